@@ -1,0 +1,51 @@
+"""Where the questions are asked: boxes scattered around downtown Vancouver."""
+
+import math
+import random
+from collections.abc import Iterator
+
+LON, LAT = -123.12, 49.28
+SIGMA_METRES = 1000
+BOX_METRES = 500
+# pgbench's normal distribution has to end somewhere, so both end here.
+SIGMAS = 5
+
+LAT_PER_METRE = 1 / 111_200
+LON_PER_METRE = LAT_PER_METRE / math.cos(math.radians(LAT))
+HALF_WIDTH, HALF_HEIGHT = BOX_METRES / 2 * LON_PER_METRE, BOX_METRES / 2 * LAT_PER_METRE
+
+Place = dict[str, str]
+"""A box's edges and centre, in degrees."""
+
+
+def scatter(seed: str) -> Iterator[Place]:
+    """Endless places. They are drawn to the centimetre, so in practice none comes twice."""
+    chance = random.Random(seed)
+    while True:
+        east, north = chance.gauss(), chance.gauss()
+        if max(abs(east), abs(north)) < SIGMAS:
+            lon = LON + east * SIGMA_METRES * LON_PER_METRE
+            lat = LAT + north * SIGMA_METRES * LAT_PER_METRE
+            yield {
+                "lon": f"{lon:.7f}",
+                "lat": f"{lat:.7f}",
+                "west": f"{lon - HALF_WIDTH:.7f}",
+                "south": f"{lat - HALF_HEIGHT:.7f}",
+                "east": f"{lon + HALF_WIDTH:.7f}",
+                "north": f"{lat + HALF_HEIGHT:.7f}",
+            }
+
+
+def scatter_in_pgbench() -> str:
+    """The start of a pgbench script, which draws a place from the same distribution."""
+    reach = SIGMAS * SIGMA_METRES * 100
+    centimetres = f"random_gaussian({-reach}, {reach}, {SIGMAS})"
+    variables = {
+        "lon": f"{LON} + {centimetres} * {LON_PER_METRE / 100}",
+        "lat": f"{LAT} + {centimetres} * {LAT_PER_METRE / 100}",
+        "west": f":lon - {HALF_WIDTH}",
+        "south": f":lat - {HALF_HEIGHT}",
+        "east": f":lon + {HALF_WIDTH}",
+        "north": f":lat + {HALF_HEIGHT}",
+    }
+    return "".join(f"\\set {name} {value}\n" for name, value in variables.items())

@@ -1,0 +1,58 @@
+-- Has wrk send the paths in a file, in order, and print its totals as a line of JSON.
+-- Arguments: the file, then "timed" or the number of responses to stop after.
+
+local ffi = require("ffi")
+ffi.cdef("int getpid(void); int kill(int pid, int signal);")
+local SIGINT = 2
+
+local requests, stock = {}, 0
+-- Global, so that done() can fetch them from the thread.
+sent, hits, not_ok = 0, 0, 0
+
+local function inspect_responses(wanted)
+  local answered = 0
+  return function(status, headers)
+    if status ~= 200 then not_ok = not_ok + 1 end
+    local cache_status = headers["cache-status"] or headers["Cache-Status"] or ""
+    if cache_status:find("^quadrat; hit") then hits = hits + 1 end
+    answered = answered + 1
+    if answered == wanted then
+      wrk.thread:stop()
+      -- Otherwise wrk sleeps out its whole duration, and counts that time.
+      ffi.C.kill(ffi.C.getpid(), SIGINT)
+    end
+  end
+end
+
+-- Runs before the clock starts, which leaves request() only a look-up.
+function init(args)
+  local before, after = wrk.format(nil, "\0"):match("^(.*)%z(.*)$")
+  for path in io.lines(args[1]) do
+    stock = stock + 1
+    requests[stock] = before .. path .. after
+  end
+  collectgarbage()
+  -- Without response(), wrk hands nothing to Lua and itself counts statuses from 400 up.
+  if args[2] ~= "timed" then response = inspect_responses(tonumber(args[2])) end
+end
+
+function request()
+  sent = sent + 1
+  return requests[(sent - 1) % stock + 1]
+end
+
+local thread
+
+function setup(only_thread)
+  thread = only_thread
+end
+
+function done(summary, latency)
+  local errors = summary.errors
+  local failed = errors.connect + errors.read + errors.write + errors.timeout
+    + math.max(errors.status, thread:get("not_ok"))
+  print(string.format(
+    '{"sent": %d, "answered": %d, "failed": %d, "hits": %d, "microseconds": %d, "p99": %d}',
+    thread:get("sent"), summary.requests, failed, thread:get("hits"), summary.duration, latency:percentile(99)
+  ))
+end
