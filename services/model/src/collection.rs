@@ -1,0 +1,106 @@
+//! Layers, which stores hold, and collections, which are views of them.
+
+use crate::{BBox, Filter, Region, Selection, Timestamp, Type, TypeSet};
+
+/// A set of features with keys of its own and parcels of its own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Layer {
+    /// Tagged nodes.
+    Points,
+    /// Ways that are not areas.
+    Lines,
+    /// Closed ways, multipolygons and boundaries.
+    Areas,
+    /// Places that people look for, each as one point on the object.
+    Pois,
+}
+
+impl Layer {
+    /// The layers that OpenStreetMap data fills.
+    pub const OSM: [Self; 4] = [Self::Points, Self::Lines, Self::Areas, Self::Pois];
+}
+
+/// What the API publishes under one id. Collections on the same layer share its parcels.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Collection {
+    /// Its name in URLs.
+    pub id: String,
+    /// Its name for people.
+    pub title: String,
+    /// What it holds.
+    pub description: String,
+    /// The layer that it shows.
+    pub layer: Layer,
+    /// The part of the layer that it shows.
+    pub types: TypeSet,
+}
+
+/// Id, title, layer, types (none for all) and description.
+const BUILT_IN: &[(&str, &str, Layer, &[&str], &str)] = &[
+    (
+        "pois",
+        "Points of interest",
+        Layer::Pois,
+        &[],
+        "Amenities, shops, sights, offices and transit stops, each as one point on the object",
+    ),
+    ("points", "Points", Layer::Points, &[], "Every tagged node"),
+    ("lines", "Lines", Layer::Lines, &[], "Every tagged way that is not an area"),
+    ("areas", "Areas", Layer::Areas, &[], "Every tagged area: closed ways, multipolygons and boundaries"),
+    ("buildings", "Buildings", Layer::Areas, &["building"], "The outlines of buildings"),
+    ("roads", "Roads", Layer::Lines, &["highway"], "Roads, streets and paths"),
+    ("railways", "Railways", Layer::Lines, &["railway"], "Railway, tram and metro lines"),
+    ("waterways", "Waterways", Layer::Lines, &["waterway"], "Rivers, streams and canals"),
+    (
+        "landuse",
+        "Land use",
+        Layer::Areas,
+        &["landuse", "leisure", "natural"],
+        "Land use, parks, woods and water",
+    ),
+    ("boundaries", "Boundaries", Layer::Areas, &["boundary"], "Administrative and protected areas"),
+    ("places", "Places", Layer::Points, &["place"], "Cities, towns, villages and other named places"),
+];
+
+impl Collection {
+    /// The collections that OpenStreetMap data is always published as.
+    pub fn built_in() -> Vec<Self> {
+        let collections = BUILT_IN.iter().map(|&(id, title, layer, types, description)| Self {
+            id: id.into(),
+            title: title.into(),
+            description: description.into(),
+            layer,
+            types: match types {
+                [] => TypeSet::All,
+                names => TypeSet::of(names.iter().copied().filter_map(Type::parse)),
+            },
+        });
+        collections.collect()
+    }
+
+    /// Its features in `region` that have one of `types`.
+    pub fn select(&self, region: Region, types: TypeSet) -> Selection {
+        let (types, filters) = match types {
+            TypeSet::All => (self.types.clone(), Vec::new()),
+            types if self.types.covers(&types) => (types, Vec::new()),
+            types => (types, vec![Filter::HasType(self.types.clone())]),
+        };
+        Selection { layer: self.layer, region, types, filters }
+    }
+
+    /// All of its features.
+    pub fn everything(&self) -> Selection {
+        self.select(Region::Everywhere, TypeSet::All)
+    }
+}
+
+/// The size and reach of a collection.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Summary {
+    /// The number of features.
+    pub count: u64,
+    /// The box that holds them all.
+    pub bounds: Option<BBox>,
+    /// The earliest and the latest `updated`.
+    pub updated: Option<(Timestamp, Timestamp)>,
+}

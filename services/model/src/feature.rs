@@ -1,0 +1,106 @@
+//! A feature as it is cached and served: serialised once, when it is loaded.
+
+use std::borrow::Cow;
+
+use xxhash_rust::xxh3::xxh3_64;
+
+use crate::json::Json;
+use crate::{BBox, Geometry, Timestamp};
+
+/// Identifies a feature within its layer, and orders it: in the cache, in SQL and in cursors.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct FeatureKey(pub i64);
+
+/// A geometry and properties, with the GeoJSON text that responses copy.
+#[derive(Debug, PartialEq)]
+pub struct Feature {
+    key: FeatureKey,
+    geometry: Option<Geometry>,
+    geojson: Box<str>,
+    properties_at: u32,
+    digest: u32,
+}
+
+impl Feature {
+    /// Serialises a feature. `properties` appends a compact JSON object.
+    pub fn new(
+        key: FeatureKey,
+        id: Json,
+        geometry: Option<Geometry>,
+        properties: impl FnOnce(&mut String),
+    ) -> Self {
+        let mut text =
+            String::with_capacity(512 + geometry.as_ref().map_or(0, |shape| 2 * shape.as_wkb().len()));
+        text.push_str(r#"{"type":"Feature","id":"#);
+        text.push_str(id.0);
+        text.push_str(r#","geometry":"#);
+        match &geometry {
+            Some(geometry) => geometry.write_geojson(&mut text),
+            None => text.push_str("null"),
+        }
+        text.push_str(r#","properties":"#);
+        let properties_at = text.len() as u32;
+        properties(&mut text);
+        text.push('}');
+        // A copy, because shrinking in place can leave the allocation at its larger size.
+        Self {
+            key,
+            geometry,
+            properties_at,
+            digest: xxh3_64(text.as_bytes()) as u32,
+            geojson: text.as_str().into(),
+        }
+    }
+
+    /// Its key.
+    pub fn key(&self) -> FeatureKey {
+        self.key
+    }
+
+    /// Its geometry, in CRS84.
+    pub fn geometry(&self) -> Option<&Geometry> {
+        self.geometry.as_ref()
+    }
+
+    /// The smallest box that holds its geometry.
+    pub fn bounds(&self) -> Option<BBox> {
+        self.geometry.as_ref()?.bounds()
+    }
+
+    /// Whether its geometry shares a point with the box.
+    pub fn intersects(&self, bbox: &BBox) -> bool {
+        self.geometry.as_ref().is_some_and(|geometry| geometry.intersects(bbox))
+    }
+
+    /// The GeoJSON Feature object.
+    pub fn geojson(&self) -> &str {
+        &self.geojson
+    }
+
+    /// The `properties` object.
+    pub fn properties(&self) -> Json<'_> {
+        Json(&self.geojson[self.properties_at as usize..self.geojson.len() - 1])
+    }
+
+    /// The names in its `types` property.
+    pub fn types(&self) -> impl Iterator<Item = Cow<'_, str>> {
+        self.properties().get("types").into_iter().flat_map(Json::elements).filter_map(Json::as_str)
+    }
+
+    /// Its `updated` property.
+    pub fn updated(&self) -> Option<Timestamp> {
+        Timestamp::parse(&self.properties().get("updated")?.as_str()?)
+    }
+
+    /// A hash of its text, from which ETags are made without reading the text again.
+    pub fn digest(&self) -> u32 {
+        self.digest
+    }
+
+    /// The memory that it takes, in bytes.
+    pub fn footprint(&self) -> usize {
+        size_of::<Self>()
+            + self.geojson.len()
+            + self.geometry.as_ref().map_or(0, |shape| shape.as_wkb().len())
+    }
+}

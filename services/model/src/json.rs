@@ -1,0 +1,167 @@
+//! Writes compact JSON, and reads it back in place.
+//!
+//! A feature keeps its properties only as the text that it is served as. [`Json`] finds a value in
+//! that text without allocating, which is what lets filters run on cached features.
+
+use std::borrow::Cow;
+
+/// Appends a quoted, escaped string.
+pub fn write_string(out: &mut String, text: &str) {
+    if text.bytes().any(|byte| byte < 0x20 || byte == b'"' || byte == b'\\') {
+        out.push_str(&serde_json::Value::from(text).to_string());
+    } else {
+        out.push('"');
+        out.push_str(text);
+        out.push('"');
+    }
+}
+
+/// Appends a string, or `null`.
+pub fn write_optional_string(out: &mut String, text: Option<&str>) {
+    match text {
+        Some(text) => write_string(out, text),
+        None => out.push_str("null"),
+    }
+}
+
+/// Appends the shortest text that reads back as the same number, or `null` if it is not finite.
+pub fn write_number(out: &mut String, number: f64) {
+    let mut buffer = ryu::Buffer::new();
+    out.push_str(if number.is_finite() { buffer.format_finite(number) } else { "null" });
+}
+
+/// Appends an array, with `write` appending each element.
+pub fn write_list<T>(
+    out: &mut String,
+    items: impl IntoIterator<Item = T>,
+    write: impl FnMut(&mut String, T),
+) {
+    write_joined(out, ['[', ']'], items, write);
+}
+
+/// Appends an object, with `write` appending each member's value.
+pub fn write_object<K: AsRef<str>, V>(
+    out: &mut String,
+    members: impl IntoIterator<Item = (K, V)>,
+    mut write: impl FnMut(&mut String, V),
+) {
+    write_joined(out, ['{', '}'], members, |out, (name, value)| {
+        write_string(out, name.as_ref());
+        out.push(':');
+        write(out, value);
+    });
+}
+
+fn write_joined<T>(
+    out: &mut String,
+    [open, close]: [char; 2],
+    items: impl IntoIterator<Item = T>,
+    mut write: impl FnMut(&mut String, T),
+) {
+    out.push(open);
+    for (index, item) in items.into_iter().enumerate() {
+        if index > 0 {
+            out.push(',');
+        }
+        write(out, item);
+    }
+    out.push(close);
+}
+
+/// The text of one JSON value, with no white space outside strings.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Json<'a>(pub &'a str);
+
+impl<'a> Json<'a> {
+    /// The contents of a string.
+    pub fn as_str(self) -> Option<Cow<'a, str>> {
+        let inner = self.0.strip_prefix('"')?.strip_suffix('"')?;
+        if inner.contains('\\') {
+            serde_json::from_str(self.0).ok().map(Cow::Owned)
+        } else {
+            Some(inner.into())
+        }
+    }
+
+    /// The value of an object's member.
+    pub fn get(self, name: &str) -> Option<Self> {
+        self.members().find(|(key, _)| key.as_str().is_some_and(|key| key == name)).map(|(_, value)| value)
+    }
+
+    /// The names and values of an object. Anything else has none.
+    pub fn members(self) -> impl Iterator<Item = (Self, Self)> {
+        let mut values = self.values_within('{');
+        std::iter::from_fn(move || Some((values.next()?, values.next()?)))
+    }
+
+    /// The elements of an array. Anything else has none.
+    pub fn elements(self) -> impl Iterator<Item = Self> {
+        self.values_within('[')
+    }
+
+    fn values_within(self, open: char) -> impl Iterator<Item = Self> {
+        let mut rest = self.0.strip_prefix(open).unwrap_or("");
+        std::iter::from_fn(move || {
+            let (value, after) = rest.split_at_checked(value_length(rest.as_bytes()))?;
+            // Drops the comma, colon or closing bracket.
+            rest = after.get(1..).unwrap_or("");
+            (!value.is_empty()).then_some(Self(value))
+        })
+    }
+}
+
+/// The length of the value that `text` starts with.
+fn value_length(text: &[u8]) -> usize {
+    let (mut at, mut depth) = (0, 0_usize);
+    while let Some(byte) = text.get(at) {
+        match byte {
+            b'"' => at = closing_quote(text, at + 1),
+            b'{' | b'[' => depth += 1,
+            b'}' | b']' | b',' | b':' if depth == 0 => break,
+            b'}' | b']' => depth -= 1,
+            _ => {}
+        }
+        at += 1;
+    }
+    at
+}
+
+fn closing_quote(text: &[u8], mut at: usize) -> usize {
+    while let Some(byte) = text.get(at) {
+        match byte {
+            b'"' => break,
+            b'\\' => at += 2,
+            _ => at += 1,
+        }
+    }
+    at
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn awkward_strings_are_written_as_valid_json_and_found_again() {
+        let members = [("a\"b", "C:\\ 1\t\n\"q"), (",", "x,"), (":", "}]"), ("", ""), ("é", "ދިވެހި\\")];
+        let mut text = String::new();
+        write_object(&mut text, members, write_string);
+        let parsed: serde_json::Value = serde_json::from_str(&text).unwrap();
+        for (name, value) in members {
+            assert_eq!(parsed[name], value);
+            assert_eq!(Json(&text).get(name).and_then(Json::as_str).unwrap(), value);
+        }
+        assert_eq!(Json(&text).get("x"), None);
+    }
+
+    #[test]
+    fn nested_values_are_stepped_over_whole() {
+        let object = Json(r#"{"a":{"b":[1,{"c":2}]},"e":[],"b":[true,null,-1.5]}"#);
+        assert_eq!(
+            object.get("b").unwrap().elements().map(|v| v.0).collect::<Vec<_>>(),
+            ["true", "null", "-1.5"]
+        );
+        assert_eq!(object.get("e").unwrap().elements().count(), 0);
+        assert_eq!(object.get("c"), None);
+    }
+}

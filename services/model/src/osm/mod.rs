@@ -1,0 +1,9 @@
+//! OpenStreetMap objects: their ids, the types that their tags give them, and their features.
+
+mod id;
+mod object;
+mod tags;
+
+pub use id::{OsmId, OsmType};
+pub use object::{OsmObject, Shape, feature};
+pub use tags::{TYPE_KEYS, Tags};

@@ -1,0 +1,141 @@
+//! A tagged element with its geometry: what the importer makes and a store keeps.
+
+use geo::{Coord, InteriorPoint, LineString, MultiPolygon};
+
+use super::tags::is_poi_type;
+use super::{OsmId, Tags};
+use crate::json::{self, Json};
+use crate::{BBox, Feature, Geometry, Layer, Timestamp};
+
+/// The three geometries that an object can have, one for each of `points`, `lines` and `areas`.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Shape {
+    /// A node's position.
+    Point(Coord),
+    /// At least two different positions.
+    Line(LineString),
+    /// A valid area that is not empty, with outer rings anticlockwise.
+    Area(MultiPolygon),
+}
+
+/// A typed object.
+#[derive(Clone, Debug, PartialEq)]
+pub struct OsmObject {
+    /// Its id.
+    pub id: OsmId,
+    /// The element's version, or 0 if the source does not say.
+    pub version: u32,
+    /// When the element was last edited, if the source says.
+    pub updated: Option<Timestamp>,
+    /// All of its tags.
+    pub tags: Tags,
+    /// The types that the tags give it, the main one first.
+    pub types: Vec<String>,
+    /// `Points`, `Lines` or `Areas`.
+    pub layer: Layer,
+    /// Its geometry.
+    pub extent: Geometry,
+    /// A point on the object, if it is also in `Pois`.
+    pub poi: Option<Coord>,
+}
+
+impl OsmObject {
+    /// Works out the types, the layer and the point of interest.
+    pub fn new(id: OsmId, version: u32, updated: Option<Timestamp>, tags: Tags, shape: Shape) -> Self {
+        let types = tags.types();
+        let (layer, geometry): (Layer, geo::Geometry) = match shape {
+            Shape::Point(at) => (Layer::Points, geo::Point(at).into()),
+            Shape::Line(line) => (Layer::Lines, line.into()),
+            Shape::Area(area) => (Layer::Areas, area.into()),
+        };
+        let extent = Geometry::from_geo(&geometry);
+        let poi = types.first().filter(|main| is_poi_type(main)).and_then(|_| point_on(&geometry, &extent));
+        Self { id, version, updated, tags, types, layer, extent, poi }
+    }
+
+    /// The features that it is served as, each with its layer.
+    pub fn features(&self) -> impl Iterator<Item = (Layer, Feature)> {
+        let poi = self.poi.map(|at| (Layer::Pois, Geometry::point(at)));
+        std::iter::once((self.layer, self.extent.clone())).chain(poi).map(|(layer, geometry)| {
+            (layer, feature(self.id, self.updated, &self.types, &self.tags, geometry))
+        })
+    }
+}
+
+/// A central point with OpenStreetMap's seven decimals, or a vertex if rounding pushes that outside.
+fn point_on(geometry: &geo::Geometry, extent: &Geometry) -> Option<Coord> {
+    let round = |degrees: f64| (degrees * 1e7).round() / 1e7;
+    let central = geometry.interior_point().map(|at| Coord { x: round(at.x()), y: round(at.y()) });
+    central
+        .filter(|at| extent.intersects(&BBox::at(*at)))
+        .or_else(|| geo::CoordsIter::coords_iter(geometry).next())
+}
+
+/// Serialises an object. Every store uses this, so their answers are the same byte for byte.
+pub fn feature(
+    id: OsmId,
+    updated: Option<Timestamp>,
+    types: &[impl AsRef<str>],
+    tags: &Tags<impl AsRef<str>>,
+    geometry: Geometry,
+) -> Feature {
+    Feature::new(id.key(), Json(&format!("\"{id}\"")), Some(geometry), |out| {
+        out.push_str(r#"{"name":"#);
+        json::write_optional_string(out, tags.get("name"));
+        out.push_str(r#","category":"#);
+        json::write_optional_string(out, types.first().map(AsRef::as_ref));
+        out.push_str(r#","types":"#);
+        json::write_list(out, types.iter().map(AsRef::as_ref), json::write_string);
+        out.push_str(r#","osm_type":"#);
+        json::write_string(out, id.osm_type().name());
+        out.push_str(r#","osm_id":"#);
+        out.push_str(itoa::Buffer::new().format(id.number()));
+        out.push_str(r#","updated":"#);
+        json::write_optional_string(out, updated.map(|at| at.to_string()).as_deref());
+        out.push_str(r#","tags":"#);
+        tags.write_json(out);
+        out.push('}');
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use geo::{Intersects, wkt};
+    use serde_json::json;
+
+    use super::*;
+
+    fn object(tags: &[(&str, &str)], shape: Shape) -> OsmObject {
+        let tags = Tags::new(tags.iter().map(|(key, value)| (key.to_string(), value.to_string())).collect());
+        OsmObject::new(OsmId::parse("w7").unwrap(), 1, None, tags, shape)
+    }
+
+    #[test]
+    fn every_property_is_there_even_when_it_is_unknown() {
+        let fence = object(&[("note", "x")], Shape::Line(wkt!(LINESTRING(0.5 0.5, 1.5 1.5))));
+        let [(Layer::Lines, feature)] = &fence.features().collect::<Vec<_>>()[..] else {
+            panic!("not one line")
+        };
+        assert_eq!(
+            serde_json::from_str::<serde_json::Value>(feature.geojson()).unwrap(),
+            json!({
+                "type": "Feature", "id": "w7",
+                "geometry": {"type": "LineString", "coordinates": [[0.5, 0.5], [1.5, 1.5]]},
+                "properties": {
+                    "name": null, "category": null, "types": [], "osm_type": "way", "osm_id": 7,
+                    "updated": null, "tags": {"note": "x"},
+                },
+            })
+        );
+    }
+
+    #[test]
+    fn a_poi_is_on_its_object_even_when_the_middle_is_not() {
+        let horseshoe = wkt!(MULTIPOLYGON(((0. 0.,3. 0.,3. 3.,2. 3.,2. 1.,1. 1.,1. 3.,0. 3.,0. 0.))));
+        let sliver = wkt!(MULTIPOLYGON(((0. 0.,0.0000009 0.0000001,0.0000001 0.0000001,0. 0.))));
+        for area in [horseshoe, sliver] {
+            let school = object(&[("amenity", "school")], Shape::Area(area.clone()));
+            assert!(area.intersects(&school.poi.unwrap()));
+        }
+    }
+}

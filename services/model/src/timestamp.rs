@@ -1,0 +1,70 @@
+//! Instants, at PostgreSQL's precision.
+
+use std::fmt;
+
+use chrono::{DateTime, NaiveDate, NaiveTime, SecondsFormat, SubsecRound, Utc};
+
+/// An instant in UTC, to the microsecond.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Timestamp(DateTime<Utc>);
+
+impl Timestamp {
+    /// Seconds since 1970, if they fall in the years 0000 to 9999 that RFC 3339 can spell.
+    pub fn from_unix(seconds: i64) -> Option<Self> {
+        let spellable = (-62_167_219_200..=253_402_300_799).contains(&seconds);
+        DateTime::from_timestamp(seconds, 0).filter(|_| spellable).map(Self)
+    }
+
+    /// Microseconds since 1970.
+    pub fn unix_micros(self) -> i64 {
+        self.0.timestamp_micros()
+    }
+
+    /// Reads an RFC 3339 date and time. One without a zone is taken as UTC, as GDAL means it.
+    pub fn parse(text: &str) -> Option<Self> {
+        let parsed =
+            DateTime::parse_from_rfc3339(text).or_else(|_| DateTime::parse_from_rfc3339(&format!("{text}Z")));
+        parsed.ok().map(|instant| instant.to_utc().into())
+    }
+
+    /// The first and last instants of a day written `YYYY-MM-DD`.
+    pub fn parse_day(text: &str) -> Option<(Self, Self)> {
+        let day = NaiveDate::parse_from_str(text, "%Y-%m-%d").ok().filter(|_| text.len() == 10)?;
+        let last = day.and_hms_micro_opt(23, 59, 59, 999_999)?;
+        Some((Self(day.and_time(NaiveTime::MIN).and_utc()), Self(last.and_utc())))
+    }
+}
+
+impl From<DateTime<Utc>> for Timestamp {
+    fn from(instant: DateTime<Utc>) -> Self {
+        // Going through a number folds a leap second into the next one, as PostgreSQL does.
+        Self(DateTime::from_timestamp_micros(instant.timestamp_micros()).unwrap_or(instant.trunc_subsecs(6)))
+    }
+}
+
+impl From<Timestamp> for DateTime<Utc> {
+    fn from(instant: Timestamp) -> Self {
+        instant.0
+    }
+}
+
+impl fmt::Display for Timestamp {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.write_str(&self.0.to_rfc3339_opts(SecondsFormat::AutoSi, true))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn zones_and_the_ends_of_the_calendar_are_read() {
+        let read = |text| Timestamp::parse(text).map(|instant| instant.to_string());
+        assert_eq!(read("2020-01-01T01:30:00+02:00").unwrap(), "2019-12-31T23:30:00Z");
+        assert_eq!(read("2020-01-01T01:30:00").unwrap(), "2020-01-01T01:30:00Z");
+        assert_eq!(read("0000-01-01T00:00:00Z").unwrap(), "0000-01-01T00:00:00Z");
+        assert_eq!(read("9999-12-31T23:59:59.5Z").unwrap(), "9999-12-31T23:59:59.500Z");
+        assert_eq!(read("2020-02-30T00:00:00Z"), None);
+    }
+}

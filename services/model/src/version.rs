@@ -1,0 +1,16 @@
+//! Versions of the stored data, and what changed between them.
+
+use crate::BBox;
+
+/// One committed state of the data. A later commit has a greater version, and none is used twice.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Version(pub i64);
+
+/// The way from a known version to the current one.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Changes {
+    /// The current version.
+    pub version: Version,
+    /// Boxes that hold the old and the new geometry of whatever changed. `None` if that is unknown.
+    pub touched: Option<Vec<BBox>>,
+}
