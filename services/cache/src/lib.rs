@@ -1,0 +1,15 @@
+//! The typed parcel cache, after chapter 3 of Carlos Lübbe's thesis.
+//!
+//! A parcel holds the features of one grid cell and is complete for the types in its descriptor.
+//! A query is answered from the parcels under its region, and only what they lack is loaded.
+
+mod cache;
+mod holdings;
+mod loads;
+mod parcel;
+mod resident;
+#[cfg(test)]
+mod tests;
+
+pub use cache::{Cache, CacheStatus};
+pub use resident::Usage;

@@ -1,0 +1,175 @@
+//! The parcels in memory: their budget, their eviction and their version. No I/O and no clock.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use foldhash::HashMap;
+use quadrat_model::grid::Cell;
+use quadrat_model::{Changes, Layer, TypeSet, Version};
+use rstar::RTree;
+use rstar::primitives::Rectangle;
+
+use crate::holdings::{Holdings, envelope};
+use crate::parcel::{Entry, Parcel};
+
+/// A descriptor that has grown past this starts again, so that odd queries cannot slow a parcel down.
+const MOST_TYPES: usize = 256;
+
+/// A parcel's slot in the table, its place in the queue and its header, with the tables' spare room.
+const PARCEL_BYTES: usize = 224;
+
+/// What a cache holds.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Usage {
+    /// Parcels, empty ones included.
+    pub parcels: usize,
+    /// Distinct features.
+    pub features: usize,
+    /// Bytes counted against the budget.
+    pub bytes: usize,
+}
+
+struct Slot {
+    parcel: Arc<Parcel>,
+    /// The tick of its latest use, which a hit can set under the shared lock.
+    used_at: AtomicU64,
+}
+
+/// Every parcel in here is right for `version`.
+pub(crate) struct Resident {
+    budget: usize,
+    version: Version,
+    slots: HashMap<(Layer, Cell), Slot>,
+    /// The keys of `slots`, each with the tick of a use that need not be its latest.
+    queue: BinaryHeap<Reverse<(u64, Layer, Cell)>>,
+    /// Advances with each admission: finer differences of age could not change what is evicted.
+    tick: u64,
+    holdings: Holdings,
+    parcel_bytes: usize,
+}
+
+impl Resident {
+    pub(crate) fn new(budget: usize) -> Self {
+        Self {
+            budget,
+            version: Version::default(),
+            slots: HashMap::default(),
+            queue: BinaryHeap::new(),
+            tick: 0,
+            holdings: Holdings::default(),
+            parcel_bytes: 0,
+        }
+    }
+
+    pub(crate) fn version(&self) -> Version {
+        self.version
+    }
+
+    pub(crate) fn holdings(&self) -> &Holdings {
+        &self.holdings
+    }
+
+    pub(crate) fn usage(&self) -> Usage {
+        let bytes = self.parcel_bytes + self.holdings.bytes();
+        Usage { parcels: self.slots.len(), features: self.holdings.count(), bytes }
+    }
+
+    /// Looks a parcel up, and counts that as a use.
+    pub(crate) fn get(&self, layer: Layer, cell: Cell) -> Option<&Arc<Parcel>> {
+        let slot = self.slots.get(&(layer, cell))?;
+        // Reading first keeps the cache lines of hot parcels shared between cores.
+        if slot.used_at.load(Ordering::Relaxed) != self.tick {
+            slot.used_at.store(self.tick, Ordering::Relaxed);
+        }
+        Some(&slot.parcel)
+    }
+
+    /// Adds parcels that were read at `version`, unless the data has moved on since: a slow load
+    /// must not bring back what an update dropped.
+    pub(crate) fn admit(&mut self, version: Version, layer: Layer, parcels: &[Arc<Parcel>]) {
+        if version == self.version {
+            self.tick += 1;
+            for parcel in parcels {
+                self.insert(layer, parcel);
+            }
+            self.evict();
+            self.tick += 1;
+        }
+    }
+
+    /// Moves to a new version, dropping the parcels that the changes touched.
+    pub(crate) fn apply(&mut self, changes: &Changes) {
+        let touched = changes.touched.as_ref().map(|boxes| {
+            RTree::bulk_load(boxes.iter().map(|bbox| Rectangle::from_aabb(envelope(bbox))).collect())
+        });
+        for queued @ Reverse((_, layer, cell)) in std::mem::take(&mut self.queue) {
+            let is_intact = touched.as_ref().is_some_and(|touched| {
+                cell != Cell::ROOT
+                    && touched.locate_in_envelope_intersecting(envelope(&cell.bounds())).next().is_none()
+            });
+            if is_intact { self.queue.push(queued) } else { self.remove(layer, cell) }
+        }
+        self.version = changes.version;
+    }
+
+    fn insert(&mut self, layer: Layer, loaded: &Parcel) {
+        let key = (layer, loaded.cell);
+        let mut parcel = match self.slots.get(&key) {
+            Some(Slot { parcel, .. }) if types_in(&parcel.descriptor).len() < MOST_TYPES => {
+                parcel.merged(loaded)
+            }
+            _ => loaded.clone(),
+        };
+        parcel.entries.shrink_to_fit();
+        for entry in &mut parcel.entries {
+            self.holdings.hold(layer, &mut entry.feature);
+        }
+        self.parcel_bytes += cost(&parcel);
+        match self.slots.insert(key, Slot { parcel: Arc::new(parcel), used_at: AtomicU64::new(self.tick) }) {
+            Some(replaced) => self.release(layer, &replaced.parcel),
+            None => self.queue.push(Reverse((self.tick, layer, loaded.cell))),
+        }
+    }
+
+    /// Least recently used first. The queue is put in order here, so that hits do not have to do it.
+    fn evict(&mut self) {
+        while self.usage().bytes > self.budget
+            && let Some(Reverse((queued_at, layer, cell))) = self.queue.pop()
+        {
+            let used_at = self.slots[&(layer, cell)].used_at.load(Ordering::Relaxed);
+            if used_at > queued_at {
+                self.queue.push(Reverse((used_at, layer, cell)));
+            } else {
+                self.remove(layer, cell);
+            }
+        }
+    }
+
+    fn remove(&mut self, layer: Layer, cell: Cell) {
+        if let Some(slot) = self.slots.remove(&(layer, cell)) {
+            self.release(layer, &slot.parcel);
+        }
+    }
+
+    fn release(&mut self, layer: Layer, parcel: &Parcel) {
+        self.parcel_bytes -= cost(parcel);
+        for entry in &parcel.entries {
+            self.holdings.release(layer, &entry.feature);
+        }
+    }
+}
+
+/// What a parcel counts against the budget, without its features.
+fn cost(parcel: &Parcel) -> usize {
+    let descriptor: usize = types_in(&parcel.descriptor).iter().map(|kind| 32 + kind.as_str().len()).sum();
+    PARCEL_BYTES + descriptor + parcel.entries.len() * size_of::<Entry>()
+}
+
+fn types_in(descriptor: &TypeSet) -> &[quadrat_model::Type] {
+    match descriptor {
+        TypeSet::All => &[],
+        TypeSet::Any(types) => types,
+    }
+}

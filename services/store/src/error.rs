@@ -1,0 +1,56 @@
+//! Why a store could not answer, in one line that says what to do.
+
+/// A failure of the database. `database` is always its address without the password.
+#[derive(Clone, Debug, thiserror::Error)]
+#[allow(missing_docs, reason = "the messages say it")]
+pub enum StoreError {
+    #[error(
+        "the database URL is not valid ({cause}); write it as postgres://USER:PASSWORD@HOST:PORT/DATABASE"
+    )]
+    InvalidUrl { cause: String },
+
+    #[error(
+        "cannot reach the database at {database} ({cause}); check that PostgreSQL is running and that --database-url is right"
+    )]
+    Unreachable { database: String, cause: String },
+
+    #[error("the database at {database} refused the connection ({cause}); {advice}")]
+    Refused { database: String, cause: String, advice: &'static str },
+
+    #[error(
+        "the server of {database} has no PostGIS; install it there (on Debian, postgresql-15-postgis-3), then run `quadrat import`"
+    )]
+    PostgisNotInstalled { database: String },
+
+    #[error(
+        "PostGIS is not enabled in {database}; run `CREATE EXTENSION postgis` in it as a superuser, then `quadrat import FILE.osm.pbf`"
+    )]
+    PostgisNotEnabled { database: String },
+
+    #[error("nothing has been imported into {database}; run `quadrat import FILE.osm.pbf` first")]
+    NothingImported { database: String },
+
+    #[error("{database} has schema version {found}, and this program knows only {known}; upgrade Quadrat")]
+    SchemaTooNew { database: String, found: i64, known: i64 },
+
+    #[error(
+        "{database} has schema version {found}, and this program needs {known}; run `quadrat import` to migrate it"
+    )]
+    SchemaTooOld { database: String, found: i64, known: i64 },
+
+    #[error("the role may not do this in {database} ({cause}); grant it the privilege, or use another role")]
+    Forbidden { database: String, cause: String },
+
+    #[error("a statement in {database} took too long and was cancelled")]
+    TimedOut { database: String },
+
+    #[error("a statement failed in {database}: {cause}")]
+    Failed { database: String, cause: String },
+}
+
+impl StoreError {
+    /// Whether the same request may well succeed a little later.
+    pub fn is_transient(&self) -> bool {
+        matches!(self, Self::Unreachable { .. } | Self::Refused { .. } | Self::TimedOut { .. })
+    }
+}

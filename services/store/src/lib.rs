@@ -1,0 +1,61 @@
+//! What a store is, and the two that there are: PostGIS and an embedded one.
+
+mod embedded;
+mod error;
+pub mod postgis;
+
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use quadrat_model::{
+    Changes, Feature, FeatureKey, Layer, Page, Query, Region, Selection, Summary, TypeSet, Version,
+};
+
+pub use embedded::EmbeddedStore;
+pub use error::StoreError;
+
+/// The source of truth behind a cache. Each call sees one committed state of the data.
+#[async_trait]
+pub trait Store: Send + Sync {
+    /// Fetches whole areas for the cache, in one round trip.
+    async fn load(&self, load: &Load) -> Result<Loaded, StoreError>;
+
+    /// Answers a query without the cache.
+    async fn page(&self, query: &Query) -> Result<Page, StoreError>;
+
+    /// Fetches one feature.
+    async fn feature(&self, layer: Layer, key: FeatureKey) -> Result<Option<Arc<Feature>>, StoreError>;
+
+    /// Sums up a collection's features.
+    async fn summary(&self, selection: &Selection) -> Result<Summary, StoreError>;
+
+    /// What has changed since `known`.
+    async fn changes_since(&self, known: Version) -> Result<Changes, StoreError>;
+
+    /// Waits until it is worth asking for changes again.
+    async fn wait_for_change(&self);
+}
+
+/// A request for the parts of a layer that a cache lacks.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Load {
+    /// The layer to read.
+    pub layer: Layer,
+    /// Each region with the types wanted in it. Features whose bounds alone meet it may come too.
+    pub wants: Vec<(Region, TypeSet)>,
+    /// Features to leave out, because the cache has them.
+    pub held: Vec<FeatureKey>,
+    /// Give up if there are more features than this.
+    pub most_features: usize,
+    /// Give up if they take more memory than this.
+    pub most_bytes: usize,
+}
+
+/// The answer to a [`Load`].
+#[derive(Clone, Debug)]
+pub struct Loaded {
+    /// The version of the data that was read.
+    pub version: Version,
+    /// Each feature once, in any order. `None` if they exceed the load's limits.
+    pub features: Option<Vec<Arc<Feature>>>,
+}
