@@ -1,0 +1,67 @@
+//! The public routes. A request goes one way: parse, ask the cache, write.
+
+mod discovery;
+mod items;
+mod links;
+mod openapi;
+mod parameters;
+mod problem;
+mod query;
+mod reply;
+
+use std::sync::Arc;
+
+use axum::Router;
+use axum::handler::Handler;
+use axum::http::{Method, StatusCode, Uri};
+use axum::routing::{MethodRouter, get};
+use tower_http::CompressionLevel;
+use tower_http::compression::CompressionLayer;
+use tower_http::compression::predicate::SizeAbove;
+
+pub use links::PublicUrl;
+use problem::Problem;
+
+use crate::Node;
+use crate::node::Published;
+
+pub(crate) fn routes() -> Router<Arc<Node>> {
+    // A response that fits one packet gains nothing from compression.
+    let compression =
+        CompressionLayer::new().quality(CompressionLevel::Fastest).compress_when(SizeAbove::new(1024));
+    Router::new()
+        .route("/", read_only(discovery::landing_page))
+        .route("/api", read_only(openapi::document))
+        .route("/conformance", read_only(discovery::conformance))
+        .route("/collections", read_only(discovery::collections))
+        .route("/collections/{collection}", read_only(discovery::collection))
+        .route("/collections/{collection}/items", read_only(items::items))
+        .route("/collections/{collection}/items/{feature}", read_only(items::item))
+        .layer(compression)
+}
+
+fn read_only<T: 'static>(handler: impl Handler<T, Arc<Node>>) -> MethodRouter<Arc<Node>> {
+    get(handler).options(async || reply::options()).fallback(async |method: Method| {
+        Problem::new(StatusCode::METHOD_NOT_ALLOWED, format!("this API is read-only: use GET, not {method}"))
+    })
+}
+
+pub(crate) async fn no_such_route(uri: Uri) -> Problem {
+    Problem::not_found(format!("there is nothing at {}; /collections lists the data", uri.path()))
+}
+
+/// The percent-decoded segment at `index` of the request's path.
+fn path_segment(uri: &Uri, index: usize) -> std::borrow::Cow<'_, str> {
+    percent_encoding::percent_decode_str(uri.path().split('/').nth(index + 1).unwrap_or(""))
+        .decode_utf8_lossy()
+}
+
+/// The collection that a path under `/collections/` names.
+fn collection_in<'a>(node: &'a Node, uri: &Uri) -> Result<&'a Published, Problem> {
+    let id = path_segment(uri, 1);
+    node.collections.iter().find(|published| published.collection.id == id).ok_or_else(|| {
+        let known: Vec<&str> =
+            node.collections.iter().map(|published| published.collection.id.as_str()).collect();
+        Problem::not_found(format!("there is no collection '{id}'; the collections are {}", known.join(", ")))
+    })
+}

@@ -1,0 +1,89 @@
+//! A request's query string: split, decoded, and checked against the names that a route knows.
+
+use std::borrow::Cow;
+use std::fmt::Display;
+
+use axum::http::Uri;
+use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
+
+use super::Problem;
+
+/// What clients send unescaped although a URL may not hold it.
+const UNSAFE: &AsciiSet = &CONTROLS
+    .add(b' ')
+    .add(b'"')
+    .add(b'<')
+    .add(b'>')
+    .add(b'\\')
+    .add(b'^')
+    .add(b'`')
+    .add(b'{')
+    .add(b'|')
+    .add(b'}')
+    .add(b'[')
+    .add(b']');
+
+struct Pair<'a> {
+    name: Cow<'a, str>,
+    value: Cow<'a, str>,
+    /// As it arrived.
+    raw: &'a str,
+}
+
+pub(super) struct Parameters<'a>(Vec<Pair<'a>>);
+
+impl<'a> Parameters<'a> {
+    /// Refuses a parameter that is not `known`, or is there twice.
+    pub(super) fn parse<'k>(
+        uri: &'a Uri,
+        known: impl Iterator<Item = &'k str> + Clone,
+    ) -> Result<Self, Problem> {
+        let mut pairs: Vec<Pair> = Vec::new();
+        for raw in uri.query().unwrap_or("").split('&') {
+            let Some((name, value)) = form_urlencoded::parse(raw.as_bytes()).next() else { continue };
+            if !known.clone().any(|known| known == name) {
+                let known = known.collect::<Vec<_>>().join(", ");
+                return Err(Problem::parameter(
+                    &name,
+                    format_args!("is unknown here; the parameters are {known}"),
+                ));
+            }
+            if pairs.iter().any(|pair| pair.name == name) {
+                return Err(Problem::parameter(&name, "is given twice"));
+            }
+            if value.contains('\0') {
+                return Err(Problem::parameter(&name, "holds a NUL character"));
+            }
+            pairs.push(Pair { name, value, raw });
+        }
+        Ok(Self(pairs))
+    }
+
+    /// Checks the query string of a route that has one representation, JSON.
+    pub(super) fn expect_only_json(uri: &'a Uri) -> Result<(), Problem> {
+        let is_json = |format: &str| if format == "json" { Ok(()) } else { Err("must be json") };
+        Self::parse(uri, std::iter::once("f"))?.read("f", is_json).map(drop)
+    }
+
+    /// Reads a value, if it is there. An error continues a sentence that starts with its name.
+    pub(super) fn read<T, E: Display>(
+        &self,
+        name: &str,
+        read: impl FnOnce(&str) -> Result<T, E>,
+    ) -> Result<Option<T>, Problem> {
+        let value = self.0.iter().find(|pair| pair.name == name).map(|pair| read(&pair.value));
+        value.transpose().map_err(|complaint| Problem::parameter(name, complaint))
+    }
+
+    /// `path` with these parameters, but for those `left_out`, and then `added`, which is escaped already.
+    pub(super) fn url(&self, path: &str, left_out: &[&str], added: Option<&str>) -> String {
+        let kept = self.0.iter().filter(|pair| !left_out.contains(&&*pair.name)).map(|pair| pair.raw);
+        let mut url = String::with_capacity(path.len() + 128);
+        url.push_str(path);
+        for (index, pair) in kept.chain(added).enumerate() {
+            url.push(if index == 0 { '?' } else { '&' });
+            url.extend(utf8_percent_encode(pair, UNSAFE));
+        }
+        url
+    }
+}

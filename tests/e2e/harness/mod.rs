@@ -1,0 +1,58 @@
+//! Real processes and a real PostGIS for the tests. `tests/run` starts the database server.
+
+mod database;
+mod extract;
+mod server;
+
+use std::path::PathBuf;
+use std::process::{Command, Output};
+
+pub(crate) use database::Database;
+pub(crate) use extract::Extract;
+pub(crate) use server::{Server, ids};
+
+/// The binary, in an environment that sets none of its flags.
+pub(crate) fn quadrat() -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_quadrat"));
+    for (name, _) in
+        std::env::vars().filter(|(name, _)| name.starts_with("QUADRAT_") || name == "DATABASE_URL")
+    {
+        command.env_remove(name);
+    }
+    command
+}
+
+/// Runs a command that must succeed, and returns what it printed to standard output.
+#[track_caller]
+pub(crate) fn run(command: &mut Command) -> String {
+    let Output { status, stdout, stderr } =
+        command.output().unwrap_or_else(|error| panic!("{command:?}: {error}"));
+    assert!(status.success(), "{command:?} failed: {}", String::from_utf8_lossy(&stderr));
+    String::from_utf8(stdout).unwrap()
+}
+
+/// Runs a command that must fail with one line, and returns the line.
+#[track_caller]
+pub(crate) fn error_line(command: &mut Command) -> String {
+    let output = command.output().unwrap();
+    let printed = String::from_utf8(output.stderr).unwrap();
+    assert_eq!(output.status.code(), Some(1), "{command:?} printed {printed}");
+    assert!(printed.starts_with("error: ") && printed.lines().count() == 1, "{command:?} printed {printed}");
+    printed
+}
+
+/// A path under `QUADRAT_TEST_DATA`. If that is unset, says that the calling test is skipped.
+pub(crate) fn test_data(path: &str) -> Option<PathBuf> {
+    let folder = std::env::var_os("QUADRAT_TEST_DATA");
+    if folder.is_none() {
+        skip("QUADRAT_TEST_DATA is unset");
+    }
+    Some(PathBuf::from(folder?).join(path))
+}
+
+fn skip(reason: &str) {
+    use std::io::Write;
+    // Not `eprintln!`, whose output is hidden when a test passes.
+    let test = std::thread::current().name().unwrap_or("a test").to_owned();
+    writeln!(std::io::stderr(), "skipped {test}: {reason}").unwrap();
+}
