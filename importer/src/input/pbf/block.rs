@@ -1,0 +1,164 @@
+//! Turns a block's messages into elements: undoes the deltas, the scaling and the string table.
+
+use std::borrow::Cow;
+
+use prost::Message;
+use prost::bytes::Bytes;
+
+use super::messages::{self, DenseNodes, Info, PrimitiveBlock, WAY_MEMBER};
+use crate::input::{Block, Detail, Element, Node, Relation, Way};
+use crate::location::Location;
+
+/// What is wrong with a block.
+type Damage = Cow<'static, str>;
+
+pub(super) fn decode(bytes: Bytes, detail: Detail) -> Result<Block, Damage> {
+    let message = PrimitiveBlock::decode(bytes).map_err(|error| error.to_string())?;
+    let context = Context { message: &message, detail };
+    let mut block = Block::default();
+    for group in &message.groups {
+        for node in &group.nodes {
+            block.nodes.push(context.node(node)?);
+        }
+        if let Some(dense) = &group.dense {
+            context.dense_nodes(dense, &mut block.nodes)?;
+        }
+        for way in &group.ways {
+            block.ways.push(context.way(way)?);
+        }
+        for relation in &group.relations {
+            block.relations.push(context.relation(relation)?);
+        }
+    }
+    Ok(block)
+}
+
+/// The bytes as text that PostgreSQL and JSON can hold. It is owned only if it had to be changed.
+pub(super) fn text(bytes: &[u8]) -> Cow<'_, str> {
+    let text = String::from_utf8_lossy(bytes);
+    if text.contains('\0') { text.replace('\0', "\u{fffd}").into() } else { text }
+}
+
+/// What a block's elements share.
+struct Context<'a> {
+    message: &'a PrimitiveBlock,
+    detail: Detail,
+}
+
+impl Context<'_> {
+    fn node(&self, node: &messages::Node) -> Result<Element<Node>, Damage> {
+        let location = node.lon.zip(node.lat).map_or(Location::UNKNOWN, |(lon, lat)| self.location(lon, lat));
+        let mut element = self.element(node.id, &node.info, Node(location));
+        if self.detail == Detail::Full {
+            self.add_tags(&mut element, &node.keys, &node.values)?;
+        }
+        Ok(element)
+    }
+
+    fn dense_nodes(&self, dense: &DenseNodes, nodes: &mut Vec<Element<Node>>) -> Result<(), Damage> {
+        let count = dense.id_deltas.len();
+        if dense.lon_deltas.len() != count || dense.lat_deltas.len() != count {
+            return Err("its nodes and their positions differ in number".into());
+        }
+        nodes.reserve(count);
+        let mut timestamps = sums(&dense.info.timestamp_deltas);
+        let mut tags = if self.detail == Detail::Full { &dense.tags[..] } else { &[] };
+        let locations = self.locations(&dense.lon_deltas, &dense.lat_deltas);
+        for (index, (id, location)) in sums(&dense.id_deltas).zip(locations).enumerate() {
+            let info = Info {
+                version: dense.info.versions.get(index).copied().unwrap_or(0),
+                timestamp: timestamps.next().unwrap_or(0),
+                visible: dense.info.visible.get(index).copied(),
+            };
+            let mut node = self.element(id, &info, Node(location));
+            while let Some(&key @ 1..) = tags.split_off_first() {
+                let value = tags.split_off_first().ok_or("a key has no value")?;
+                self.add_tag(&mut node, key, *value)?;
+            }
+            nodes.push(node);
+        }
+        Ok(())
+    }
+
+    fn way(&self, way: &messages::Way) -> Result<Element<Way>, Damage> {
+        let mut element = self.element(way.id, &way.info, Way::default());
+        if self.detail == Detail::Full {
+            let located = way.lon_deltas.len();
+            if located != way.lat_deltas.len() || located != 0 && located != way.node_deltas.len() {
+                return Err("a way's nodes and their positions differ in number".into());
+            }
+            element.body.nodes = sums(&way.node_deltas).collect();
+            element.body.locations = self.locations(&way.lon_deltas, &way.lat_deltas).collect();
+            self.add_tags(&mut element, &way.keys, &way.values)?;
+        }
+        Ok(element)
+    }
+
+    fn relation(&self, relation: &messages::Relation) -> Result<Element<Relation>, Damage> {
+        if relation.member_deltas.len() != relation.member_types.len() {
+            return Err("a relation's members and their types differ in number".into());
+        }
+        let members = sums(&relation.member_deltas).zip(&relation.member_types);
+        let ways = members.filter(|(_, kind)| **kind == WAY_MEMBER).map(|(id, _)| id).collect();
+        let mut element = self.element(relation.id, &relation.info, Relation { ways });
+        self.add_tags(&mut element, &relation.keys, &relation.values)?;
+        Ok(element)
+    }
+
+    fn element<Body>(&self, id: i64, info: &Info, body: Body) -> Element<Body> {
+        let milliseconds =
+            info.timestamp.saturating_mul(self.message.date_granularity.unwrap_or(1000).into());
+        Element {
+            id,
+            version: info.version.try_into().unwrap_or(0),
+            updated: super::timestamp(milliseconds / 1000),
+            deleted: info.visible == Some(false),
+            tags: Vec::new(),
+            bad_text: false,
+            body,
+        }
+    }
+
+    fn add_tags<Body>(
+        &self,
+        element: &mut Element<Body>,
+        keys: &[u32],
+        values: &[u32],
+    ) -> Result<(), Damage> {
+        if keys.len() != values.len() {
+            return Err("an element's keys and values differ in number".into());
+        }
+        element.tags.reserve_exact(keys.len());
+        keys.iter().zip(values).try_for_each(|(key, value)| self.add_tag(element, *key, *value))
+    }
+
+    fn add_tag<Body>(&self, element: &mut Element<Body>, key: u32, value: u32) -> Result<(), Damage> {
+        let mut string = |index: u32| {
+            let text = text(self.message.table.strings.get(index as usize).ok_or("a tag's text is missing")?);
+            element.bad_text |= matches!(text, Cow::Owned(_));
+            Ok::<_, Damage>(text.into_owned())
+        };
+        let tag = (string(key)?, string(value)?);
+        element.tags.push(tag);
+        Ok(())
+    }
+
+    fn locations(&self, lon_deltas: &[i64], lat_deltas: &[i64]) -> impl Iterator<Item = Location> {
+        sums(lon_deltas).zip(sums(lat_deltas)).map(|(lon, lat)| self.location(lon, lat))
+    }
+
+    fn location(&self, lon: i64, lat: i64) -> Location {
+        let granularity = self.message.granularity.unwrap_or(100).into();
+        let scale = |value: i64, offset: i64| value.saturating_mul(granularity).saturating_add(offset) / 100;
+        Location::new(scale(lon, self.message.lon_offset), scale(lat, self.message.lat_offset))
+    }
+}
+
+/// The running sums. They wrap as the writer's subtraction did.
+fn sums(deltas: &[i64]) -> impl Iterator<Item = i64> {
+    let mut sum = 0_i64;
+    deltas.iter().map(move |delta| {
+        sum = sum.wrapping_add(*delta);
+        sum
+    })
+}

@@ -1,0 +1,93 @@
+//! Writes objects in PostgreSQL's binary COPY format, with the columns of `sql/copy.sql`.
+
+use quadrat_model::osm::OsmObject;
+use quadrat_model::{Geometry, Layer};
+
+use super::RegionId;
+
+/// The signature, no flags and no extension.
+pub(super) const HEADER: &[u8] = b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0";
+pub(super) const TRAILER: &[u8] = &(-1_i16).to_be_bytes();
+
+const COLUMNS: i16 = 10;
+const MICROSECONDS_FROM_1970_TO_2000: i64 = 946_684_800_000_000;
+const TEXT_OID: i32 = 25;
+const JSONB_VERSION: u8 = 1;
+const WGS_84: u32 = 4326;
+
+pub(super) fn encode(objects: &[OsmObject], region: RegionId) -> Vec<u8> {
+    let (mut out, mut json) = (Fields(Vec::new()), String::new());
+    for object in objects {
+        let dimension: i16 = match object.layer {
+            Layer::Points => 0,
+            Layer::Lines => 1,
+            _ => 2,
+        };
+        let mut keys: Vec<&str> = Vec::new();
+        for (key, _) in object.types.iter().filter_map(|name| name.split_once('.')) {
+            if !keys.contains(&key) {
+                keys.push(key);
+            }
+        }
+        json.clear();
+        object.tags.write_json(&mut json);
+
+        out.0.extend(COLUMNS.to_be_bytes());
+        out.field(&[&object.id.key().0.to_be_bytes()]);
+        match object.updated {
+            Some(at) => out.field(&[&(at.unix_micros() - MICROSECONDS_FROM_1970_TO_2000).to_be_bytes()]),
+            None => out.null(),
+        }
+        out.field(&[&region.to_be_bytes()]);
+        out.field(&[&i32::try_from(object.version).unwrap_or(i32::MAX).to_be_bytes()]);
+        out.field(&[&dimension.to_be_bytes()]);
+        out.texts(&object.types);
+        out.texts(&keys);
+        out.field(&[&[JSONB_VERSION], json.as_bytes()]);
+        out.geometry(&object.extent);
+        match object.poi {
+            Some(at) => out.geometry(&Geometry::point(at)),
+            None => out.null(),
+        }
+    }
+    out.0
+}
+
+/// Values, each after its length.
+struct Fields(Vec<u8>);
+
+impl Fields {
+    fn number(&mut self, number: i32) {
+        self.0.extend_from_slice(&number.to_be_bytes());
+    }
+
+    fn null(&mut self) {
+        self.number(-1);
+    }
+
+    fn field(&mut self, parts: &[&[u8]]) {
+        self.number(parts.iter().map(|part| part.len()).sum::<usize>() as i32);
+        for part in parts {
+            self.0.extend_from_slice(part);
+        }
+    }
+
+    fn texts(&mut self, texts: &[impl AsRef<str>]) {
+        // Dimensions, whether any element is null, their type, their number and the first subscript.
+        let header = [1, 0, TEXT_OID, texts.len() as i32, 1];
+        let elements: usize = texts.iter().map(|text| 4 + text.as_ref().len()).sum();
+        self.number((size_of_val(&header) + elements) as i32);
+        for number in header {
+            self.number(number);
+        }
+        for text in texts {
+            self.field(&[text.as_ref().as_bytes()]);
+        }
+    }
+
+    /// PostGIS's extended WKB: a flag in the last byte of the type says that an SRID follows.
+    fn geometry(&mut self, geometry: &Geometry) {
+        let wkb = geometry.as_wkb();
+        self.field(&[&wkb[..4], &[0x20], &WGS_84.to_le_bytes(), &wkb[5..]]);
+    }
+}

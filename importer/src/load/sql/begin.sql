@@ -1,0 +1,8 @@
+-- Whatever the role's defaults: after waiting its turn, an import must see what the last one did.
+BEGIN ISOLATION LEVEL READ COMMITTED;
+SET LOCAL statement_timeout = 0;
+SET LOCAL lock_timeout = 0;
+SET LOCAL idle_in_transaction_session_timeout = 0;
+-- Room to sort and group, unless the server already gives more.
+SELECT set_config(name, greatest(setting::bigint, kilobytes)::text, true)
+FROM pg_settings JOIN (VALUES ('maintenance_work_mem', 262144), ('work_mem', 65536)) AS wish (name, kilobytes) USING (name);

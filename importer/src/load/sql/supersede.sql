@@ -1,0 +1,37 @@
+-- Chooses anew which copy is served of each object that arrives, or that leaves with the regions $1.
+-- Returns the regions that are staying and now serve other objects than before.
+WITH copies AS NOT MATERIALIZED (
+    SELECT key, region, version, updated, superseded FROM quadrat.objects WHERE region <> ALL ($1)
+    UNION ALL
+    SELECT key, region, version, updated, superseded FROM quadrat.incoming
+), contested AS (
+    SELECT key FROM quadrat.incoming GROUP BY key HAVING count(*) > 1
+    UNION
+    SELECT key FROM quadrat.objects
+    WHERE region <> ALL ($1) AND key IN (SELECT key FROM quadrat.incoming)
+    UNION
+    SELECT key FROM quadrat.objects
+    WHERE region <> ALL ($1) AND superseded AND key IN (SELECT key FROM quadrat.objects WHERE region = ANY ($1))
+), ranked AS (
+    -- A way keeps its version when its nodes move, so the age of the extract breaks a tie.
+    -- The name decides last, since ids depend on the order of the imports.
+    SELECT key, region, superseded, 1 < row_number() OVER (
+        PARTITION BY key
+        ORDER BY version DESC, updated DESC NULLS LAST, data_timestamp DESC NULLS LAST, name COLLATE "C"
+    ) AS loses
+    FROM contested JOIN copies USING (key) JOIN quadrat.regions ON regions.id = region
+), flips AS (
+    SELECT key, region, loses FROM ranked WHERE loses <> superseded
+), arriving AS (
+    UPDATE quadrat.incoming SET superseded = loses
+    FROM flips WHERE (incoming.key, incoming.region) = (flips.key, flips.region)
+), staying AS (
+    UPDATE quadrat.objects SET superseded = loses
+    FROM flips WHERE (objects.key, objects.region) = (flips.key, flips.region)
+    RETURNING objects.region, extent
+), reach AS (
+    SELECT region, ST_Extent(extent) AS box FROM staying GROUP BY region
+), noted AS (
+    INSERT INTO quadrat.touched SELECT ST_XMin(box), ST_YMin(box), ST_XMax(box), ST_YMax(box) FROM reach
+)
+SELECT region FROM reach

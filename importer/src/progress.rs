@@ -1,0 +1,37 @@
+//! Shows on standard error what is going on: a bar on a terminal, and a line for each step elsewhere.
+
+use std::io::Write;
+use std::time::Duration;
+
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+/// One step of the work. Its bar goes away when it is dropped.
+pub(crate) struct Step(ProgressBar);
+
+impl Step {
+    /// A step that works through `bytes` of input.
+    pub(crate) fn through(bytes: u64, title: String) -> Self {
+        Self::show(ProgressBar::new(bytes), "{msg} [{bar:30}] {percent}%, {eta} left", title)
+    }
+
+    /// A step of unknown length.
+    pub(crate) fn begin(title: impl Into<String>) -> Self {
+        Self::show(ProgressBar::new_spinner(), "{msg} {spinner} {elapsed}", title.into())
+    }
+
+    pub(crate) fn advance(&self, bytes: u64) {
+        self.0.inc(bytes);
+    }
+
+    fn show(bar: ProgressBar, template: &str, title: String) -> Self {
+        if bar.is_hidden() {
+            // A closed log is no reason to give up an import.
+            _ = writeln!(std::io::stderr(), "{title}");
+            return Self(bar);
+        }
+        let style = ProgressStyle::with_template(template).expect("the templates are constants");
+        let bar = bar.with_style(style.progress_chars("=> ")).with_message(title);
+        bar.enable_steady_tick(Duration::from_millis(100));
+        Self(bar.with_finish(ProgressFinish::AndClear))
+    }
+}
