@@ -4,6 +4,7 @@ import http.client
 import os
 import socket
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
@@ -68,9 +69,10 @@ def serving(command: Command, port: int, ready: str, settings: Mapping[str, str]
                     raise BenchmarkError(f"{command[0]} did not become ready")
                 time.sleep(0.05)
             yield
-        except BenchmarkError as error:
+        except BenchmarkError:
             log.seek(0)
-            raise BenchmarkError(f"{error}\nThe server's log ends:\n{log.read()[-2000:]}") from None
+            print(f"The server's log ends:\n{log.read()[-2000:]}", file=sys.stderr)
+            raise
         finally:
             server.kill()
             server.wait()
