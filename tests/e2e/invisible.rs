@@ -128,5 +128,5 @@ fn every_cache_state_and_store_agrees_with_st_intersects_in_liechtenstein() {
     ];
     let random = &mut Rng::with_seed(2);
     let cases: Vec<Case> = (0..120).map(|_| case(random, &[(9.52, 47.14)], &types, 0.01)).collect();
-    check(&extract, "1MiB", &cases);
+    check(&extract, "256KiB", &cases);
 }
