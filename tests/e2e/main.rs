@@ -3,7 +3,9 @@
 mod cache;
 mod clients;
 mod discovery;
+mod extracts;
 mod harness;
+mod import;
 mod invisible;
 mod items;
 mod startup;

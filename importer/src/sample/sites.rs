@@ -108,7 +108,7 @@ impl Frame {
         match *fixture {
             Point(at, tags) => survey.point(self.ground(at), tags),
             Block(at, (width, depth), tags) => {
-                survey.area(rectangle(self.ground(at), self.east, width, depth), tags)
+                survey.area(rectangle(self.ground(at), self.east, width, depth), tags);
             }
             Oval(at, size, tags) => survey.area(Polygon::new(self.oval(at, size), Vec::new()), tags),
             Promenade((width, depth)) => {

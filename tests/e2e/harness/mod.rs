@@ -54,5 +54,5 @@ fn skip(reason: &str) {
     use std::io::Write;
     // Not `eprintln!`, whose output is hidden when a test passes.
     let test = std::thread::current().name().unwrap_or("a test").to_owned();
-    writeln!(std::io::stderr(), "skipped {test}: {reason}").unwrap();
+    _ = writeln!(std::io::stderr(), "skipped {test}: {reason}");
 }
