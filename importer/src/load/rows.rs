@@ -33,7 +33,7 @@ pub(super) fn encode(objects: &[OsmObject], region: RegionId) -> Vec<u8> {
         object.tags.write_json(&mut json);
 
         out.0.extend(COLUMNS.to_be_bytes());
-        out.field(&[&object.id.key().0.to_be_bytes()]);
+        out.field(&[&object.id.key().to_be_bytes()]);
         match object.updated {
             Some(at) => out.field(&[&(at.unix_micros() - MICROSECONDS_FROM_1970_TO_2000).to_be_bytes()]),
             None => out.null(),

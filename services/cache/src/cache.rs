@@ -6,12 +6,16 @@ use futures_util::FutureExt;
 use futures_util::future::try_join_all;
 use parking_lot::RwLock;
 use quadrat_model::grid::{self, Cell};
-use quadrat_model::{Feature, FeatureKey, Layer, Page, Query, TypeSet, Version};
+use quadrat_model::nearest::Search;
+use quadrat_model::{
+    Feature, FeatureKey, Layer, Order, Page, Query, Region, Selection, Source, TypeSet, Version,
+};
 use quadrat_store::{Store, StoreError};
 
-use crate::loads::{Loads, Missing, Order, Outcome, SharedLoad};
-use crate::parcel::{self, Parcel};
+use crate::loads::{Errand, Loads, Missing, Outcome, SharedLoad};
+use crate::parcel::Parcel;
 use crate::resident::{Resident, Usage};
+use crate::scan;
 
 /// How a request was served.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,6 +42,8 @@ struct State {
     loads: Loads,
 }
 
+type Gathered = (Vec<Arc<Parcel>>, CacheStatus);
+
 /// Where the parcels of one request come from. All of it belongs to `version`.
 #[derive(Default)]
 struct Plan {
@@ -57,26 +63,17 @@ impl Cache {
 
     /// Answers a query exactly as the store would.
     pub async fn page(&self, query: &Query) -> Result<(Page, CacheStatus), StoreError> {
-        let selection = &query.selection;
-        if self.budget > 0 {
-            let cells = grid::cover(&selection.region);
-            if let Some(parcels) = self.all_resident(selection.layer, &cells, &selection.types) {
-                return Ok((parcel::answer(query, &parcels), CacheStatus::Hit));
-            }
-            if let Some(plan) = self.plan(selection.layer, &cells, &selection.types)
-                && let Some((parcels, status)) = self.gather(selection.layer, plan).await?
-            {
-                return Ok((parcel::answer(query, &parcels), status));
-            }
+        match self.page_from_parcels(query).await? {
+            Some(answer) => Ok(answer),
+            None => Ok((self.store.page(query).await?, CacheStatus::Bypass)),
         }
-        Ok((self.store.page(query).await?, CacheStatus::Bypass))
     }
 
     /// One feature, from memory if any parcel holds it.
     pub async fn feature(
         &self,
         layer: Layer,
-        key: FeatureKey,
+        key: &FeatureKey,
     ) -> Result<(Option<Arc<Feature>>, CacheStatus), StoreError> {
         let held = self.state.read().resident.holdings().get(layer, key).cloned();
         match held {
@@ -85,22 +82,22 @@ impl Cache {
         }
     }
 
-    /// Asks the store what has changed, and drops the parcels that it touched.
-    pub async fn catch_up(&self) -> Result<(), StoreError> {
-        let known = self.version();
-        let changes = self.store.changes_since(known).await?;
+    /// Asks the store what has changed in a source, and drops the parcels that it touched.
+    pub async fn catch_up(&self, source: Source) -> Result<(), StoreError> {
+        let known = self.version(source);
+        let changes = self.store.changes_since(source, known).await?;
         let mut state = self.state.write();
         // The changes lead on from `known`, which another caller may have left in the meantime.
-        if changes.version != known && state.resident.version() == known {
-            state.resident.apply(&changes);
+        if changes.version != known && state.resident.version(source) == known {
+            state.resident.apply(source, &changes);
             state.loads = Loads::default();
         }
         Ok(())
     }
 
-    /// The version of the data that hits are served from.
-    pub fn version(&self) -> Version {
-        self.state.read().resident.version()
+    /// The version of a source that hits are served from.
+    pub fn version(&self, source: Source) -> Version {
+        self.state.read().resident.version(source)
     }
 
     /// What it holds now.
@@ -111,6 +108,43 @@ impl Cache {
     /// The store behind it.
     pub fn store(&self) -> &dyn Store {
         &*self.store
+    }
+
+    async fn page_from_parcels(&self, query: &Query) -> Result<Option<(Page, CacheStatus)>, StoreError> {
+        let selection = &query.selection;
+        let mut search = match &query.order {
+            Order::By(keys) => {
+                let gathered = self.parcels(selection, &selection.region).await?;
+                return Ok(gathered.map(|(parcels, status)| (scan::answer(query, keys, &parcels), status)));
+            }
+            Order::Nearest(near) => Search::new(query, near),
+        };
+        let mut so_far = None;
+        while let Some((parcels, status)) = self.parcels(selection, &search.region(1)).await? {
+            let status =
+                if so_far.is_none_or(|earlier| earlier == status) { status } else { CacheStatus::Partial };
+            so_far = Some(status);
+            scan::offer(&mut search, &selection.types, &parcels);
+            if let Some(page) = search.conclude() {
+                return Ok(Some((page, status)));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Parcels of one version that between them are complete for a region and the selection's types.
+    async fn parcels(&self, selection: &Selection, region: &Region) -> Result<Option<Gathered>, StoreError> {
+        if self.budget == 0 {
+            return Ok(None);
+        }
+        let cells = grid::cover(region);
+        if let Some(parcels) = self.all_resident(selection.layer, &cells, &selection.types) {
+            return Ok(Some((parcels, CacheStatus::Hit)));
+        }
+        match self.plan(selection.layer, &cells, &selection.types) {
+            Some(plan) => self.gather(selection.layer, plan).await,
+            None => Ok(None),
+        }
     }
 
     /// The whole of a hit's locking: shared, and only for the look-ups.
@@ -130,7 +164,7 @@ impl Cache {
     fn plan(&self, layer: Layer, cells: &[Cell], types: &TypeSet) -> Option<Plan> {
         let mut plan = Plan::default();
         let State { resident, loads } = &mut *self.state.write();
-        plan.version = resident.version();
+        plan.version = resident.version(layer.source());
         let mut missing = Missing::new();
         for &cell in cells {
             let mut lacking = types.clone();
@@ -157,22 +191,22 @@ impl Cache {
             if loads.is_too_large(layer, &missing) {
                 return None;
             }
-            let load = self.load(Order::new(resident, self.budget, layer, missing.clone()));
+            let load = self.load(Errand::new(resident, self.budget, layer, missing.clone()));
             loads.start(layer, &missing, &load);
             plan.awaited.push(load);
         }
         Some(plan)
     }
 
-    fn load(&self, order: Order) -> SharedLoad {
+    fn load(&self, errand: Errand) -> SharedLoad {
         let (store, state) = (Arc::clone(&self.store), Arc::clone(&self.state));
         let loading = async move {
-            let outcome = order.run(&*store).await;
+            let outcome = errand.run(&*store).await;
             let mut state = state.write();
             if let Ok(Outcome::Parcels(parcels)) = &outcome {
-                state.resident.admit(order.version, order.layer, parcels);
+                state.resident.admit(errand.version, errand.layer, parcels);
             }
-            state.loads.finish(&order, &outcome);
+            state.loads.finish(&errand, &outcome);
             outcome
         };
         loading.boxed().shared()
@@ -180,11 +214,7 @@ impl Cache {
 
     /// Carries a plan out. The request keeps its own references, so eviction cannot take parcels
     /// from under it. Gives nothing if a load was too large or saw other data than the rest.
-    async fn gather(
-        &self,
-        layer: Layer,
-        plan: Plan,
-    ) -> Result<Option<(Vec<Arc<Parcel>>, CacheStatus)>, StoreError> {
+    async fn gather(&self, layer: Layer, plan: Plan) -> Result<Option<Gathered>, StoreError> {
         let Plan { version, found: mut parcels, within, awaited } = plan;
         if !within.is_empty() {
             let cut = |(cell, coarse): (Cell, Arc<Parcel>)| {

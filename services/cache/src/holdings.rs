@@ -24,7 +24,7 @@ pub(crate) struct Holdings {
 impl Holdings {
     /// Counts one more reference. If the feature is held already, `feature` becomes that copy.
     pub(crate) fn hold(&mut self, layer: Layer, feature: &mut Arc<Feature>) {
-        let (held, references) = self.features.entry((layer, feature.key())).or_insert_with(|| {
+        let (held, references) = self.features.entry((layer, feature.key().clone())).or_insert_with(|| {
             self.bytes += cost(feature);
             if let Some(placed) = placed_if_large(layer, feature) {
                 self.large.insert(placed);
@@ -39,7 +39,7 @@ impl Holdings {
 
     /// Counts one reference less, and lets the feature go with its last one.
     pub(crate) fn release(&mut self, layer: Layer, feature: &Feature) {
-        let Entry::Occupied(mut held) = self.features.entry((layer, feature.key())) else { return };
+        let Entry::Occupied(mut held) = self.features.entry((layer, feature.key().clone())) else { return };
         held.get_mut().1 -= 1;
         if held.get().1 == 0 {
             held.remove();
@@ -50,15 +50,15 @@ impl Holdings {
         }
     }
 
-    pub(crate) fn get(&self, layer: Layer, key: FeatureKey) -> Option<&Arc<Feature>> {
-        self.features.get(&(layer, key)).map(|(feature, _)| feature)
+    pub(crate) fn get(&self, layer: Layer, key: &FeatureKey) -> Option<&Arc<Feature>> {
+        self.features.get(&(layer, key.clone())).map(|(feature, _)| feature)
     }
 
     /// The large features of a layer whose bounds meet the box.
     pub(crate) fn large_near(&self, layer: Layer, bbox: &BBox) -> impl Iterator<Item = &Arc<Feature>> {
         let near = self.large.locate_in_envelope_intersecting(envelope(bbox));
         near.filter(move |placed| placed.data.0 == layer)
-            .filter_map(move |placed| self.get(layer, placed.data.1))
+            .filter_map(move |placed| self.get(layer, &placed.data.1))
     }
 
     pub(crate) fn count(&self) -> usize {
@@ -78,7 +78,7 @@ fn cost(feature: &Feature) -> usize {
 
 fn placed_if_large(layer: Layer, feature: &Feature) -> Option<Placed> {
     let bounds = (feature.footprint() >= LARGE_BYTES).then(|| feature.bounds())??;
-    Some(GeomWithData::new(Rectangle::from_aabb(envelope(&bounds)), (layer, feature.key())))
+    Some(GeomWithData::new(Rectangle::from_aabb(envelope(&bounds)), (layer, feature.key().clone())))
 }
 
 pub(crate) fn envelope(bbox: &BBox) -> AABB<[f64; 2]> {

@@ -8,6 +8,7 @@ mod holdings;
 mod loads;
 mod parcel;
 mod resident;
+mod scan;
 #[cfg(test)]
 mod tests;
 

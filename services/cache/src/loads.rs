@@ -40,7 +40,7 @@ type Loading = BoxFuture<'static, Result<Outcome, StoreError>>;
 pub(crate) type SharedLoad = Shared<Loading>;
 
 /// One load, planned under the cache's lock and run outside it.
-pub(crate) struct Order {
+pub(crate) struct Errand {
     pub(crate) version: Version,
     pub(crate) layer: Layer,
     pub(crate) missing: Missing,
@@ -48,7 +48,7 @@ pub(crate) struct Order {
     held: Vec<Arc<Feature>>,
 }
 
-impl Order {
+impl Errand {
     pub(crate) fn new(resident: &Resident, budget: usize, layer: Layer, missing: Missing) -> Self {
         let (mut wants, mut held) = (Vec::<(Region, TypeSet)>::new(), Vec::new());
         for (_, types) in &missing {
@@ -62,14 +62,14 @@ impl Order {
             let region = if missing[0].0 == Cell::ROOT { Region::Everywhere } else { Region::Boxes(boxes) };
             wants.push((region, types.clone()));
         }
-        held.sort_unstable_by_key(|feature| feature.key());
-        held.dedup_by_key(|feature| feature.key());
+        held.sort_unstable_by(|a, b| a.key().cmp(b.key()));
+        held.dedup_by(|a, b| a.key() == b.key());
         // Half the budget at most, so that one query cannot turn the whole cache over.
         let most_bytes = (budget / 2).min(MOST_BYTES);
         let most_features = (most_bytes / LEAST_FEATURE_BYTES).min(MOST_FEATURES);
-        let keys = held.iter().map(|feature| feature.key()).collect();
+        let keys = held.iter().map(|feature| feature.key().clone()).collect();
         let load = Load { layer, wants, held: keys, most_features, most_bytes };
-        Self { version: resident.version(), layer, missing, load, held }
+        Self { version: resident.version(layer.source()), layer, missing, load, held }
     }
 
     pub(crate) async fn run(&self, store: &dyn Store) -> Result<Outcome, StoreError> {
@@ -79,7 +79,7 @@ impl Order {
         }
         let Some(mut features) = loaded.features else { return Ok(Outcome::TooLarge) };
         features.extend(self.held.iter().cloned());
-        features.sort_unstable_by_key(|feature| feature.key());
+        features.sort_unstable_by(|a, b| a.key().cmp(b.key()));
         let entries: Vec<Entry> = features.into_iter().map(Entry::new).collect();
         let parcels =
             self.missing.iter().map(|(cell, types)| Arc::new(Parcel::cut(*cell, types.clone(), &entries)));
@@ -87,7 +87,7 @@ impl Order {
     }
 }
 
-/// The loads under way, and those not worth trying again, at the cache's current version.
+/// The loads under way, and those not worth trying again, at the cache's current versions.
 #[derive(Default)]
 pub(crate) struct Loads {
     under_way: HashMap<(Layer, Cell), Vec<(TypeSet, WeakShared<Loading>)>>,
@@ -128,12 +128,12 @@ impl Loads {
         }
     }
 
-    pub(crate) fn finish(&mut self, order: &Order, outcome: &Result<Outcome, StoreError>) {
-        for (cell, types) in &order.missing {
-            if let Some(loads) = self.under_way.get_mut(&(order.layer, *cell)) {
+    pub(crate) fn finish(&mut self, errand: &Errand, outcome: &Result<Outcome, StoreError>) {
+        for (cell, types) in &errand.missing {
+            if let Some(loads) = self.under_way.get_mut(&(errand.layer, *cell)) {
                 loads.retain(|(coming, _)| coming != types);
                 if loads.is_empty() {
-                    self.under_way.remove(&(order.layer, *cell));
+                    self.under_way.remove(&(errand.layer, *cell));
                 }
             }
         }
@@ -141,7 +141,7 @@ impl Loads {
             if self.too_large.len() > MOST_REMEMBERED {
                 self.too_large.clear();
             }
-            self.too_large.insert(self.fingerprint(order.layer, &order.missing));
+            self.too_large.insert(self.fingerprint(errand.layer, &errand.missing));
         }
     }
 

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use foldhash::HashMap;
 use quadrat_model::grid::Cell;
-use quadrat_model::{Changes, Layer, TypeSet, Version};
+use quadrat_model::{Changes, Layer, Source, Version};
 use rstar::RTree;
 use rstar::primitives::Rectangle;
 
@@ -37,10 +37,10 @@ struct Slot {
     used_at: AtomicU64,
 }
 
-/// Every parcel in here is right for `version`.
+/// Every parcel in here is right for the version of its layer's source.
 pub(crate) struct Resident {
     budget: usize,
-    version: Version,
+    versions: HashMap<Source, Version>,
     slots: HashMap<(Layer, Cell), Slot>,
     /// The keys of `slots`, each with the tick of a use that need not be its latest.
     queue: BinaryHeap<Reverse<(u64, Layer, Cell)>>,
@@ -54,7 +54,7 @@ impl Resident {
     pub(crate) fn new(budget: usize) -> Self {
         Self {
             budget,
-            version: Version::default(),
+            versions: HashMap::default(),
             slots: HashMap::default(),
             queue: BinaryHeap::new(),
             tick: 0,
@@ -63,8 +63,8 @@ impl Resident {
         }
     }
 
-    pub(crate) fn version(&self) -> Version {
-        self.version
+    pub(crate) fn version(&self, source: Source) -> Version {
+        self.versions.get(&source).copied().unwrap_or_default()
     }
 
     pub(crate) fn holdings(&self) -> &Holdings {
@@ -89,7 +89,7 @@ impl Resident {
     /// Adds parcels that were read at `version`, unless the data has moved on since: a slow load
     /// must not bring back what an update dropped.
     pub(crate) fn admit(&mut self, version: Version, layer: Layer, parcels: &[Arc<Parcel>]) {
-        if version == self.version {
+        if version == self.version(layer.source()) {
             self.tick += 1;
             for parcel in parcels {
                 self.insert(layer, parcel);
@@ -99,25 +99,26 @@ impl Resident {
         }
     }
 
-    /// Moves to a new version, dropping the parcels that the changes touched.
-    pub(crate) fn apply(&mut self, changes: &Changes) {
+    /// Moves a source to a new version, dropping the parcels that the changes touched.
+    pub(crate) fn apply(&mut self, source: Source, changes: &Changes) {
         let touched = changes.touched.as_ref().map(|boxes| {
             RTree::bulk_load(boxes.iter().map(|bbox| Rectangle::from_aabb(envelope(bbox))).collect())
         });
         for queued @ Reverse((_, layer, cell)) in std::mem::take(&mut self.queue) {
-            let is_intact = touched.as_ref().is_some_and(|touched| {
-                cell != Cell::ROOT
-                    && touched.locate_in_envelope_intersecting(envelope(&cell.bounds())).next().is_none()
-            });
+            let is_intact = layer.source() != source
+                || touched.as_ref().is_some_and(|touched| {
+                    cell != Cell::ROOT
+                        && touched.locate_in_envelope_intersecting(envelope(&cell.bounds())).next().is_none()
+                });
             if is_intact { self.queue.push(queued) } else { self.remove(layer, cell) }
         }
-        self.version = changes.version;
+        self.versions.insert(source, changes.version);
     }
 
     fn insert(&mut self, layer: Layer, loaded: &Parcel) {
         let key = (layer, loaded.cell);
         let mut parcel = match self.slots.get(&key) {
-            Some(Slot { parcel, .. }) if types_in(&parcel.descriptor).len() < MOST_TYPES => {
+            Some(Slot { parcel, .. }) if parcel.descriptor.listed().len() < MOST_TYPES => {
                 parcel.merged(loaded)
             }
             _ => loaded.clone(),
@@ -163,13 +164,6 @@ impl Resident {
 
 /// What a parcel counts against the budget, without its features.
 fn cost(parcel: &Parcel) -> usize {
-    let descriptor: usize = types_in(&parcel.descriptor).iter().map(|kind| 32 + kind.as_str().len()).sum();
+    let descriptor: usize = parcel.descriptor.listed().iter().map(|kind| 32 + kind.as_str().len()).sum();
     PARCEL_BYTES + descriptor + parcel.entries.len() * size_of::<Entry>()
-}
-
-fn types_in(descriptor: &TypeSet) -> &[quadrat_model::Type] {
-    match descriptor {
-        TypeSet::All => &[],
-        TypeSet::Any(types) => types,
-    }
 }

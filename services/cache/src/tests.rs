@@ -8,8 +8,8 @@ use geo::{Coord, LineString};
 use parking_lot::Mutex;
 use quadrat_model::osm::{OsmId, OsmObject, OsmType, Shape, Tags};
 use quadrat_model::{
-    BBox, Changes, Feature, FeatureKey, Layer, Page, Query, Region, Selection, Summary, Type, TypeSet,
-    Version,
+    BBox, Changes, Collection, Feature, FeatureKey, Layer, Page, Query, Region, Selection, Source, Summary,
+    Type, TypeSet, Version,
 };
 use quadrat_store::{EmbeddedStore, Load, Loaded, Store, StoreError};
 
@@ -28,14 +28,15 @@ struct Watched {
 
 impl Watched {
     fn new(objects: Vec<OsmObject>) -> Arc<Self> {
-        let data = (Arc::new(EmbeddedStore::new(objects)), Changes { version: Version(0), touched: None });
+        let data =
+            (Arc::new(EmbeddedStore::new(objects, &[])), Changes { version: Version(0), touched: None });
         Arc::new(Self { data: Mutex::new(data), loads: Mutex::default(), gate: Default::default() })
     }
 
     fn update(&self, objects: Vec<OsmObject>, touched: BBox) {
         let mut data = self.data.lock();
         let changes = Changes { version: Version(data.1.version.0 + 1), touched: Some(vec![touched]) };
-        *data = (Arc::new(EmbeddedStore::new(objects)), changes);
+        *data = (Arc::new(EmbeddedStore::new(objects, &[])), changes);
     }
 
     fn current(&self) -> Arc<EmbeddedStore> {
@@ -45,6 +46,9 @@ impl Watched {
 
 #[async_trait]
 impl Store for Watched {
+    fn collections(&self) -> Vec<Collection> {
+        Collection::built_in()
+    }
     async fn load(&self, load: &Load) -> Result<Loaded, StoreError> {
         let (store, changes) = self.data.lock().clone();
         let features = store.load(load).await?.features;
@@ -55,16 +59,16 @@ impl Store for Watched {
     async fn page(&self, query: &Query) -> Result<Page, StoreError> {
         self.current().page(query).await
     }
-    async fn feature(&self, layer: Layer, key: FeatureKey) -> Result<Option<Arc<Feature>>, StoreError> {
+    async fn feature(&self, layer: Layer, key: &FeatureKey) -> Result<Option<Arc<Feature>>, StoreError> {
         self.current().feature(layer, key).await
     }
-    async fn summary(&self, selection: &Selection) -> Result<Summary, StoreError> {
-        self.current().summary(selection).await
+    async fn summary(&self, collection: &Collection) -> Result<Summary, StoreError> {
+        self.current().summary(collection).await
     }
-    async fn changes_since(&self, _: Version) -> Result<Changes, StoreError> {
+    async fn changes_since(&self, _: Source, _: Version) -> Result<Changes, StoreError> {
         Ok(self.data.lock().1.clone())
     }
-    async fn wait_for_change(&self) {}
+    async fn wait_for_change(&self, _: Source) {}
 }
 
 fn object(number: i64, kind: &str, shape: Shape) -> OsmObject {
@@ -96,7 +100,7 @@ fn types(names: &str) -> TypeSet {
 fn query(layer: Layer, bbox: BBox, names: &str) -> Query {
     let selection =
         Selection { layer, region: Region::Boxes(vec![bbox]), types: types(names), filters: vec![] };
-    Query { selection, after: None, offset: 0, limit: 10_000 }
+    Query::first(10_000, selection)
 }
 
 /// Asks for POIs, checks the answer against the store's own, and says how it was served.
@@ -218,7 +222,7 @@ async fn an_update_drops_only_the_parcels_that_it_touched() {
         [town(), vec![place(5000, "amenity.bar", 1050.0, 1050.0)]].concat(),
         square(1050.0, 1050.0, 0.0),
     );
-    cache.catch_up().await.unwrap();
+    cache.catch_up(Source::Osm).await.unwrap();
     assert_eq!([check(&cache, near, "").await, check(&cache, far, "").await], [Miss, Hit]);
 }
 
@@ -239,7 +243,7 @@ async fn a_slow_load_does_not_bring_back_what_an_update_dropped() {
     let mut slow = Box::pin(cache.page(&asked));
     assert!(futures_util::poll!(&mut slow).is_pending());
     store.update(vec![], BBox::WORLD);
-    cache.catch_up().await.unwrap();
+    cache.catch_up(Source::Osm).await.unwrap();
     drop(gate);
     slow.await.unwrap();
     assert_eq!(check(&cache, here, "").await, Miss);

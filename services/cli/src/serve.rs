@@ -9,7 +9,7 @@ use anyhow::{Context, anyhow};
 use bytesize::ByteSize;
 use quadrat_cache::Cache;
 use quadrat_model::{Collection, Query};
-use quadrat_server::{Node, PublicUrl};
+use quadrat_server::{Catalogue, Node, PublicUrl};
 use quadrat_store::postgis::PostgisStore;
 use quadrat_store::{EmbeddedStore, Store};
 use tokio::net::TcpListener;
@@ -65,12 +65,16 @@ pub(crate) async fn run(arguments: Arguments) -> anyhow::Result<()> {
         },
     };
     let (store, subject) = open_store(&arguments).await?;
-    let collections = Collection::built_in();
+    let collections = store.collections();
     let examples = examples(&*store, &collections[0]).await?;
 
     let address = reachable(public.local_addr()?);
     let public_url = arguments.public_url.unwrap_or(PublicUrl::FromHost(address));
-    let node = Node::new(Cache::new(store, arguments.cache_size), collections, public_url).await?;
+    let node = Node::new(
+        Cache::new(store, arguments.cache_size),
+        Catalogue { collections, crs: quadrat_model::Crs::always(), ruled_types: vec![], public_url },
+    )
+    .await?;
     let stop = stop_signal().context("cannot listen for signals")?;
 
     let mut greeting = format!("Serving {subject} at http://{address}\n\nTry\n");
@@ -94,7 +98,7 @@ async fn bind(address: &str, flag: &str) -> anyhow::Result<TcpListener> {
 async fn open_store(arguments: &Arguments) -> anyhow::Result<(Arc<dyn Store>, String)> {
     if arguments.sample {
         return Ok((
-            Arc::new(EmbeddedStore::new(quadrat_importer::sample::town())),
+            Arc::new(EmbeddedStore::new(quadrat_importer::sample::town(), &[])),
             "the sample town".into(),
         ));
     }
@@ -103,7 +107,7 @@ async fn open_store(arguments: &Arguments) -> anyhow::Result<(Arc<dyn Store>, St
         let database =
             database.context("there is nothing to serve; give --sample, an extract, or --database-url")?;
         let subject = database.to_string();
-        return Ok((Arc::new(PostgisStore::open(database).await?), subject));
+        return Ok((Arc::new(PostgisStore::open(database, Vec::new(), &[]).await?), subject));
     }
     let mut objects = Vec::new();
     for file in &arguments.files {
@@ -112,13 +116,13 @@ async fn open_store(arguments: &Arguments) -> anyhow::Result<(Arc<dyn Store>, St
         objects.extend(read);
     }
     let names: Vec<String> = arguments.files.iter().map(|file| file.display().to_string()).collect();
-    Ok((Arc::new(EmbeddedStore::new(objects)), names.join(", ")))
+    Ok((Arc::new(EmbeddedStore::new(objects, &[])), names.join(", ")))
 }
 
 /// Paths that show something, round a POI that is there.
 async fn examples(store: &dyn Store, pois: &Collection) -> anyhow::Result<Vec<String>> {
     let mut paths = vec!["/collections".to_owned()];
-    let first = store.page(&Query { selection: pois.everything(), after: None, offset: 0, limit: 1 }).await?;
+    let first = store.page(&Query::first(1, pois.everything())).await?;
     if let Some(poi) = first.features.first()
         && let (Some(at), Some(kind)) = (poi.bounds(), poi.types().next())
     {

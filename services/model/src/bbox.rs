@@ -2,6 +2,8 @@
 
 use geo::Coord;
 
+use crate::Feature;
+
 /// A closed box with `west <= east` and `south <= north`. It never crosses 180°; a [`Region`] can.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct BBox {
@@ -89,6 +91,14 @@ pub enum BoxError {
 }
 
 impl Region {
+    /// Whether the feature is in the region.
+    pub fn meets(&self, feature: &Feature) -> bool {
+        match self {
+            Self::Everywhere => true,
+            Self::Boxes(boxes) => boxes.iter().any(|bbox| feature.intersects(bbox)),
+        }
+    }
+
     /// The region of a box as clients send it. `west > east` crosses 180°, longitudes beyond ±180
     /// wrap round, and latitudes stop at the poles.
     pub fn from_edges(west: f64, south: f64, east: f64, north: f64) -> Result<Self, BoxError> {
@@ -111,7 +121,7 @@ impl Region {
     }
 }
 
-fn wrap_longitude(degrees: f64) -> f64 {
+pub(crate) fn wrap_longitude(degrees: f64) -> f64 {
     if degrees.abs() <= 180.0 { degrees } else { degrees - 360.0 * (degrees / 360.0).round() }
         .clamp(-180.0, 180.0)
 }

@@ -1,6 +1,9 @@
 //! Layers, which stores hold, and collections, which are views of them.
 
-use crate::{BBox, Filter, Region, Selection, Timestamp, Type, TypeSet};
+use crate::osm::OsmId;
+use crate::{
+    BBox, FeatureKey, Filter, GeometryType, Kind, Region, Schema, Selection, Source, Timestamp, Type, TypeSet,
+};
 
 /// A set of features with keys of its own and parcels of its own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -13,11 +16,27 @@ pub enum Layer {
     Areas,
     /// Places that people look for, each as one point on the object.
     Pois,
+    /// A table of the user's, by its position among those published.
+    Table(u16),
 }
 
 impl Layer {
     /// The layers that OpenStreetMap data fills.
     pub const OSM: [Self; 4] = [Self::Points, Self::Lines, Self::Areas, Self::Pois];
+
+    /// What it changes with.
+    pub fn source(self) -> Source {
+        if let Self::Table(index) = self { Source::Table(index) } else { Source::Osm }
+    }
+
+    /// The schema of one of [`Layer::OSM`].
+    pub fn osm_schema(self) -> Schema {
+        Schema::osm(match self {
+            Self::Lines => GeometryType::LineString,
+            Self::Areas => GeometryType::MultiPolygon,
+            _ => GeometryType::Point,
+        })
+    }
 }
 
 /// What the API publishes under one id. Collections on the same layer share its parcels.
@@ -31,8 +50,12 @@ pub struct Collection {
     pub description: String,
     /// The layer that it shows.
     pub layer: Layer,
-    /// The part of the layer that it shows.
+    /// What the layer's features have in common.
+    pub schema: Schema,
+    /// It shows only features with one of these types.
     pub types: TypeSet,
+    /// It shows only features that meet all of these.
+    pub filters: Vec<Filter>,
 }
 
 /// Id, title, layer, types (none for all) and description.
@@ -70,6 +93,8 @@ impl Collection {
             title: title.into(),
             description: description.into(),
             layer,
+            schema: layer.osm_schema(),
+            filters: Vec::new(),
             types: match types {
                 [] => TypeSet::All,
                 names => TypeSet::of(names.iter().copied().filter_map(Type::parse)),
@@ -83,9 +108,27 @@ impl Collection {
         let (types, filters) = match types {
             TypeSet::All => (self.types.clone(), Vec::new()),
             types if self.types.covers(&types) => (types, Vec::new()),
-            types => (types, vec![Filter::HasType(self.types.clone())]),
+            types => (types, vec![Filter::has_type(self.types.clone())]),
         };
-        Selection { layer: self.layer, region, types, filters }
+        let mut selection = Selection { layer: self.layer, region, types, filters };
+        for filter in &self.filters {
+            selection.restrict(filter.clone());
+        }
+        selection
+    }
+
+    /// `Integer` or `Text`.
+    pub fn key_kind(&self) -> Kind {
+        if self.layer.source() == Source::Osm { Kind::Integer } else { self.schema.id_kind }
+    }
+
+    /// The key of the feature with this id, if an id can be spelt so.
+    pub fn key_of(&self, id: &str) -> Option<FeatureKey> {
+        match (self.layer.source(), self.schema.id_kind) {
+            (Source::Osm, _) => OsmId::parse(id).map(|id| FeatureKey::Number(id.key())),
+            (_, Kind::Integer) => id.parse().ok().map(FeatureKey::Number),
+            _ => (!id.contains('\0')).then(|| FeatureKey::Text(id.into())),
+        }
     }
 
     /// All of its features.
@@ -101,6 +144,6 @@ pub struct Summary {
     pub count: u64,
     /// The box that holds them all.
     pub bounds: Option<BBox>,
-    /// The earliest and the latest `updated`.
-    pub updated: Option<(Timestamp, Timestamp)>,
+    /// The earliest and the latest value of the schema's time.
+    pub times: Option<(Timestamp, Timestamp)>,
 }

@@ -5,11 +5,7 @@ use std::borrow::Cow;
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::json::Json;
-use crate::{BBox, Geometry, Timestamp};
-
-/// Identifies a feature within its layer, and orders it: in the cache, in SQL and in cursors.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct FeatureKey(pub i64);
+use crate::{BBox, FeatureKey, Geometry};
 
 /// A geometry and properties, with the GeoJSON text that responses copy.
 #[derive(Debug, PartialEq)]
@@ -53,8 +49,13 @@ impl Feature {
     }
 
     /// Its key.
-    pub fn key(&self) -> FeatureKey {
-        self.key
+    pub fn key(&self) -> &FeatureKey {
+        &self.key
+    }
+
+    /// Its `id` member.
+    pub fn id(&self) -> Json<'_> {
+        Json(&self.geojson).get("id").expect("every feature is written with an id")
     }
 
     /// Its geometry, in CRS84.
@@ -85,11 +86,6 @@ impl Feature {
     /// The names in its `types` property.
     pub fn types(&self) -> impl Iterator<Item = Cow<'_, str>> {
         self.properties().get("types").into_iter().flat_map(Json::elements).filter_map(Json::as_str)
-    }
-
-    /// Its `updated` property.
-    pub fn updated(&self) -> Option<Timestamp> {
-        Timestamp::parse(&self.properties().get("updated")?.as_str()?)
     }
 
     /// A hash of its text, from which ETags are made without reading the text again.

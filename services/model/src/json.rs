@@ -5,6 +5,8 @@
 
 use std::borrow::Cow;
 
+use crate::Value;
+
 /// Appends a quoted, escaped string.
 pub fn write_string(out: &mut String, text: &str) {
     if text.bytes().any(|byte| byte < 0x20 || byte == b'"' || byte == b'\\') {
@@ -28,6 +30,29 @@ pub fn write_optional_string(out: &mut String, text: Option<&str>) {
 pub fn write_number(out: &mut String, number: f64) {
     let mut buffer = ryu::Buffer::new();
     out.push_str(if number.is_finite() { buffer.format_finite(number) } else { "null" });
+}
+
+/// Appends a scalar as [`Value::read`] reads it, or `null`.
+pub fn write_value(out: &mut String, value: Option<&Value>) {
+    match value {
+        None => out.push_str("null"),
+        Some(Value::Boolean(value)) => out.push_str(if *value { "true" } else { "false" }),
+        Some(Value::Integer(value)) => out.push_str(itoa::Buffer::new().format(*value)),
+        Some(Value::Number(value)) => write_number(out, *value),
+        Some(Value::Text(value)) => write_string(out, value),
+        Some(Value::Date(value)) => write_string(out, &value.day()),
+        Some(Value::Timestamp(value)) => write_string(out, &value.to_string()),
+    }
+}
+
+/// Appends JSON text without its white space.
+pub fn write_compact(out: &mut String, mut text: &str) {
+    while let Some(quote) = text.find('"') {
+        let end = (closing_quote(text.as_bytes(), quote + 1) + 1).min(text.len());
+        out.extend(text[..quote].split_ascii_whitespace().chain([&text[quote..end]]));
+        text = &text[end..];
+    }
+    out.extend(text.split_ascii_whitespace());
 }
 
 /// Appends an array, with `write` appending each element.
@@ -152,6 +177,13 @@ mod tests {
             assert_eq!(Json(&text).get(name).and_then(Json::as_str).unwrap(), value);
         }
         assert_eq!(Json(&text).get("x"), None);
+    }
+
+    #[test]
+    fn compacting_leaves_strings_alone() {
+        let mut out = String::new();
+        write_compact(&mut out, r#"{"a b": [1, "c \" d"], "e": null} "#);
+        assert_eq!(out, r#"{"a b":[1,"c \" d"],"e":null}"#);
     }
 
     #[test]

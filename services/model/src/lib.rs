@@ -2,23 +2,33 @@
 
 mod bbox;
 mod collection;
+mod crs;
+pub mod distance;
 mod feature;
 mod filter;
 pub mod geometry;
 pub mod grid;
 pub mod json;
+mod key;
 pub mod osm;
 mod query;
+mod schema;
 mod timestamp;
 mod types;
+mod value;
 mod version;
 
 pub use bbox::{BBox, BoxError, Region};
 pub use collection::{Collection, Layer, Summary};
-pub use feature::{Feature, FeatureKey};
+pub use crs::Crs;
+pub use distance::{Distance, Origin};
+pub use feature::Feature;
 pub use filter::Filter;
 pub use geometry::Geometry;
-pub use query::{COUNT_LIMIT, Page, Query, Selection};
+pub use key::FeatureKey;
+pub use query::{COUNT_LIMIT, Cursor, Order, Page, Query, Selection, SortKey, nearest};
+pub use schema::{Field, GeometryType, Kind, Property, Schema, UnknownProperty};
 pub use timestamp::Timestamp;
 pub use types::{Type, TypeMask, TypeSet};
-pub use version::{Changes, Version};
+pub use value::Value;
+pub use version::{Changes, Source, Version};

@@ -20,6 +20,11 @@ impl Timestamp {
         self.0.timestamp_micros()
     }
 
+    /// Its day in UTC, as `YYYY-MM-DD`.
+    pub fn day(self) -> String {
+        self.0.date_naive().to_string()
+    }
+
     /// Reads an RFC 3339 date and time. One without a zone is taken as UTC, as GDAL means it.
     pub fn parse(text: &str) -> Option<Self> {
         let parsed =

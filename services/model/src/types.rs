@@ -71,6 +71,14 @@ impl TypeSet {
         Self::Any(types)
     }
 
+    /// The types that it names. [`TypeSet::All`] names none.
+    pub fn listed(&self) -> &[Type] {
+        match self {
+            Self::All => &[],
+            Self::Any(types) => types,
+        }
+    }
+
     /// Whether no feature can match.
     pub fn is_empty(&self) -> bool {
         *self == Self::NONE

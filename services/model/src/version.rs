@@ -2,7 +2,16 @@
 
 use crate::BBox;
 
-/// One committed state of the data. A later commit has a greater version, and none is used twice.
+/// Data that changes as a whole, and so has versions of its own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Source {
+    /// Everything that was imported.
+    Osm,
+    /// A table of the user's, by its position among those published.
+    Table(u16),
+}
+
+/// One committed state of a source. A later commit has a greater version, and none is used twice.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Version(pub i64);
 

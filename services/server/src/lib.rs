@@ -14,7 +14,7 @@ use futures_util::FutureExt;
 use tokio::net::TcpListener;
 
 pub use api::PublicUrl;
-pub use node::Node;
+pub use node::{Catalogue, Node};
 
 /// How long requests under way may take to finish once the node is told to stop.
 const DRAIN: Duration = Duration::from_secs(10);

@@ -1,10 +1,12 @@
 //! What every request shares: the cache and the published collections.
 
+use std::collections::BTreeSet;
 use std::convert::Infallible;
 use std::time::Duration;
 
+use futures_util::future::join_all;
 use quadrat_cache::Cache;
-use quadrat_model::{Collection, Summary, Version};
+use quadrat_model::{Collection, Crs, Source, Summary, Type, Version};
 use quadrat_store::StoreError;
 use tokio::sync::Mutex;
 
@@ -12,10 +14,24 @@ use crate::PublicUrl;
 
 const RETRY: Duration = Duration::from_millis(250);
 
+/// What a node publishes, and how.
+pub struct Catalogue {
+    /// The collections, with different ids.
+    pub collections: Vec<Collection>,
+    /// The CRSs on offer, CRS84 first.
+    pub crs: Vec<Crs>,
+    /// The types that rules give, beside the stored ones.
+    pub ruled_types: Vec<Type>,
+    /// What links start with.
+    pub public_url: PublicUrl,
+}
+
 /// One server's state.
 pub struct Node {
     pub(crate) cache: Cache,
     pub(crate) collections: Vec<Published>,
+    pub(crate) crs: Vec<Crs>,
+    pub(crate) ruled_types: Vec<Type>,
     pub(crate) public_url: PublicUrl,
 }
 
@@ -26,26 +42,26 @@ pub(crate) struct Published {
 }
 
 impl Node {
-    /// Brings the cache to the store's version, so that the first request can fill it.
-    pub async fn new(
-        cache: Cache,
-        collections: Vec<Collection>,
-        public_url: PublicUrl,
-    ) -> Result<Self, StoreError> {
-        cache.catch_up().await?;
+    /// Brings the cache to the store's versions, so that the first request can fill it.
+    pub async fn new(cache: Cache, catalogue: Catalogue) -> Result<Self, StoreError> {
+        let Catalogue { collections, crs, ruled_types, public_url } = catalogue;
         let collections =
             collections.into_iter().map(|collection| Published { collection, summary: Mutex::default() });
-        Ok(Self { cache, collections: collections.collect(), public_url })
+        let node = Self { cache, collections: collections.collect(), crs, ruled_types, public_url };
+        for source in node.sources() {
+            node.cache.catch_up(source).await?;
+        }
+        Ok(node)
     }
 
     /// Asks the store once for each version.
     pub(crate) async fn summary(&self, published: &Published) -> Result<Summary, StoreError> {
-        let version = self.cache.version();
+        let version = self.cache.version(published.collection.layer.source());
         let mut known = published.summary.lock().await;
         match &*known {
             Some((as_of, summary)) if *as_of == version => Ok(summary.clone()),
             _ => {
-                let summary = self.cache.store().summary(&published.collection.everything()).await?;
+                let summary = self.cache.store().summary(&published.collection).await?;
                 *known = Some((version, summary.clone()));
                 Ok(summary)
             }
@@ -53,15 +69,24 @@ impl Node {
     }
 
     pub(crate) async fn follow_changes(&self) -> Infallible {
+        join_all(self.sources().into_iter().map(|source| self.follow(source))).await;
+        std::future::pending().await
+    }
+
+    async fn follow(&self, source: Source) -> Infallible {
         loop {
-            self.cache.store().wait_for_change().await;
-            if let Err(error) = self.cache.catch_up().await {
+            self.cache.store().wait_for_change(source).await;
+            if let Err(error) = self.cache.catch_up(source).await {
                 tracing::warn!("cannot follow changes: {error}");
-                while self.cache.catch_up().await.is_err() {
+                while self.cache.catch_up(source).await.is_err() {
                     tokio::time::sleep(RETRY).await;
                 }
                 tracing::info!("following changes again");
             }
         }
+    }
+
+    fn sources(&self) -> BTreeSet<Source> {
+        self.collections.iter().map(|published| published.collection.layer.source()).collect()
     }
 }

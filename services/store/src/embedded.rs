@@ -4,10 +4,11 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use quadrat_model::osm::OsmObject;
+use quadrat_model::nearest::Search;
+use quadrat_model::osm::{OsmObject, TypeRule};
 use quadrat_model::{
-    BBox, Changes, Feature, FeatureKey, Layer, Page, Query, Region, Selection, Summary, Timestamp, TypeSet,
-    Version,
+    BBox, Changes, Collection, Feature, FeatureKey, Layer, Order, Page, Query, Region, Selection, Source,
+    Summary, Timestamp, TypeSet, Value, Version,
 };
 use rstar::primitives::{GeomWithData, Rectangle};
 use rstar::{AABB, RTree};
@@ -28,12 +29,12 @@ struct Shelf {
 
 impl EmbeddedStore {
     /// Indexes the objects. Of several with one id, the newest is kept.
-    pub fn new(mut objects: Vec<OsmObject>) -> Self {
+    pub fn new(mut objects: Vec<OsmObject>, rules: &[TypeRule]) -> Self {
         objects.sort_by(|a, b| a.id.cmp(&b.id).then((b.version, b.updated).cmp(&(a.version, a.updated))));
         objects.dedup_by_key(|object| object.id);
         let mut layers = BTreeMap::from(Layer::OSM.map(|layer| (layer, Shelf::default())));
         for object in objects {
-            for (layer, feature) in object.features() {
+            for (layer, feature) in object.features(rules) {
                 layers.entry(layer).or_default().features.push(Arc::new(feature));
             }
         }
@@ -82,9 +83,13 @@ fn envelope(bbox: &BBox) -> AABB<[f64; 2]> {
 
 #[async_trait]
 impl Store for EmbeddedStore {
+    fn collections(&self) -> Vec<Collection> {
+        Collection::built_in()
+    }
+
     async fn load(&self, load: &Load) -> Result<Loaded, StoreError> {
         let mut found = self.find(load.layer, load.wants.iter().map(|(region, types)| (region, types)));
-        found.retain(|feature| !load.held.contains(&feature.key()));
+        found.retain(|feature| !load.held.contains(feature.key()));
         let fits = found.len() <= load.most_features
             && found.iter().map(|feature| feature.footprint()).sum::<usize>() <= load.most_bytes;
         Ok(Loaded {
@@ -94,10 +99,20 @@ impl Store for EmbeddedStore {
     }
 
     async fn page(&self, query: &Query) -> Result<Page, StoreError> {
-        Ok(query.answer(self.candidates(&query.selection).into_iter()))
+        let mut search = match &query.order {
+            Order::By(keys) => return Ok(query.answer(keys, self.candidates(&query.selection).into_iter())),
+            Order::Nearest(near) => Search::new(query, near),
+        };
+        loop {
+            let found = self.find(query.selection.layer, [(&search.region(1), &query.selection.types)]);
+            search.offer_all(found.into_iter().filter_map(|feature| Some((feature.bounds()?, feature))));
+            if let Some(page) = search.conclude() {
+                return Ok(page);
+            }
+        }
     }
 
-    async fn feature(&self, layer: Layer, key: FeatureKey) -> Result<Option<Arc<Feature>>, StoreError> {
+    async fn feature(&self, layer: Layer, key: &FeatureKey) -> Result<Option<Arc<Feature>>, StoreError> {
         let features = &self.layers[&layer].features;
         Ok(features
             .binary_search_by_key(&key, |feature| feature.key())
@@ -105,22 +120,27 @@ impl Store for EmbeddedStore {
             .map(|at| Arc::clone(&features[at])))
     }
 
-    async fn summary(&self, selection: &Selection) -> Result<Summary, StoreError> {
-        let mut features = self.candidates(selection);
+    async fn summary(&self, collection: &Collection) -> Result<Summary, StoreError> {
+        let selection = collection.everything();
+        let mut features = self.candidates(&selection);
         features.retain(|feature| selection.passes_filters(feature));
-        let edits: Vec<Timestamp> = features.iter().filter_map(|feature| feature.updated()).collect();
+        let time = |feature: &&Arc<Feature>| match collection.schema.time.as_ref()?.value(feature)? {
+            Value::Timestamp(at) => Some(at),
+            _ => None,
+        };
+        let edits: Vec<Timestamp> = features.iter().filter_map(time).collect();
         Ok(Summary {
             count: features.len() as u64,
             bounds: features.iter().filter_map(|feature| feature.bounds()).reduce(BBox::union),
-            updated: edits.iter().copied().min().zip(edits.iter().copied().max()),
+            times: edits.iter().copied().min().zip(edits.iter().copied().max()),
         })
     }
 
-    async fn changes_since(&self, known: Version) -> Result<Changes, StoreError> {
+    async fn changes_since(&self, _: Source, known: Version) -> Result<Changes, StoreError> {
         Ok(Changes { version: known, touched: Some(Vec::new()) })
     }
 
-    async fn wait_for_change(&self) {
+    async fn wait_for_change(&self, _: Source) {
         std::future::pending::<()>().await;
     }
 }

@@ -41,6 +41,9 @@ pub enum StoreError {
     #[error("the role may not do this in {database} ({cause}); grant it the privilege, or use another role")]
     Forbidden { database: String, cause: String },
 
+    #[error("{table} in {database} {fault}")]
+    Table { database: String, table: String, fault: String },
+
     #[error("a statement in {database} took too long and was cancelled")]
     TimedOut { database: String },
 

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use quadrat_model::{
-    Changes, Feature, FeatureKey, Layer, Page, Query, Region, Selection, Summary, TypeSet, Version,
+    Changes, Collection, Feature, FeatureKey, Layer, Page, Query, Region, Source, Summary, TypeSet, Version,
 };
 
 pub use embedded::EmbeddedStore;
@@ -17,6 +17,9 @@ pub use error::StoreError;
 /// The source of truth behind a cache. Each call sees one committed state of the data.
 #[async_trait]
 pub trait Store: Send + Sync {
+    /// The collections that its data is published as, before any from the configuration.
+    fn collections(&self) -> Vec<Collection>;
+
     /// Fetches whole areas for the cache, in one round trip.
     async fn load(&self, load: &Load) -> Result<Loaded, StoreError>;
 
@@ -24,16 +27,16 @@ pub trait Store: Send + Sync {
     async fn page(&self, query: &Query) -> Result<Page, StoreError>;
 
     /// Fetches one feature.
-    async fn feature(&self, layer: Layer, key: FeatureKey) -> Result<Option<Arc<Feature>>, StoreError>;
+    async fn feature(&self, layer: Layer, key: &FeatureKey) -> Result<Option<Arc<Feature>>, StoreError>;
 
     /// Sums up a collection's features.
-    async fn summary(&self, selection: &Selection) -> Result<Summary, StoreError>;
+    async fn summary(&self, collection: &Collection) -> Result<Summary, StoreError>;
 
-    /// What has changed since `known`.
-    async fn changes_since(&self, known: Version) -> Result<Changes, StoreError>;
+    /// What has changed in a source since `known`.
+    async fn changes_since(&self, source: Source, known: Version) -> Result<Changes, StoreError>;
 
-    /// Waits until it is worth asking for changes again.
-    async fn wait_for_change(&self);
+    /// Waits until it is worth asking for its changes again.
+    async fn wait_for_change(&self, source: Source);
 }
 
 /// A request for the parts of a layer that a cache lacks.

@@ -2,8 +2,6 @@
 
 use std::fmt;
 
-use crate::FeatureKey;
-
 /// Each kind of element has this many keys: nodes around 0, then ways, then relations.
 const KEYS_PER_TYPE: i64 = 1 << 61;
 
@@ -48,15 +46,15 @@ impl OsmId {
     }
 
     /// The id that is stored under `key`.
-    pub fn from_key(key: FeatureKey) -> Option<Self> {
+    pub fn from_key(key: i64) -> Option<Self> {
         OsmType::ALL
             .into_iter()
-            .find_map(|kind| Self::new(kind, key.0.checked_sub(kind as i64 * KEYS_PER_TYPE)?))
+            .find_map(|kind| Self::new(kind, key.checked_sub(kind as i64 * KEYS_PER_TYPE)?))
     }
 
     /// The key that it is stored under. This is part of the database's format.
-    pub fn key(self) -> FeatureKey {
-        FeatureKey(self.osm_type as i64 * KEYS_PER_TYPE + self.number)
+    pub fn key(self) -> i64 {
+        self.osm_type as i64 * KEYS_PER_TYPE + self.number
     }
 
     /// Its kind.

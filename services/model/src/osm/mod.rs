@@ -2,8 +2,10 @@
 
 mod id;
 mod object;
+mod rules;
 mod tags;
 
 pub use id::{OsmId, OsmType};
 pub use object::{OsmObject, Shape, feature};
+pub use rules::TypeRule;
 pub use tags::{TYPE_KEYS, Tags};

@@ -3,9 +3,9 @@
 use geo::{Coord, InteriorPoint, LineString, MultiPolygon};
 
 use super::tags::is_poi_type;
-use super::{OsmId, Tags};
+use super::{OsmId, Tags, TypeRule};
 use crate::json::{self, Json};
-use crate::{BBox, Feature, Geometry, Layer, Timestamp};
+use crate::{BBox, Feature, FeatureKey, Geometry, Layer, Timestamp};
 
 /// The three geometries that an object can have, one for each of `points`, `lines` and `areas`.
 #[derive(Clone, Debug, PartialEq)]
@@ -53,11 +53,17 @@ impl OsmObject {
         Self { id, version, updated, tags, types, layer, extent, poi }
     }
 
-    /// The features that it is served as, each with its layer.
-    pub fn features(&self) -> impl Iterator<Item = (Layer, Feature)> {
+    /// The features that it is served as, each with its layer, and with the types of the rules that it meets.
+    pub fn features(&self, rules: &[TypeRule]) -> impl Iterator<Item = (Layer, Feature)> {
         let poi = self.poi.map(|at| (Layer::Pois, Geometry::point(at)));
         std::iter::once((self.layer, self.extent.clone())).chain(poi).map(|(layer, geometry)| {
-            (layer, feature(self.id, self.updated, &self.types, &self.tags, geometry))
+            let stored = feature(self.id, self.updated, &self.types, &self.tags, geometry.clone());
+            let ruled =
+                rules.iter().filter(|rule| rule.filter.matches(&stored)).map(|rule| rule.name.as_str());
+            match self.types.iter().map(String::as_str).chain(ruled).collect::<Vec<&str>>() {
+                types if types.len() == self.types.len() => (layer, stored),
+                types => (layer, feature(self.id, self.updated, &types, &self.tags, geometry)),
+            }
         })
     }
 }
@@ -79,7 +85,7 @@ pub fn feature(
     tags: &Tags<impl AsRef<str>>,
     geometry: Geometry,
 ) -> Feature {
-    Feature::new(id.key(), Json(&format!("\"{id}\"")), Some(geometry), |out| {
+    Feature::new(FeatureKey::Number(id.key()), Json(&format!("\"{id}\"")), Some(geometry), |out| {
         out.push_str(r#"{"name":"#);
         json::write_optional_string(out, tags.get("name"));
         out.push_str(r#","category":"#);
@@ -113,7 +119,7 @@ mod tests {
     #[test]
     fn every_property_is_there_even_when_it_is_unknown() {
         let fence = object(&[("note", "x")], Shape::Line(wkt!(LINESTRING(0.5 0.5, 1.5 1.5))));
-        let [(Layer::Lines, feature)] = &fence.features().collect::<Vec<_>>()[..] else {
+        let [(Layer::Lines, feature)] = &fence.features(&[]).collect::<Vec<_>>()[..] else {
             panic!("not one line")
         };
         assert_eq!(

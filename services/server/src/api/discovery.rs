@@ -96,7 +96,7 @@ async fn describe(node: &Node, published: &Published, base: &str) -> Result<Valu
     if let Some(bounds) = summary.bounds {
         description["extent"]["spatial"] = json!({"bbox": [bounds.to_array()], "crs": CRS84});
     }
-    if let Some((first, last)) = summary.updated {
+    if let Some((first, last)) = summary.times {
         description["extent"]["temporal"] = json!({
             "interval": [[first.to_string(), last.to_string()]],
             "trs": "http://www.opengis.net/def/uom/ISO-8601/0/Gregorian",

@@ -6,7 +6,6 @@ use axum::extract::{Request, State};
 use axum::response::Response;
 use quadrat_model::Page;
 use quadrat_model::json::write_list;
-use quadrat_model::osm::OsmId;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::links::{collection_url, escape, write_link};
@@ -18,16 +17,15 @@ use crate::Node;
 pub(super) async fn items(State(node): State<Arc<Node>>, request: Request) -> Result<Response, Problem> {
     let (request, _) = request.into_parts();
     let collection = &collection_in(&node, &request.uri)?.collection;
-    let parameters = Parameters::parse(&request.uri, query::PARAMETERS.iter().copied())?;
-    let (page, status) = node.cache.page(&query::parse(collection, &parameters)?).await?;
+    let parameters = Parameters::parse(&request.uri, query::parameters_of(collection))?;
+    let (page, status) = node.cache.page(&query::parse(&node, collection, &parameters)?).await?;
 
     let parent = collection_url(&node.public_url.base(&request.headers), &collection.id);
     let path = [&parent, "/items"].concat();
     let next = page
-        .features
-        .last()
-        .filter(|_| page.more)
-        .map(|last| parameters.url(&path, query::POSITION, Some(&format!("cursor={}", last.key().0))));
+        .next
+        .as_ref()
+        .map(|cursor| parameters.url(&path, query::POSITION, Some(&format!("cursor={}", cursor.encode()))));
     let this = parameters.url(&path, &[], None);
     let links = [("self", GEOJSON, &*this), ("collection", JSON, &*parent)];
     let head = head(&page, links.into_iter().chain(next.as_deref().map(|next| ("next", GEOJSON, next))));
@@ -41,12 +39,12 @@ pub(super) async fn items(State(node): State<Arc<Node>>, request: Request) -> Re
 pub(super) async fn item(State(node): State<Arc<Node>>, request: Request) -> Result<Response, Problem> {
     let (request, _) = request.into_parts();
     let collection = &collection_in(&node, &request.uri)?.collection;
-    Parameters::parse(&request.uri, std::iter::once("f"))?.read("f", query::format)?;
+    Parameters::parse(&request.uri, std::iter::once("f"))?;
     let id = path_segment(&request.uri, 3);
     let absent = || Problem::not_found(format!("collection '{}' has no feature '{id}'", collection.id));
-    let key = OsmId::parse(&id).ok_or_else(absent)?.key();
-    let (feature, status) = node.cache.feature(collection.layer, key).await?;
-    let feature = feature.filter(|feature| collection.types.matches(feature.types())).ok_or_else(absent)?;
+    let key = collection.key_of(&id).ok_or_else(absent)?;
+    let (feature, status) = node.cache.feature(collection.layer, &key).await?;
+    let feature = feature.filter(|feature| collection.everything().contains(feature)).ok_or_else(absent)?;
 
     let parent = collection_url(&node.public_url.base(&request.headers), &collection.id);
     let this = format!("{parent}/items/{}", escape(&id));

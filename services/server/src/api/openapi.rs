@@ -58,7 +58,13 @@ fn add_paths(paths: &mut Value, collection: &Collection) {
         }});
     };
     add("", "describe", format!("The extent and size of {id}"), &["documentFormat"], "Collection");
-    add("/items", "items", format!("A page of the features of {id}"), query::PARAMETERS, "Features");
+    add(
+        "/items",
+        "items",
+        format!("A page of the features of {id}"),
+        &query::parameters_of(collection).collect::<Vec<_>>(),
+        "Features",
+    );
     add("/items/{featureId}", "item", format!("One feature of {id}"), &["featureId", "f"], "Feature");
 }
 

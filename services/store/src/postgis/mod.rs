@@ -1,106 +1,132 @@
 //! The store in PostGIS.
 
+mod bound;
 mod database;
+mod filter;
+mod imported;
 mod log;
-mod row;
+mod read;
+mod relation;
 mod schema;
 mod statement;
+mod table;
 
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use futures_util::TryStreamExt;
-use quadrat_model::{BBox, Changes, Feature, FeatureKey, Layer, Page, Query, Selection, Summary, Version};
-use sqlx::{PgPool, Row};
+use quadrat_model::osm::TypeRule;
+use quadrat_model::{Changes, Collection, Feature, FeatureKey, Layer, Page, Query, Source, Summary, Version};
+use sqlx::PgPool;
 
 pub use database::Database;
+use relation::Relation;
+use table::Table;
+pub use table::TableChoice;
 
 use crate::{Load, Loaded, Store, StoreError};
 
-/// Reads what `quadrat import` stored. Every call is one statement, and so sees one snapshot.
+/// Reads what `quadrat import` stored, and tables of the user's. Each answer comes from one statement,
+/// and so from one snapshot. A longer transaction would not do: it sees a region that was swapped in
+/// after it began.
 pub struct PostgisStore {
     database: Database,
     pool: PgPool,
-    alarm: log::Alarm,
+    /// Present if there is imported data.
+    alarm: Option<log::Alarm>,
+    rules: Vec<TypeRule>,
+    tables: Vec<Table>,
 }
 
 impl PostgisStore {
-    /// Connects, and checks that there is something to serve.
-    pub async fn open(database: Database) -> Result<Self, StoreError> {
-        database.check_imported().await?;
-        Ok(Self { pool: database.pool(), alarm: log::Alarm::default(), database })
+    /// Connects, and checks that there is something to serve: imported data, or else some tables.
+    pub async fn open(
+        database: Database,
+        rules: Vec<TypeRule>,
+        choices: &[TableChoice],
+    ) -> Result<Self, StoreError> {
+        let mut connection = database.connect().await?;
+        let alarm = match database.check_imported(&mut connection).await {
+            Ok(()) => Some(log::Alarm::default()),
+            Err(StoreError::NothingImported { .. }) if !choices.is_empty() => None,
+            Err(error @ StoreError::Forbidden { .. }) if !choices.is_empty() => {
+                tracing::warn!("serving only the named tables: {error}");
+                None
+            }
+            Err(error) => return Err(error),
+        };
+        let mut tables = Vec::new();
+        for (choice, index) in choices.iter().zip(0..) {
+            tables.push(Table::inspect(&database, &mut connection, choice, Layer::Table(index)).await?);
+        }
+        Ok(Self { pool: database.pool(), database, alarm, rules, tables })
     }
 
-    async fn explained<T>(&self, work: impl Future<Output = sqlx::Result<T>>) -> Result<T, StoreError> {
-        work.await.map_err(|error| self.database.explain(error))
+    async fn read<'a, T, F>(&'a self, layer: Layer, read: impl Fn(Relation<'a>) -> F) -> Result<T, StoreError>
+    where
+        F: Future<Output = sqlx::Result<T>>,
+    {
+        let imported = |layer| Relation::Imported { layer, rules: &self.rules };
+        let mut relation = match layer {
+            Layer::Points => imported("points"),
+            Layer::Lines => imported("lines"),
+            Layer::Areas => imported("areas"),
+            Layer::Pois => imported("pois"),
+            Layer::Table(index) => {
+                Relation::Table { table: &self.tables[usize::from(index)], transforms_boxes: true }
+            }
+        };
+        loop {
+            match read(relation).await {
+                Ok(answer) => return Ok(answer),
+                Err(error) => {
+                    relation = relation.after(&error).ok_or_else(|| self.database.explain(error))?
+                }
+            }
+        }
     }
 }
 
 #[async_trait]
 impl Store for PostgisStore {
+    fn collections(&self) -> Vec<Collection> {
+        let imported = if self.alarm.is_some() { Collection::built_in() } else { Vec::new() };
+        imported.into_iter().chain(self.tables.iter().map(|table| table.collection.clone())).collect()
+    }
+
     async fn load(&self, load: &Load) -> Result<Loaded, StoreError> {
-        self.explained(async {
-            let mut rows = statement::load(load).fetch(&self.pool);
-            let (mut version, mut features, mut bytes) = (Version::default(), Vec::new(), 0);
-            while let Some(row) = rows.try_next().await? {
-                version = Version(row.try_get(row::FEATURE_COLUMNS)?);
-                if let Some(feature) = row::feature(&row)? {
-                    bytes += feature.footprint();
-                    features.push(feature);
-                }
-                if row.try_get(row::FEATURE_COLUMNS + 1)? || bytes > load.most_bytes {
-                    return Ok(Loaded { version, features: None });
-                }
-            }
-            Ok(Loaded { version, features: Some(features) })
-        })
-        .await
+        self.read(load.layer, |relation| read::load(&self.pool, relation, load)).await
     }
 
     async fn page(&self, query: &Query) -> Result<Page, StoreError> {
-        self.explained(async {
-            let mut rows = statement::page(query).fetch(&self.pool);
-            let (mut matched, mut features) = (None, Vec::new());
-            while let Some(row) = rows.try_next().await? {
-                matched = row.try_get::<Option<i64>, _>(row::FEATURE_COLUMNS)?.map(i64::cast_unsigned);
-                features.extend(row::feature(&row)?);
+        self.read(query.selection.layer, |relation| read::page(&self.pool, relation, query)).await
+    }
+
+    async fn feature(&self, layer: Layer, key: &FeatureKey) -> Result<Option<Arc<Feature>>, StoreError> {
+        self.read(layer, |relation| read::feature(&self.pool, relation, key)).await
+    }
+
+    async fn summary(&self, collection: &Collection) -> Result<Summary, StoreError> {
+        self.read(collection.layer, |relation| read::summary(&self.pool, relation, collection)).await
+    }
+
+    async fn changes_since(&self, source: Source, known: Version) -> Result<Changes, StoreError> {
+        match source {
+            Source::Osm => {
+                log::changes_since(&self.pool, known).await.map_err(|error| self.database.explain(error))
             }
-            Ok(query.page(features, matched))
-        })
-        .await
+            Source::Table(index) => {
+                Ok(Changes { version: self.tables[usize::from(index)].version(), touched: None })
+            }
+        }
     }
 
-    async fn feature(&self, layer: Layer, key: FeatureKey) -> Result<Option<Arc<Feature>>, StoreError> {
-        self.explained(async {
-            let row = statement::feature(layer, key).fetch_optional(&self.pool).await?;
-            row.as_ref().map_or(Ok(None), row::feature)
-        })
-        .await
-    }
-
-    async fn summary(&self, selection: &Selection) -> Result<Summary, StoreError> {
-        self.explained(async {
-            let row = statement::summary(selection).fetch_one(&self.pool).await?;
-            let bounds = match row.try_get::<Vec<Option<f64>>, _>("bounds")?[..] {
-                [Some(west), Some(south), Some(east), Some(north)] => {
-                    Some(BBox::new(west, south, east, north))
-                }
-                _ => None,
-            };
-            Ok(Summary {
-                count: row.try_get::<i64, _>("count")?.cast_unsigned(),
-                bounds,
-                updated: row::timestamp(&row, "first_updated")?.zip(row::timestamp(&row, "last_updated")?),
-            })
-        })
-        .await
-    }
-
-    async fn changes_since(&self, known: Version) -> Result<Changes, StoreError> {
-        self.explained(log::changes_since(&self.pool, known)).await
-    }
-
-    async fn wait_for_change(&self) {
-        self.alarm.wait(&self.pool).await;
+    async fn wait_for_change(&self, source: Source) {
+        match (source, &self.alarm) {
+            (Source::Table(index), _) => {
+                tokio::time::sleep(self.tables[usize::from(index)].time_to_expiry()).await
+            }
+            (Source::Osm, Some(alarm)) => alarm.wait(&self.pool).await,
+            (Source::Osm, None) => std::future::pending().await,
+        }
     }
 }

@@ -43,9 +43,8 @@ impl Database {
     }
 
     /// Checks for PostGIS, the right schema and at least one region.
-    pub(super) async fn check_imported(&self) -> Result<(), StoreError> {
+    pub(super) async fn check_imported(&self, connection: &mut PgConnection) -> Result<(), StoreError> {
         let database = self.to_string();
-        let connection = &mut self.connect().await?;
         if !self
             .holds(connection, "SELECT EXISTS (SELECT FROM pg_extension WHERE extname = 'postgis')")
             .await?

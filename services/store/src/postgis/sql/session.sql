@@ -8,3 +8,5 @@ SELECT set_config(
     false
 )
 FROM pg_extension WHERE extname = 'postgis';
+-- Dates and timestamps without a zone are taken as UTC.
+SET timezone = 'UTC';

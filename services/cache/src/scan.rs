@@ -1,0 +1,76 @@
+//! The scans that answer a query from parcels which between them are complete for it.
+
+use std::cmp::Ordering;
+use std::sync::Arc;
+
+use quadrat_model::nearest::Search;
+use quadrat_model::{Feature, Page, Query, Region, SortKey, TypeSet};
+
+use crate::parcel::{Entry, Parcel};
+
+/// A feature whose bounds meet the region.
+struct Candidate<'a> {
+    rank: i64,
+    feature: &'a Arc<Feature>,
+    /// Its geometry is known to meet the region too.
+    is_certain: bool,
+}
+
+impl<'a> Candidate<'a> {
+    fn new(entry: &'a Entry, is_certain: bool) -> Self {
+        Self { rank: entry.rank, feature: &entry.feature, is_certain }
+    }
+
+    /// The order of keys, mostly without following the reference.
+    fn by_key(&self, other: &Self) -> Ordering {
+        self.rank.cmp(&other.rank).then_with(|| {
+            if Arc::ptr_eq(self.feature, other.feature) {
+                Ordering::Equal
+            } else {
+                self.feature.key().cmp(other.feature.key())
+            }
+        })
+    }
+}
+
+pub(crate) fn answer(query: &Query, keys: &[SortKey], parcels: &[Arc<Parcel>]) -> Page {
+    let (region, types) = (&query.selection.region, &query.selection.types);
+    let mut candidates: Vec<Candidate> = Vec::with_capacity(256);
+    for parcel in parcels {
+        let is_wanted = test_for(types, parcel);
+        let Region::Boxes(boxes) = region else {
+            candidates
+                .extend(parcel.entries.iter().filter(is_wanted).map(|entry| Candidate::new(entry, true)));
+            continue;
+        };
+        for bbox in boxes.iter().filter(|bbox| bbox.intersects(&parcel.cell.bounds())) {
+            let near =
+                parcel.entries.iter().filter(|entry| bbox.intersects(&entry.bounds())).filter(&is_wanted);
+            candidates.extend(
+                near.map(|entry| Candidate::new(entry, entry.surrounds_cell | bbox.covers(&entry.bounds()))),
+            );
+        }
+    }
+    candidates.sort_unstable_by(Candidate::by_key);
+    candidates.dedup_by(|repeat, first| {
+        let is_repeat = repeat.by_key(first).is_eq();
+        first.is_certain |= is_repeat & repeat.is_certain;
+        is_repeat
+    });
+    candidates.retain(|candidate| candidate.is_certain || region.meets(candidate.feature));
+    query.answer(keys, candidates.iter().map(|candidate| candidate.feature))
+}
+
+/// Offers every feature of `types` that has a geometry.
+pub(crate) fn offer(search: &mut Search, types: &TypeSet, parcels: &[Arc<Parcel>]) {
+    let entries = parcels.iter().flat_map(|parcel| parcel.entries.iter().filter(test_for(types, parcel)));
+    search.offer_all(
+        entries.map(|entry| (entry.bounds(), &entry.feature)).filter(|(bounds, _)| !bounds.west.is_nan()),
+    );
+}
+
+/// Whether an entry of this parcel has one of `types`.
+fn test_for(types: &TypeSet, parcel: &Parcel) -> impl Fn(&&Entry) -> bool {
+    let mask = (!types.covers(&parcel.descriptor)).then(|| types.mask());
+    move |entry| mask.is_none_or(|mask| entry.mask.overlaps(mask) && types.matches(entry.feature.types()))
+}

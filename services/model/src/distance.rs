@@ -1,0 +1,240 @@
+//! Distances on the WGS 84 ellipsoid from a point to geometries, whose edges are straight in degrees as in GeoJSON.
+//!
+//! The bounds rest on one fact: between two positions, the distance is the angle that a sphere would
+//! put between them, times something between the ellipsoid's least and greatest radius of curvature.
+
+use std::f64::consts::PI;
+
+use geo::{Coord, Distance as _, Geodesic, Point};
+
+use crate::bbox::wrap_longitude;
+use crate::geometry::{Part, Path};
+use crate::{BBox, Geometry, Region};
+
+/// In metres, rounded down: the radius of curvature of a meridian at the equator.
+pub const LEAST_RADIUS: f64 = 6_335_439.0;
+/// In metres, rounded up: the radius of curvature at the poles.
+pub const GREATEST_RADIUS: f64 = 6_399_594.0;
+/// No two points are farther apart.
+pub(crate) const HALF_ROUND_THE_EARTH: f64 = PI * GREATEST_RADIUS;
+
+const EQUATORIAL_RADIUS: f64 = 6_378_137.0;
+const ECCENTRICITY_SQUARED: f64 = 0.006_694_379_990_141_317;
+
+/// Up to this many metres, a chord with a correction is within 0.1 mm of the geodesic.
+const SHORT_CHORD: f64 = 20_000.0;
+
+/// An edge is halved until its pieces span no more degrees than this, and so are straight in space too.
+const STRAIGHT_PIECE: f64 = 0.002;
+
+/// A distance, rounded so that it can be compared, written in a cursor and read back exactly.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Distance {
+    /// Its length.
+    pub millimetres: i64,
+}
+
+impl Distance {
+    /// Its length.
+    pub fn metres(self) -> f64 {
+        self.millimetres as f64 / 1000.0
+    }
+}
+
+/// A point to measure from.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Origin {
+    at: Coord,
+    in_space: [f64; 3],
+    sin_latitude: f64,
+    cos_latitude: f64,
+}
+
+impl Origin {
+    /// Prepares a point. A longitude beyond ±180 wraps round.
+    pub fn new(at: Coord) -> Self {
+        let at = Coord { x: wrap_longitude(at.x), y: at.y };
+        let (sin_latitude, cos_latitude) = at.y.to_radians().sin_cos();
+        Self { at, in_space: in_space(at), sin_latitude, cos_latitude }
+    }
+
+    /// Its longitude and latitude.
+    pub fn at(&self) -> Coord {
+        self.at
+    }
+
+    /// The distance to the nearest point of the geometry, which is 0 inside an area. There may be no
+    /// answer if that is more than `horizon` metres, and there is none for an empty geometry.
+    pub fn distance_to(&self, geometry: &Geometry, horizon: f64) -> Option<Distance> {
+        let mut least = f64::INFINITY;
+        let mut has_area = false;
+        for part in geometry.parts() {
+            match part {
+                Part::Point(at) => least = least.min(self.to_point(at)),
+                Part::Line(path) => self.approach_path(path, horizon, &mut least),
+                Part::Polygon(rings) => {
+                    has_area = true;
+                    rings.for_each(|ring| self.approach_path(ring, horizon, &mut least));
+                }
+            }
+        }
+        if has_area && geometry.intersects(&BBox::at(self.at)) {
+            least = 0.0;
+        }
+        (least <= horizon).then(|| Distance { millimetres: (least * 1000.0).round() as i64 })
+    }
+
+    /// Metres that no point of the box is nearer than. Nearby it is about 1% short, and takes no trigonometry.
+    pub fn least_distance_to(&self, bbox: &BBox) -> f64 {
+        let Coord { x, y } = self.at;
+        let latitudes = (bbox.south - y).max(y - bbox.north).max(0.0);
+        let direct = (bbox.west - x).max(x - bbox.east).max(0.0);
+        let longitudes = direct.min(360.0 - direct - (bbox.east - bbox.west)).max(0.0);
+        let farthest = (bbox.north - y).max(y - bbox.south).to_radians();
+        let least_cosine = if farthest < 0.01 {
+            self.cos_latitude * (1.0 - farthest * farthest / 2.0) - self.sin_latitude.abs() * farthest
+        } else {
+            bbox.north.max(-bbox.south).min(90.0).to_radians().cos()
+        };
+        let haversine = |degrees: f64| {
+            let half = degrees.to_radians() / 2.0;
+            if half < 0.1 { half - half * half * half / 6.0 } else { half.sin() }.powi(2)
+        };
+        let sine =
+            (haversine(latitudes) + self.cos_latitude * least_cosine.max(0.0) * haversine(longitudes)).sqrt();
+        2.0 * LEAST_RADIUS * if sine < 0.1 { sine } else { sine.min(1.0).asin() }
+    }
+
+    /// A region that holds every point within `metres`, as `strips` bands of latitude.
+    pub fn circle(&self, metres: f64, strips: u32) -> Region {
+        // With room for the rounding of distances.
+        let angle = ((metres + 0.001) / LEAST_RADIUS).min(PI);
+        let (south, north) =
+            ((self.at.y - angle.to_degrees()).max(-90.0), (self.at.y + angle.to_degrees()).min(90.0));
+        let edge = |strip: u32| {
+            if strip == strips {
+                north
+            } else {
+                south + (north - south) * f64::from(strip) / f64::from(strips)
+            }
+        };
+        let haversine = |radians: f64| (radians / 2.0).sin().powi(2);
+        let mut boxes = Vec::new();
+        for (south, north) in (0..strips).map(|strip| (edge(strip), edge(strip + 1))) {
+            let latitudes = (south - self.at.y).max(self.at.y - north).max(0.0).to_radians();
+            let cosines = self.cos_latitude * north.max(-south).to_radians().cos();
+            let sine = ((haversine(angle) - haversine(latitudes)).max(0.0) / cosines).sqrt();
+            let longitudes = if sine < 1.0 { 2.0 * sine.asin().to_degrees() } else { 180.0 };
+            if let Ok(Region::Boxes(band)) =
+                Region::from_edges(self.at.x - longitudes, south, self.at.x + longitudes, north)
+            {
+                boxes.extend(band);
+            }
+        }
+        Region::Boxes(boxes)
+    }
+
+    fn approach_path(&self, path: Path, horizon: f64, least: &mut f64) {
+        for (a, b) in path.segments() {
+            self.approach_edge(a, b, horizon, least);
+        }
+    }
+
+    /// Lowers `least` to the distance of the edge, if that is less.
+    fn approach_edge(&self, a: Coord, b: Coord, horizon: f64, least: &mut f64) {
+        let bounds = BBox::at(a).union(BBox::at(b));
+        // What lies outside the world is damaged data, and halving it might never end.
+        if self.least_distance_to(&bounds) > least.min(horizon)
+            || !BBox::new(-360.0, -91.0, 360.0, 91.0).covers(&bounds)
+        {
+            return;
+        }
+        // Seen from afar, a longer piece is straight enough.
+        let straight = STRAIGHT_PIECE.max(self.least_distance_to(&bounds) / 1e7);
+        if (a.x - b.x).abs().max((a.y - b.y).abs()) > straight {
+            let middle = (a + b) / 2.0;
+            let [nearer, farther] =
+                if self.least_distance_to(&BBox::at(a)) < self.least_distance_to(&BBox::at(b)) {
+                    [a, b]
+                } else {
+                    [b, a]
+                };
+            self.approach_edge(nearer, middle, horizon, least);
+            return self.approach_edge(middle, farther, horizon, least);
+        }
+        // Always from the same end, so that the result does not depend on the way here.
+        let (a, b) = if (a.x, a.y) < (b.x, b.y) { (a, b) } else { (b, a) };
+        let start = in_space(a);
+        let (along, towards) = (minus(in_space(b), start), minus(self.in_space, start));
+        let foot = match dot(along, towards) / dot(along, along) {
+            share if share >= 1.0 => b,
+            share if share > 0.0 => a + (b - a) * share,
+            _ => a,
+        };
+        *least = least.min(self.to_point(foot));
+    }
+
+    fn to_point(&self, at: Coord) -> f64 {
+        let apart = minus(in_space(at), self.in_space);
+        match dot(apart, apart).sqrt() {
+            chord if chord < SHORT_CHORD => chord * (1.0 + (chord / EQUATORIAL_RADIUS).powi(2) / 24.0),
+            _ => Geodesic.distance(Point(self.at), Point(at)),
+        }
+    }
+}
+
+/// Earth-centred coordinates, in metres.
+fn in_space(at: Coord) -> [f64; 3] {
+    let ((sin_x, cos_x), (sin_y, cos_y)) = (at.x.to_radians().sin_cos(), at.y.to_radians().sin_cos());
+    let normal = EQUATORIAL_RADIUS / (1.0 - ECCENTRICITY_SQUARED * sin_y * sin_y).sqrt();
+    [normal * cos_y * cos_x, normal * cos_y * sin_x, normal * (1.0 - ECCENTRICITY_SQUARED) * sin_y]
+}
+
+fn minus(a: [f64; 3], b: [f64; 3]) -> [f64; 3] {
+    [a[0] - b[0], a[1] - b[1], a[2] - b[2]]
+}
+
+fn dot(a: [f64; 3], b: [f64; 3]) -> f64 {
+    a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A point anywhere, the poles and 180° more often than by chance, and one from a metre to a world away.
+    fn pair(random: &mut fastrand::Rng) -> (Coord, Coord) {
+        let mut signed = |reach: f64| (random.f64() * 2.0 - 1.0) * reach;
+        let from = Coord { x: signed(200.0).clamp(-180.0, 180.0), y: signed(100.0).clamp(-90.0, 90.0) };
+        let reach = 10_f64.powf(signed(3.7) - 1.4);
+        let x = (from.x + signed(reach) + 540.0) % 360.0 - 180.0;
+        (from, Coord { x, y: (from.y + signed(reach)).clamp(-90.0, 90.0) })
+    }
+
+    #[test]
+    fn distances_bounds_and_circles_agree_with_geographiclib() {
+        let random = &mut fastrand::Rng::with_seed(1);
+        for _ in 0..20_000 {
+            let (from, to) = pair(random);
+            let (origin, expected) = (Origin::new(from), Geodesic.distance(Point(from), Point(to)));
+            let found = origin.distance_to(&Geometry::point(to), f64::INFINITY).unwrap().metres();
+            assert!((found - expected).abs() < 0.001, "{from:?} {to:?}");
+            let around = BBox::at(to).union(BBox::at(pair(random).1));
+            for bbox in [BBox::at(to), around] {
+                assert!(origin.least_distance_to(&bbox) <= expected + 1e-6, "{from:?} {bbox:?}");
+            }
+            for strips in [1, 8] {
+                let Region::Boxes(boxes) = origin.circle(found, strips) else { panic!("no boxes") };
+                assert!(boxes.iter().any(|bbox| bbox.covers(&BBox::at(to))), "{from:?} {to:?} {boxes:?}");
+            }
+        }
+    }
+
+    #[test]
+    fn a_long_edge_follows_its_parallel_and_not_a_great_circle() {
+        let border = Geometry::from_geo(&geo::wkt!(LINESTRING(-123. 49., -95. 49.)).into());
+        let found = Origin::new(Coord { x: -110.0, y: 49.1 }).distance_to(&border, f64::INFINITY).unwrap();
+        let due_south = Geodesic.distance(Point::new(-110.0, 49.1), Point::new(-110.0, 49.0));
+        assert!((found.metres() - due_south).abs() < 0.001, "{found:?}");
+    }
+}

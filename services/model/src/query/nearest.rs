@@ -1,0 +1,157 @@
+//! Nearest first, by region queries that widen until the result is certain (Lübbe's thesis, 1.2.3).
+//!
+//! The cache and the stores differ only in how they find a region's features. Each round stands on
+//! its own, so the answer comes from one state of the data however many rounds it takes.
+
+use std::collections::BinaryHeap;
+use std::sync::Arc;
+
+use crate::distance::HALF_ROUND_THE_EARTH;
+use crate::{BBox, Distance, Feature, FeatureKey, Origin, Page, Query, Region};
+
+/// The first circle, in metres. It still fits the finest parcels.
+const FIRST_RADIUS: f64 = 400.0;
+const GROWTH: f64 = 4.0;
+
+/// Where distances are measured from, and how far to look.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Near {
+    /// The point.
+    pub origin: Origin,
+    /// The greatest distance of a match, in metres.
+    pub radius: Option<f64>,
+}
+
+/// One round of the search for a page.
+pub struct Search<'a> {
+    query: &'a Query,
+    near: &'a Near,
+    /// Every feature within this many metres is in this round's region.
+    radius: f64,
+    /// The nearest matches after the cursor so far, the farthest on top.
+    leaders: BinaryHeap<Ranked>,
+    matched: u64,
+}
+
+impl<'a> Search<'a> {
+    /// The first round.
+    pub fn new(query: &'a Query, near: &'a Near) -> Self {
+        let radius = match &query.after {
+            // One round is all there is if the selection has a region, or if every match must be counted.
+            _ if query.selection.region != Region::Everywhere || query.limit == 0 => f64::INFINITY,
+            Some(cursor) => cursor.distance().metres().max(0.0) + FIRST_RADIUS,
+            None => FIRST_RADIUS,
+        };
+        Self::round(query, near, radius)
+    }
+
+    fn round(query: &'a Query, near: &'a Near, radius: f64) -> Self {
+        Self { query, near, radius: radius.min(farthest(near)), leaders: BinaryHeap::new(), matched: 0 }
+    }
+
+    /// Where to look in this round. A circle is covered by `strips` boxes, or twice that across 180°.
+    pub fn region(&self, strips: u32) -> Region {
+        match &self.query.selection.region {
+            Region::Everywhere => self.near.origin.circle(self.radius, strips),
+            region => region.clone(),
+        }
+    }
+
+    /// Features that are surely farther than this many metres cannot change the page.
+    pub fn horizon(&self) -> f64 {
+        let last = self.leaders.peek().filter(|_| self.is_full() && self.query.limit > 0);
+        // Distances are rounded, so one that is a little greater can still tie.
+        last.map_or(farthest(self.near), |last| last.distance.metres()) + 0.001
+    }
+
+    /// Considers a feature of the selection. Each may be offered once in a round.
+    pub fn offer(&mut self, feature: &Arc<Feature>) {
+        let distance =
+            feature.geometry().and_then(|geometry| self.near.origin.distance_to(geometry, self.horizon()));
+        let Some(distance) = distance.filter(|distance| distance.metres() <= farthest(self.near)) else {
+            return;
+        };
+        self.matched += 1;
+        if self
+            .query
+            .after
+            .as_ref()
+            .is_none_or(|after| (distance, feature.key()) > (after.distance(), &after.key))
+        {
+            self.leaders.push(Ranked { distance, feature: Arc::clone(feature) });
+            if self.leaders.len() > self.query.reach() {
+                self.leaders.pop();
+            }
+        }
+    }
+
+    /// Considers features of the selection's types, each with a box that holds it, in any order and
+    /// perhaps repeated. Those that cannot change the page are never looked at.
+    pub fn offer_all<'f>(&mut self, candidates: impl Iterator<Item = (BBox, &'f Arc<Feature>)>) {
+        let (origin, selection) = (&self.near.origin, &self.query.selection);
+        let mut by_bound: Vec<(f64, &Arc<Feature>)> =
+            candidates.map(|(bounds, feature)| (origin.least_distance_to(&bounds), feature)).collect();
+        by_bound.sort_unstable_by(|a, b| a.0.total_cmp(&b.0).then_with(|| a.1.key().cmp(b.1.key())));
+        let mut previous: Option<&FeatureKey> = None;
+        for (bound, feature) in by_bound {
+            if bound > self.horizon() {
+                break;
+            }
+            let is_repeat = previous.replace(feature.key()) == Some(feature.key());
+            if !is_repeat && selection.region.meets(feature) && selection.passes_filters(feature) {
+                self.offer(feature);
+            }
+        }
+    }
+
+    /// Forgets what was offered, in order to do this round again.
+    pub fn restart(&mut self) {
+        *self = Self::round(self.query, self.near, self.radius);
+    }
+
+    /// Ends a round in which all of its region was offered. Gives the page if nothing outside the
+    /// region can change it, and otherwise starts a wider round.
+    pub fn conclude(&mut self) -> Option<Page> {
+        if self.radius < farthest(self.near) && self.horizon() > self.radius {
+            let radius = if self.is_full() { self.horizon() } else { self.radius * GROWTH };
+            *self = Self::round(self.query, self.near, radius);
+            return None;
+        }
+        let ranked = std::mem::take(&mut self.leaders).into_sorted_vec().into_iter().skip(self.query.offset);
+        let (features, distances) = ranked.map(|ranked| (ranked.feature, ranked.distance)).unzip();
+        Some(self.query.page(features, distances, (self.query.limit == 0).then_some(self.matched)))
+    }
+
+    fn is_full(&self) -> bool {
+        self.leaders.len() == self.query.reach()
+    }
+}
+
+fn farthest(near: &Near) -> f64 {
+    near.radius.map_or(HALF_ROUND_THE_EARTH, |radius| radius.min(HALF_ROUND_THE_EARTH))
+}
+
+struct Ranked {
+    distance: Distance,
+    feature: Arc<Feature>,
+}
+
+impl Ord for Ranked {
+    fn cmp(&self, other: &Self) -> std::cmp::Ordering {
+        (self.distance, self.feature.key()).cmp(&(other.distance, other.feature.key()))
+    }
+}
+
+impl PartialOrd for Ranked {
+    fn partial_cmp(&self, other: &Self) -> Option<std::cmp::Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Ranked {
+    fn eq(&self, other: &Self) -> bool {
+        self.cmp(other).is_eq()
+    }
+}
+
+impl Eq for Ranked {}

@@ -1,0 +1,92 @@
+//! The values of one statement. Whatever a client wrote is bound here, never pasted into SQL.
+
+use chrono::{DateTime, Utc};
+use quadrat_model::osm::TYPE_KEYS;
+use quadrat_model::{FeatureKey, Geometry, Kind, Property, Type, TypeSet, Value};
+use sqlx::postgres::PgArguments;
+use sqlx::{Arguments, AssertSqlSafe, Encode, Postgres};
+
+pub(super) type Statement = sqlx::query::Query<'static, Postgres, PgArguments>;
+
+/// Each method binds some values, and returns SQL that refers to them and to the columns of a
+/// [`super::relation::Relation`].
+#[derive(Default)]
+pub(super) struct Bound(PgArguments);
+
+impl Bound {
+    pub(super) fn value<'q>(&mut self, value: impl Encode<'q, Postgres> + sqlx::Type<Postgres>) -> String {
+        self.0.add(value).expect("values are far smaller than PostgreSQL's limits");
+        format!("${}", self.0.len())
+    }
+
+    pub(super) fn scalar(&mut self, value: &Value) -> String {
+        match value {
+            Value::Boolean(value) => self.value(value),
+            Value::Integer(value) => self.value(value),
+            Value::Number(value) => self.value(value),
+            Value::Text(value) => self.value(&**value),
+            Value::Date(value) => self.value(DateTime::<Utc>::from(*value).date_naive()),
+            Value::Timestamp(value) => self.value(DateTime::<Utc>::from(*value)),
+        }
+    }
+
+    pub(super) fn key(&mut self, key: &FeatureKey) -> String {
+        match key {
+            FeatureKey::Number(number) => self.value(number),
+            FeatureKey::Text(text) => self.value(&**text),
+        }
+    }
+
+    pub(super) fn geometry(&mut self, geometry: &Geometry) -> String {
+        format!("ST_GeomFromWKB({}, 4326)", self.value(geometry.as_wkb()))
+    }
+
+    /// Text compares by code point, whatever the database's collation.
+    pub(super) fn property(&mut self, property: &Property) -> String {
+        let column = match property {
+            Property::Id(_) => "id".into(),
+            Property::Field { index, .. } => format!("p{index}"),
+            Property::Tag(key) => format!("(tags ->> {})", self.value(&**key)),
+        };
+        if property.kind() == Kind::Text { format!("({column} COLLATE \"C\")") } else { column }
+    }
+
+    /// Never NULL.
+    pub(super) fn has_type(&mut self, types: &TypeSet) -> String {
+        let TypeSet::Any(types) = types else { return "true".into() };
+        // By whether the key is a stored one and whether it is bare. Only the first has an index.
+        let tests = [
+            (true, false, "stored_types && ?"),
+            (true, true, "stored_keys && ?"),
+            (false, false, "types && ?"),
+            (
+                false,
+                true,
+                "EXISTS (SELECT FROM unnest(types) AS name WHERE split_part(name, '.', 1) = ANY(?))",
+            ),
+        ];
+        any_of(tests.into_iter().filter_map(|(is_stored, is_bare, test)| {
+            let applies =
+                |kind: &&Type| (TYPE_KEYS.contains(&kind.key()), kind.is_bare_key()) == (is_stored, is_bare);
+            let names: Vec<&str> = types.iter().filter(applies).map(Type::as_str).collect();
+            (!names.is_empty()).then(|| test.replace('?', &self.value(names)))
+        }))
+    }
+
+    pub(super) fn into_statement(self, sql: String) -> Statement {
+        sqlx::query_with(AssertSqlSafe(sql), self.0)
+    }
+}
+
+pub(super) fn any_of(conditions: impl IntoIterator<Item = String>) -> String {
+    joined(conditions, " OR ", "false")
+}
+
+pub(super) fn all_of(conditions: impl IntoIterator<Item = String>) -> String {
+    joined(conditions, " AND ", "true")
+}
+
+fn joined(conditions: impl IntoIterator<Item = String>, operator: &str, if_none: &str) -> String {
+    let conditions: Vec<String> = conditions.into_iter().collect();
+    if conditions.is_empty() { if_none.into() } else { format!("({})", conditions.join(operator)) }
+}

@@ -1,0 +1,150 @@
+//! A table or view of the user's, published as a layer.
+
+mod columns;
+mod inspect;
+
+use std::time::{Duration, SystemTime};
+
+use chrono::{DateTime, NaiveDate, NaiveTime, Utc};
+use quadrat_model::json::{self, Json};
+use quadrat_model::{BBox, Collection, Feature, FeatureKey, Geometry, Kind, Value, Version};
+use sqlx::Row;
+use sqlx::postgres::PgRow;
+
+use super::bound::{Bound, any_of};
+use super::relation::damaged;
+
+/// A larger box is not transformed into a table's SRID: few projections are good for more.
+const MOST_DEGREES: f64 = 20.0;
+
+/// A table that the operator has named.
+#[derive(Clone, Debug)]
+pub struct TableChoice {
+    /// `schema.name`, or a name on the search path.
+    pub name: String,
+    /// The collection's id, if it is not the table's name.
+    pub collection: Option<String>,
+    /// The column that identifies rows, if it is not to be guessed. So too the next two.
+    pub id_column: Option<String>,
+    /// The column of geometry or geography.
+    pub geometry_column: Option<String>,
+    /// The date or timestamp that `datetime` is about.
+    pub time_column: Option<String>,
+    /// How long its parcels are served at most. Not zero.
+    pub expiry: Duration,
+}
+
+pub(super) struct Table {
+    pub(super) collection: Collection,
+    /// What follows `FROM`. Beside the columns of any relation it has `native`, the geometry as stored.
+    pub(super) source: String,
+    /// The SRID of `native`, if it has one and an index on it can answer for boxes.
+    srid: Option<i32>,
+    /// Degrees by which an edge that is straight in that SRID may stray from one that is straight in degrees.
+    sag: f64,
+    expiry: Duration,
+}
+
+impl Table {
+    /// Nothing says when the table changes, so it is taken to change whenever its expiry comes round.
+    /// That goes by the clock, so that all nodes agree.
+    pub(super) fn version(&self) -> Version {
+        let period = self.expiry.as_micros();
+        Version((since_1970().as_micros() / period * period) as i64)
+    }
+
+    pub(super) fn time_to_expiry(&self) -> Duration {
+        self.expiry - Duration::from_micros((since_1970().as_micros() % self.expiry.as_micros()) as u64)
+    }
+
+    pub(super) fn is_in_degrees(&self) -> bool {
+        self.srid == Some(4326)
+    }
+
+    /// A condition on `native` that holds for whatever meets one of the boxes.
+    pub(super) fn may_meet_natively(&self, boxes: &[BBox], bound: &mut Bound) -> String {
+        let size = |bbox: &BBox| (bbox.east - bbox.west).max(bbox.north - bbox.south);
+        let padding = |bbox: &BBox| size(bbox) / 50.0 + self.sag + 1e-5;
+        let padded = |bbox: &BBox| {
+            let by = padding(bbox);
+            BBox::new(bbox.west - by, bbox.south - by, bbox.east + by, bbox.north + by)
+        };
+        let is_safe = |bbox: &BBox| size(bbox) <= MOST_DEGREES && BBox::WORLD.covers(bbox);
+        let Some(srid) = self.srid.filter(|_| boxes.iter().map(padded).all(|bbox| is_safe(&bbox))) else {
+            return "true".into();
+        };
+        any_of(boxes.iter().map(padded).map(|bbox| {
+            let (outline, step) = (bound.geometry(&Geometry::of_box(&bbox)), bound.value(size(&bbox) / 8.0));
+            format!("native && ST_Transform(ST_Segmentize({outline}, {step}), {srid})")
+        }))
+    }
+
+    pub(super) fn columns(&self) -> String {
+        let fields = (0..self.collection.schema.fields.len()).map(|index| format!(", p{index}"));
+        format!("key, extent{}", fields.collect::<String>())
+    }
+
+    pub(super) fn select_list(&self) -> String {
+        let fields = self.collection.schema.fields.iter().enumerate();
+        let fields = fields.map(|(index, field)| {
+            format!(", p{index}{}", if field.kind == Kind::Json { "::text" } else { "" })
+        });
+        format!("key, ST_AsBinary(extent, 'NDR'){}", fields.collect::<String>())
+    }
+
+    pub(super) fn feature(&self, row: &PgRow) -> sqlx::Result<Option<Feature>> {
+        let schema = &self.collection.schema;
+        let id = scalar(row, 0, schema.id_kind)?;
+        let key = match &id {
+            Some(Value::Integer(number)) => FeatureKey::Number(*number),
+            Some(Value::Text(text)) => FeatureKey::Text((**text).into()),
+            _ => return Ok(None),
+        };
+        let geometry = row.try_get::<Option<&[u8]>, _>(1)?.map(Geometry::from_wkb);
+        let geometry = geometry.transpose().map_err(|error| damaged(&key, error))?;
+        let mut values = Vec::with_capacity(schema.fields.len());
+        for (field, column) in schema.fields.iter().zip(2..) {
+            values.push((&field.name, json_of(row, column, field.kind)?));
+        }
+        let mut id_json = String::new();
+        json::write_value(&mut id_json, id.as_ref());
+        let properties =
+            |out: &mut String| json::write_object(out, values, |out, value| out.push_str(&value));
+        Ok(Some(Feature::new(key, Json(&id_json), geometry, properties)))
+    }
+}
+
+fn json_of(row: &PgRow, column: usize, kind: Kind) -> sqlx::Result<String> {
+    let mut out = String::new();
+    match kind {
+        Kind::TextList => match row.try_get::<Option<Vec<String>>, _>(column)? {
+            Some(texts) => json::write_list(&mut out, texts.iter().map(String::as_str), json::write_string),
+            None => out.push_str("null"),
+        },
+        Kind::Json => {
+            json::write_compact(&mut out, row.try_get::<Option<&str>, _>(column)?.unwrap_or("null"))
+        }
+        _ => json::write_value(&mut out, scalar(row, column, kind)?.as_ref()),
+    }
+    Ok(out)
+}
+
+fn scalar(row: &PgRow, column: usize, kind: Kind) -> sqlx::Result<Option<Value<'_>>> {
+    Ok(match kind {
+        Kind::Boolean => row.try_get::<Option<bool>, _>(column)?.map(Value::Boolean),
+        Kind::Integer => row.try_get::<Option<i64>, _>(column)?.map(Value::Integer),
+        Kind::Number => row.try_get::<Option<f64>, _>(column)?.map(Value::Number),
+        Kind::Date => {
+            let day = row.try_get::<Option<NaiveDate>, _>(column)?;
+            day.map(|day| Value::Date(day.and_time(NaiveTime::MIN).and_utc().into()))
+        }
+        Kind::Timestamp => {
+            row.try_get::<Option<DateTime<Utc>>, _>(column)?.map(|at| Value::Timestamp(at.into()))
+        }
+        _ => row.try_get::<Option<&str>, _>(column)?.map(|text| Value::Text(text.into())),
+    })
+}
+
+fn since_1970() -> Duration {
+    SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default()
+}
