@@ -20,7 +20,7 @@ mod version;
 
 pub use bbox::{BBox, BoxError, Region};
 pub use collection::{Collection, Layer, Summary};
-pub use crs::Crs;
+pub use crs::{Area, AreaError, Crs, CrsError};
 pub use distance::{Distance, Origin};
 pub use feature::Feature;
 pub use filter::Filter;

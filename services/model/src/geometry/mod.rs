@@ -2,6 +2,7 @@
 
 mod geojson;
 mod intersects;
+mod moved;
 mod wkb;
 
 use geo::Coord;

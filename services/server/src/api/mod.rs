@@ -1,5 +1,6 @@
 //! The public routes. A request goes one way: parse, ask the cache, write.
 
+mod crs;
 mod discovery;
 mod items;
 mod links;

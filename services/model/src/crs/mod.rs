@@ -1,0 +1,209 @@
+//! Coordinate reference systems, and the ways between each of them and CRS84, in which all data is kept.
+
+mod definition;
+mod outline;
+mod projection;
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use geo::{Coord, MapCoords};
+
+pub use definition::CrsError;
+use projection::Projection;
+
+use crate::{BBox, BoxError, Geometry, Region};
+
+const CRS84: &str = "http://www.opengis.net/def/crs/OGC/1.3/CRS84";
+
+/// A coordinate reference system that the API offers.
+#[derive(Clone, Debug)]
+pub struct Crs {
+    uri: Cow<'static, str>,
+    code: u16,
+    is_north_first: bool,
+    /// None for degrees of longitude and latitude.
+    projection: Option<Arc<Projection>>,
+}
+
+/// What a box in some CRS covers in CRS84.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Area {
+    /// Its edges are meridians and parallels.
+    Region(Region),
+    /// Its edges bend.
+    Shape(geo::Geometry),
+}
+
+/// Why four numbers cover no area.
+#[derive(Debug, PartialEq, thiserror::Error)]
+pub enum AreaError {
+    /// They are no box in degrees.
+    #[error(transparent)]
+    Edges(#[from] BoxError),
+    /// The corners are in the wrong order.
+    #[error("its lower corner ({0}) is beyond its upper corner ({1})")]
+    Reversed(f64, f64),
+    /// Some of the outline stands for no place on Earth.
+    #[error("it reaches beyond where EPSG:{0} is defined; check the order of the axes, or use a smaller box")]
+    OffTheMap(u16),
+}
+
+impl Crs {
+    /// Longitude and latitude on WGS 84.
+    pub const fn crs84() -> Self {
+        Self { uri: Cow::Borrowed(CRS84), code: 4326, is_north_first: false, projection: None }
+    }
+
+    /// Those that are always on offer, CRS84 first.
+    pub fn always() -> Vec<Self> {
+        let known = |code| Self::from_epsg(code).expect("these need no datum shift");
+        vec![Self::crs84(), known(4326), known(3857)]
+    }
+
+    /// The CRS with this EPSG code, with its axes in EPSG's order.
+    pub fn from_epsg(code: u32) -> Result<Self, CrsError> {
+        let definition::Definition { code, is_north_first, projection } = definition::look_up(code)?;
+        let uri = format!("http://www.opengis.net/def/crs/EPSG/0/{code}").into();
+        Ok(Self { uri, code, is_north_first, projection: projection.map(Arc::new) })
+    }
+
+    /// Its name in the API.
+    pub fn uri(&self) -> &str {
+        &self.uri
+    }
+
+    /// Its EPSG code for formats that always put east first, which is 4326 for CRS84 too.
+    pub fn epsg(&self) -> u16 {
+        self.code
+    }
+
+    /// Whether it is the CRS that the data is kept in.
+    pub fn is_crs84(&self) -> bool {
+        !self.is_north_first && self.projection.is_none() && self.code == 4326
+    }
+
+    /// A geometry of CRS84 in this CRS. Vertices are moved and none is added, as in `ST_Transform`.
+    pub fn geometry_from_crs84<'a>(&self, geometry: &'a Geometry) -> Cow<'a, Geometry> {
+        if self.is_north_first {
+            Cow::Owned(geometry.moved(|at| self.reorder(self.project(at))))
+        } else {
+            self.east_first_from_crs84(geometry)
+        }
+    }
+
+    /// Like [`Crs::geometry_from_crs84`], but with east first whatever the CRS says.
+    pub fn east_first_from_crs84<'a>(&self, geometry: &'a Geometry) -> Cow<'a, Geometry> {
+        match &self.projection {
+            Some(projection) => Cow::Owned(geometry.moved(|at| projection.forward(at))),
+            None => Cow::Borrowed(geometry),
+        }
+    }
+
+    /// The same points in CRS84, with more vertices where edges bend. None if some are off the map.
+    pub fn geometry_to_crs84(&self, geometry: &geo::Geometry) -> Option<geo::Geometry> {
+        let east_first = geometry.map_coords(|at| self.reorder(at));
+        match &self.projection {
+            Some(projection) => outline::trace(projection, &east_first),
+            None => Some(east_first),
+        }
+    }
+
+    /// What a box covers, given its lower and then its upper corner.
+    pub fn box_to_crs84(&self, [a, b, c, d]: [f64; 4]) -> Result<Area, AreaError> {
+        let (lower, upper) = (self.reorder(Coord { x: a, y: b }), self.reorder(Coord { x: c, y: d }));
+        let region = |lower: Coord, upper: Coord| {
+            Ok(Area::Region(Region::from_edges(lower.x, lower.y, upper.x, upper.y)?))
+        };
+        let off_the_map = || AreaError::OffTheMap(self.code);
+        match self.projection.as_deref() {
+            None => region(lower, upper),
+            Some(_) if lower.y > upper.y => Err(AreaError::Reversed(lower.y, upper.y)),
+            Some(mercator @ Projection::WebMercator) => {
+                let corner = |at| mercator.inverse(at).ok_or_else(off_the_map);
+                region(corner(lower)?, corner(upper)?)
+            }
+            Some(_) if lower.x > upper.x => Err(AreaError::Reversed(lower.x, upper.x)),
+            Some(projection) => {
+                let shape = Geometry::of_box(&BBox::new(lower.x, lower.y, upper.x, upper.y)).to_geo();
+                outline::trace(projection, &shape).map(Area::Shape).ok_or_else(off_the_map)
+            }
+        }
+    }
+
+    fn project(&self, at: Coord) -> Coord {
+        self.projection.as_ref().map_or(at, |projection| projection.forward(at))
+    }
+
+    /// From east first to this CRS's order, or back.
+    fn reorder(&self, at: Coord) -> Coord {
+        if self.is_north_first { Coord { x: at.y, y: at.x } } else { at }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use geo::{Intersects, Point, wkt};
+
+    use super::*;
+
+    fn project(crs: &Crs, at: Coord) -> Coord {
+        crs.reorder(crs.project(at))
+    }
+
+    #[test]
+    fn the_poles_and_the_far_side_of_the_earth_are_finite_in_every_crs() {
+        for crs in (0..40_000).filter_map(|code| Crs::from_epsg(code).ok()) {
+            for (x, y) in [(0, 90), (0, -90), (180, 0), (-180, -17), (99, 0), (-81, 0), (-170, -52)] {
+                let at = project(&crs, Coord { x: x.into(), y: y.into() });
+                assert!(at.x.is_finite() && at.y.is_finite(), "{x} {y} in {}", crs.uri());
+            }
+        }
+    }
+
+    /// A point is in the traced shape if and only if its own projection is in the box.
+    #[test]
+    fn a_box_covers_the_same_points_round_a_pole_and_across_180_degrees() {
+        let boxes = [
+            (32632, [3e5, 5e6, 7e5, 6e6]),
+            (32632, [0.0, 0.0, 1e6, 1.1e7]),
+            (32632, [-2e6, -1.2e7, 3e6, 1.2e7]),
+            (32660, [4e5, -1e6, 2e6, 2e6]),
+            (3035, [1e6, 2e6, 6e6, 7e6]),
+            (3031, [-2e6, -1e6, 2e6, 3e6]),
+            (3031, [0.0, 0.0, 2e6, 3e6]),
+            (3031, [-2e6, -2e6, 2e6, 0.0]),
+            (3413, [-3e6, 5e5, -5e5, 3e6]),
+        ];
+        let mut random = fastrand::Rng::with_seed(1);
+        for (code, edges @ [a, b, c, d]) in boxes {
+            let crs = Crs::from_epsg(code).unwrap();
+            let Ok(Area::Shape(shape)) = crs.box_to_crs84(edges) else { panic!("{code} {edges:?}") };
+            let mut inside = 0;
+            for _ in 0..2000 {
+                let at = Coord { x: random.f64() * 360.0 - 180.0, y: random.f64() * 180.0 - 90.0 };
+                let expected = BBox::new(a, b, c, d).covers(&BBox::at(project(&crs, at)));
+                assert_eq!(shape.intersects(&Point(at)), expected, "{at:?} in {code} {edges:?}");
+                inside += usize::from(expected);
+            }
+            assert!(inside > 0, "{code} {edges:?}");
+        }
+    }
+
+    #[test]
+    fn a_line_across_180_degrees_is_cut_there() {
+        let line = wkt!(LINESTRING(700000. 1000000., 1000000. 1000000.)).into();
+        let traced = Crs::from_epsg(32660).unwrap().geometry_to_crs84(&line).unwrap();
+        let geo::Geometry::MultiLineString(halves) = traced else { panic!("{traced:?}") };
+        let [west, east] = &halves.0[..] else { panic!("{halves:?}") };
+        assert_eq!((west.0.last().unwrap().x, east.0[0].x), (180.0, -180.0));
+    }
+
+    #[test]
+    fn boxes_that_stand_for_no_area_are_refused() {
+        let utm = Crs::from_epsg(32632).unwrap();
+        assert_eq!(utm.box_to_crs84([-1e9, -1e9, 1e9, 1e9]), Err(AreaError::OffTheMap(32632)));
+        assert_eq!(utm.box_to_crs84([0.0, 0.0, 1e308, 1e308]), Err(AreaError::OffTheMap(32632)));
+        assert_eq!(utm.box_to_crs84([2.0, 0.0, 1.0, 1.0]), Err(AreaError::Reversed(2.0, 1.0)));
+    }
+}
