@@ -9,6 +9,11 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, PercentEncode, utf8_percent_e
 use quadrat_model::json::write_string;
 use serde_json::{Value, json};
 
+use super::formats::Format;
+use super::parameters::Parameters;
+use super::query::POSITION;
+use super::reply::JSON;
+
 /// All but the characters that mean nothing special anywhere in a URL.
 const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
 
@@ -65,9 +70,89 @@ pub(super) fn link(rel: &str, media_type: &str, title: &str, href: &str) -> Valu
     json!({"rel": rel, "type": media_type, "title": title, "href": href})
 }
 
-/// Appends a link to a response that is written as text. The caller vouches for `rel` and `media_type`.
-pub(super) fn write_link(out: &mut String, (rel, media_type, href): (&str, &str, &str)) {
-    out.extend([r#"{"rel":""#, rel, r#"","type":""#, media_type, r#"","href":"#]);
-    write_string(out, href);
-    out.push('}');
+/// The links of a response with features.
+pub(super) struct FeatureLinks<'a> {
+    collection: &'a str,
+    /// The request's URL without `f`.
+    unformatted: String,
+    next: Option<String>,
+    format: Format,
+    /// Whether links name the format, so that they lead to it whatever the client accepts.
+    has_f: bool,
+}
+
+impl<'a> FeatureLinks<'a> {
+    /// `is_named` says that the request chose its format by `f`.
+    pub(super) fn new(
+        collection: &'a str,
+        path: &str,
+        parameters: &Parameters,
+        format: Format,
+        is_named: bool,
+    ) -> Self {
+        let has_f = is_named || format != Format::GeoJson;
+        Self { collection, unformatted: parameters.url(path, &["f"], None), next: None, format, has_f }
+    }
+
+    /// Adds a next link.
+    pub(super) fn continue_at(&mut self, path: &str, parameters: &Parameters, cursor: &str) {
+        let mut next =
+            parameters.url(path, &[POSITION, &["f"]].concat(), Some(&["cursor=", cursor].concat()));
+        if self.has_f {
+            next.extend(["&f=", self.format.name()]);
+        }
+        self.next = Some(next);
+    }
+
+    pub(super) fn format(&self) -> Format {
+        self.format
+    }
+
+    /// About as many bytes as [`FeatureLinks::write_json`] appends.
+    pub(super) fn room(&self) -> usize {
+        let urls = Format::ALL.len() * self.unformatted.len() + self.next.as_ref().map_or(0, String::len);
+        urls + self.collection.len() + 512
+    }
+
+    /// Appends them as an array.
+    pub(super) fn write_json(&self, out: &mut String) {
+        let (own_type, joint) = (self.format.media_type(), self.joint());
+        out.extend([r#"[{"rel":"self","type":""#, own_type, r#"","href":"#]);
+        // Escaped once, and copied for each format without its closing quote.
+        let start = out.len();
+        write_string(out, &self.unformatted);
+        out.pop();
+        let url = start..out.len();
+        if self.has_f {
+            out.extend([joint, self.format.name()]);
+        }
+        for other in Format::ALL.into_iter().filter(|other| *other != self.format) {
+            out.extend([r#""},{"rel":"alternate","type":""#, other.media_type(), r#"","href":"#]);
+            out.extend_from_within(url.clone());
+            out.extend([joint, other.name()]);
+        }
+        out.extend([r#""},{"rel":"collection","type":""#, JSON, r#"","href":"#]);
+        write_string(out, self.collection);
+        if let Some(next) = &self.next {
+            out.extend([r#"},{"rel":"next","type":""#, own_type, r#"","href":"#]);
+            write_string(out, next);
+        }
+        out.push_str("}]");
+    }
+
+    /// A `Link` header (RFC 8288). It has only self and next, since proxies limit the size of headers.
+    pub(super) fn header(&self) -> String {
+        let (url, joint, name) = (&self.unformatted, self.joint(), self.format.name());
+        let media_type = self.format.media_type();
+        let mut header = format!(r#"<{url}{joint}{name}>; rel="self"; type="{media_type}""#);
+        if let Some(next) = &self.next {
+            header.extend([", <", next, r#">; rel="next"; type=""#, media_type, "\""]);
+        }
+        header
+    }
+
+    /// What goes between the URL and a format's name.
+    fn joint(&self) -> &'static str {
+        if self.unformatted.contains('?') { "&f=" } else { "?f=" }
+    }
 }

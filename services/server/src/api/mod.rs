@@ -1,14 +1,19 @@
 //! The public routes. A request goes one way: parse, ask the cache, write.
 
 mod crs;
+mod conformance;
 mod discovery;
+mod formats;
 mod items;
 mod links;
+mod negotiation;
 mod openapi;
 mod parameters;
 mod problem;
 mod query;
 mod reply;
+mod schemas;
+mod xml_schema;
 
 use std::sync::Arc;
 
@@ -22,6 +27,7 @@ use tower_http::compression::predicate::SizeAbove;
 
 pub use links::PublicUrl;
 use problem::Problem;
+use schemas::Purpose;
 
 use crate::Node;
 use crate::node::Published;
@@ -30,12 +36,18 @@ pub(crate) fn routes() -> Router<Arc<Node>> {
     // A response that fits one packet gains nothing from compression.
     let compression =
         CompressionLayer::new().quality(CompressionLevel::Fastest).compress_when(SizeAbove::new(1024));
+    let schemas = Purpose::ALL.into_iter().fold(Router::new(), |routes, purpose| {
+        let document = move |node, uri, headers| schemas::document(purpose, node, uri, headers);
+        routes.route(&format!("/collections/{{collection}}/{}", purpose.name()), read_only(document))
+    });
     Router::new()
         .route("/", read_only(discovery::landing_page))
         .route("/api", read_only(openapi::document))
-        .route("/conformance", read_only(discovery::conformance))
+        .route("/conformance", read_only(conformance::conformance))
         .route("/collections", read_only(discovery::collections))
         .route("/collections/{collection}", read_only(discovery::collection))
+        .merge(schemas)
+        .route("/collections/{collection}/schema.xsd", read_only(xml_schema::document))
         .route("/collections/{collection}/items", read_only(items::items))
         .route("/collections/{collection}/items/{feature}", read_only(items::item))
         .layer(compression)

@@ -5,6 +5,7 @@ use axum::http::header::{self, HeaderName};
 use axum::http::{HeaderMap, HeaderValue, StatusCode};
 use axum::response::Response;
 use quadrat_cache::CacheStatus;
+use quadrat_model::Crs;
 use serde_json::Value;
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -48,17 +49,39 @@ pub(super) fn tagged<B: Into<Body>>(
 }
 
 /// Adds what a response with features says about them.
-pub(super) fn of_features(mut response: Response, status: CacheStatus) -> Response {
+pub(super) fn of_features(mut response: Response, status: CacheStatus, crs: &Crs) -> Response {
     let status = match status {
         CacheStatus::Hit => "quadrat; hit",
         CacheStatus::Partial => "quadrat; fwd=partial",
         CacheStatus::Miss => "quadrat; fwd=miss",
         CacheStatus::Bypass => "quadrat; fwd=bypass",
     };
-    let crs = "<http://www.opengis.net/def/crs/OGC/1.3/CRS84>";
+    let crs = if crs.is_crs84() {
+        const { HeaderValue::from_static("<http://www.opengis.net/def/crs/OGC/1.3/CRS84>") }
+    } else {
+        HeaderValue::try_from(format!("<{}>", crs.uri())).expect("a URI is a valid header")
+    };
     let headers = response.headers_mut();
     headers.insert(HeaderName::from_static("cache-status"), HeaderValue::from_static(status));
-    headers.insert(HeaderName::from_static("content-crs"), HeaderValue::from_static(crs));
+    headers.insert(HeaderName::from_static("content-crs"), crs);
+    response
+}
+
+/// Adds the links and counts that the body has no place for.
+pub(super) fn with_paging(
+    mut response: Response,
+    links: String,
+    matched: Option<u64>,
+    returned: usize,
+) -> Response {
+    let headers = response.headers_mut();
+    headers.insert(header::LINK, HeaderValue::try_from(links).expect("URLs are escaped"));
+    if let Some(matched) = matched {
+        headers.insert(HeaderName::from_static("ogc-numbermatched"), matched.into());
+    }
+    headers.insert(HeaderName::from_static("ogc-numberreturned"), returned.into());
+    let exposed = "Cache-Status, Content-Crs, ETag, Link, OGC-NumberMatched, OGC-NumberReturned";
+    headers.insert(header::ACCESS_CONTROL_EXPOSE_HEADERS, HeaderValue::from_static(exposed));
     response
 }
 
