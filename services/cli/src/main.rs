@@ -1,5 +1,7 @@
 //! The `quadrat` command: arguments and wiring.
 
+mod config;
+mod data;
 mod database;
 mod import;
 mod serve;

@@ -2,35 +2,23 @@
 
 use std::io::{ErrorKind, Write};
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
-use std::path::PathBuf;
-use std::sync::Arc;
 
 use anyhow::{Context, anyhow};
 use bytesize::ByteSize;
 use quadrat_cache::Cache;
-use quadrat_model::{Collection, Query};
+use quadrat_model::{BBox, Collection, Layer, Query, Region, Type, TypeSet};
 use quadrat_server::{Catalogue, Node, PublicUrl};
-use quadrat_store::postgis::PostgisStore;
-use quadrat_store::{EmbeddedStore, Store};
+use quadrat_store::Store;
 use tokio::net::TcpListener;
 
-use crate::database::DatabaseArguments;
+use crate::data::{Data, DataArguments};
 
 const INTERNAL_ADDRESS: &str = "127.0.0.1:9780";
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
-    /// Extracts to serve from memory, without a database
-    #[arg(value_name = "FILE", conflicts_with_all = ["sample", "database_url"])]
-    files: Vec<PathBuf>,
-
-    /// Serve a built-in, made-up town
-    #[arg(long, env = "QUADRAT_SAMPLE", value_parser = clap::builder::BoolishValueParser::new())]
-    #[arg(conflicts_with = "database_url")]
-    sample: bool,
-
     #[command(flatten)]
-    database: DatabaseArguments,
+    data: DataArguments,
 
     /// The address of the public API
     #[arg(long, env = "QUADRAT_LISTEN", value_name = "HOST:PORT", default_value = "127.0.0.1:8080")]
@@ -64,15 +52,14 @@ pub(crate) async fn run(arguments: Arguments) -> anyhow::Result<()> {
             Err(_) => bind("127.0.0.1:0", "--internal-listen").await?,
         },
     };
-    let (store, subject) = open_store(&arguments).await?;
-    let collections = store.collections();
-    let examples = examples(&*store, &collections[0]).await?;
+    let Data { store, subject, collections, crs, ruled_types } = arguments.data.open().await?;
+    let examples = examples(&*store, &collections).await?;
 
     let address = reachable(public.local_addr()?);
     let public_url = arguments.public_url.unwrap_or(PublicUrl::FromHost(address));
     let node = Node::new(
         Cache::new(store, arguments.cache_size),
-        Catalogue { collections, crs: quadrat_model::Crs::always(), ruled_types: vec![], public_url },
+        Catalogue { collections, crs, ruled_types, public_url },
     )
     .await?;
     let stop = stop_signal().context("cannot listen for signals")?;
@@ -94,48 +81,21 @@ async fn bind(address: &str, flag: &str) -> anyhow::Result<TcpListener> {
     })
 }
 
-/// The store, and what to call its contents.
-async fn open_store(arguments: &Arguments) -> anyhow::Result<(Arc<dyn Store>, String)> {
-    if arguments.sample {
-        return Ok((
-            Arc::new(EmbeddedStore::new(quadrat_importer::sample::town(), &[])),
-            "the sample town".into(),
-        ));
-    }
-    if arguments.files.is_empty() {
-        let database = arguments.database.find()?;
-        let database =
-            database.context("there is nothing to serve; give --sample, an extract, or --database-url")?;
-        let subject = database.to_string();
-        return Ok((Arc::new(PostgisStore::open(database, Vec::new(), &[]).await?), subject));
-    }
-    let mut objects = Vec::new();
-    for file in &arguments.files {
-        let (read, report) = tokio::task::block_in_place(|| quadrat_importer::read_objects(file))?;
-        eprintln!("{report}");
-        objects.extend(read);
-    }
-    let names: Vec<String> = arguments.files.iter().map(|file| file.display().to_string()).collect();
-    Ok((Arc::new(EmbeddedStore::new(objects, &[])), names.join(", ")))
-}
-
-/// Paths that show something, round a POI that is there.
-async fn examples(store: &dyn Store, pois: &Collection) -> anyhow::Result<Vec<String>> {
+/// Paths that show something: round a café, if there is one.
+async fn examples(store: &dyn Store, collections: &[Collection]) -> anyhow::Result<Vec<String>> {
     let mut paths = vec!["/collections".to_owned()];
-    let first = store.page(&Query::first(1, pois.everything())).await?;
-    if let Some(poi) = first.features.first()
-        && let (Some(at), Some(kind)) = (poi.bounds(), poi.types().next())
-    {
-        let bbox = format!(
-            "{:.3},{:.3},{:.3},{:.3}",
-            at.west - 0.004,
-            at.south - 0.003,
-            at.east + 0.004,
-            at.north + 0.003
-        );
-        let key = kind.split('.').next().unwrap_or_default();
-        paths.push(format!("/collections/pois/items?type={key}&bbox={bbox}"));
-        paths.push(format!("/collections/buildings/items?bbox={bbox}&limit=100"));
+    let Some(pois) = collections.iter().find(|collection| collection.layer == Layer::Pois) else {
+        return Ok(paths);
+    };
+    let cafes = pois.select(Region::Everywhere, TypeSet::of(Type::parse("amenity.cafe")));
+    let first = store.page(&Query::first(1, cafes)).await?;
+    match first.features.first().and_then(|cafe| cafe.bounds()) {
+        Some(BBox { west: x, south: y, .. }) => {
+            let bbox = format!("{:.3},{:.3},{:.3},{:.3}", x - 0.004, y - 0.003, x + 0.004, y + 0.003);
+            paths.push(format!("/collections/pois/items?type=amenity.cafe&near={x:.3},{y:.3}"));
+            paths.push(format!("/collections/buildings/items?bbox={bbox}&limit=100"));
+        }
+        None => paths.push("/collections/pois/items".into()),
     }
     Ok(paths)
 }

@@ -1,8 +1,11 @@
 //! Feature types, and the sets of them that queries ask for and parcels are complete for.
 
+use std::collections::BTreeSet;
 use std::fmt;
 
 use xxhash_rust::xxh3::xxh3_64;
+
+use crate::osm::TYPE_KEYS;
 
 /// `key.value`, such as `amenity.cafe`, or a bare key, which stands for all of its values.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -16,6 +19,20 @@ impl Type {
             None => !text.is_empty(),
         };
         parts_are_there.then(|| Self(text.into()))
+    }
+
+    /// Reads a type whose key is a stored one or that of one of `ruled`. The error continues a sentence
+    /// about the list that `name` is in.
+    pub fn known(name: &str, ruled: &[Self]) -> Result<Self, String> {
+        let keys = || TYPE_KEYS.iter().copied().chain(ruled.iter().map(Self::key));
+        match Self::parse(name.trim()) {
+            Some(kind) if keys().any(|key| key == kind.key()) => Ok(kind),
+            Some(kind) => {
+                let known = Vec::from_iter(keys().collect::<BTreeSet<&str>>()).join(", ");
+                Err(format!("has the unknown key '{}'; the keys are {known}", kind.key()))
+            }
+            None => Err(format!("holds '{name}', which is not a type such as amenity.cafe or shop")),
+        }
     }
 
     /// The whole name.

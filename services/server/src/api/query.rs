@@ -1,17 +1,15 @@
 //! Turns the parameters of an items request into a query.
 
-use std::collections::BTreeSet;
 use std::num::IntErrorKind;
 
 use quadrat_model::nearest::Near;
-use quadrat_model::osm::TYPE_KEYS;
 use quadrat_model::{
-    BBox, Collection, Cursor, Filter, Order, Origin, Query, Region, Schema, Selection, SortKey, Timestamp,
-    Type, TypeSet,
+    Area, BBox, Collection, Crs, Cursor, Filter, Order, Origin, Query, Region, Schema, Selection, SortKey,
+    Timestamp, Type, TypeSet,
 };
 
-use super::Problem;
 use super::parameters::Parameters;
+use super::{Problem, crs, filtering};
 use crate::Node;
 
 pub(super) const DEFAULT_LIMIT: usize = 10;
@@ -85,13 +83,21 @@ pub(super) fn parse(node: &Node, collection: &Collection, parameters: &Parameter
 
 fn selection(node: &Node, collection: &Collection, parameters: &Parameters) -> Result<Selection, Problem> {
     let schema = &collection.schema;
-    let region = parameters.read("bbox", bbox)?.unwrap_or(Region::Everywhere);
+    let crs = crs::read(node, parameters, "bbox-crs")?;
+    let (region, outline) = match parameters.read("bbox", |text| bbox(text, crs))? {
+        None => (Region::Everywhere, None),
+        Some(Area::Region(region)) => (region, None),
+        Some(Area::Shape(outline)) => (Region::Everywhere, Some(Filter::intersects(outline))),
+    };
     let types = if schema.has_tags() {
         parameters.read("type", |text| types(text, &node.ruled_types))?
     } else {
         None
     };
     let mut selection = collection.select(region, types.unwrap_or(TypeSet::All));
+    for filter in outline.into_iter().chain(filtering::filters(node, schema, parameters)?) {
+        selection.restrict(filter);
+    }
     if let (Some((from, to)), Some(time)) = (parameters.read("datetime", datetime)?, &schema.time) {
         selection.restrict(Filter::during(time.clone(), from, to));
     }
@@ -169,7 +175,7 @@ fn sort_keys(text: &str, schema: &Schema) -> Result<Vec<SortKey>, String> {
     }
 }
 
-fn bbox(text: &str) -> Result<Region, String> {
+fn bbox(text: &str, crs: &Crs) -> Result<Area, String> {
     let (west, south, east, north) = match numbers(text)?[..] {
         // Features have no heights, so any range of heights holds them.
         [west, south, east, north] | [west, south, _, east, north, _] => (west, south, east, north),
@@ -177,7 +183,7 @@ fn bbox(text: &str) -> Result<Region, String> {
             return Err(format!("needs 4 or 6 numbers (west,south,east,north), not {}", other.len()));
         }
     };
-    Region::from_edges(west, south, east, north).map_err(|error| format!("is not a box: {error}"))
+    crs.box_to_crs84([west, south, east, north]).map_err(|error| format!("is not a box: {error}"))
 }
 
 fn numbers(text: &str) -> Result<Vec<f64>, String> {
@@ -193,20 +199,7 @@ fn numbers(text: &str) -> Result<Vec<f64>, String> {
 }
 
 fn types(text: &str, ruled: &[Type]) -> Result<TypeSet, String> {
-    let keys = || TYPE_KEYS.iter().copied().chain(ruled.iter().map(Type::key));
-    let parse = |name: &str| match Type::parse(name.trim()) {
-        Some(kind) if keys().any(|key| key == kind.key()) => Ok(kind),
-        Some(kind) => {
-            let known: BTreeSet<&str> = keys().collect();
-            Err(format!(
-                "has the unknown key '{}'; the keys are {}",
-                kind.key(),
-                Vec::from_iter(known).join(", ")
-            ))
-        }
-        None => Err(format!("holds '{name}', which is not a type such as amenity.cafe or shop")),
-    };
-    match text.split(',').map(parse).collect::<Result<Vec<Type>, String>>()? {
+    match text.split(',').map(|name| Type::known(name, ruled)).collect::<Result<Vec<Type>, String>>()? {
         types if types.len() > MAX_TYPES => Err(format!("lists more than {MAX_TYPES} types")),
         types => Ok(TypeSet::of(types)),
     }

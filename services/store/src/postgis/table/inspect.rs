@@ -83,8 +83,8 @@ async fn inspect(connection: &mut PgConnection, choice: &TableChoice, layer: Lay
     );
     let collection = Collection {
         id: choice.collection.clone().unwrap_or_else(|| name.clone()),
-        description: comment.unwrap_or_else(|| format!("The features of {name}")),
-        title: name,
+        description: choice.description.clone().or(comment).unwrap_or_else(|| format!("The features of {name}")),
+        title: choice.title.clone().unwrap_or(name),
         layer,
         schema,
         types: TypeSet::All,

@@ -18,12 +18,16 @@ use super::relation::damaged;
 const MOST_DEGREES: f64 = 20.0;
 
 /// A table that the operator has named.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct TableChoice {
     /// `schema.name`, or a name on the search path.
     pub name: String,
     /// The collection's id, if it is not the table's name.
     pub collection: Option<String>,
+    /// The collection's title, if it is not the table's name.
+    pub title: Option<String>,
+    /// The collection's description, if it is not the table's comment.
+    pub description: Option<String>,
     /// The column that identifies rows, if it is not to be guessed. So too the next two.
     pub id_column: Option<String>,
     /// The column of geometry or geography.

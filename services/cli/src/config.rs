@@ -1,0 +1,210 @@
+//! The configuration file: more CRSs, types by rule, users' tables and more collections.
+
+use std::collections::BTreeMap;
+use std::fmt::Display;
+use std::ops::Range;
+use std::path::Path;
+use std::time::Duration;
+
+use anyhow::anyhow;
+use quadrat_model::osm::{TYPE_KEYS, TypeRule};
+use quadrat_model::{Collection, Crs, Filter, Layer, Region, Schema, Type, TypeSet};
+use quadrat_store::postgis::TableChoice;
+use serde::Deserialize;
+use toml::Spanned;
+
+type Text = Spanned<String>;
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+struct File {
+    crs: Vec<Spanned<u32>>,
+    /// Conditions by key and value.
+    types: BTreeMap<Text, BTreeMap<Text, Text>>,
+    tables: BTreeMap<Text, TableEntry>,
+    collections: BTreeMap<Text, CollectionEntry>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct TableEntry {
+    table: String,
+    title: Option<String>,
+    description: Option<String>,
+    id_column: Option<String>,
+    geometry_column: Option<String>,
+    time_column: Option<String>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct CollectionEntry {
+    from: Text,
+    title: Option<String>,
+    description: Option<String>,
+    types: Option<Spanned<Vec<Text>>>,
+    filter: Option<Text>,
+}
+
+/// A file that is well formed. What it says is checked as each part is asked for.
+#[derive(Default)]
+pub(crate) struct Config {
+    name: String,
+    text: String,
+    file: File,
+}
+
+impl Config {
+    pub(crate) fn read(path: &Path) -> anyhow::Result<Self> {
+        let name = path.display().to_string();
+        let bytes =
+            std::fs::read(path).map_err(|error| anyhow!("cannot read {name} ({error}); check --config"))?;
+        let text = String::from_utf8(bytes).map_err(|error| {
+            let line = line_after(&error.as_bytes()[..error.utf8_error().valid_up_to()]);
+            anyhow!("{name}, line {line}: this is not UTF-8; save the file as UTF-8")
+        })?;
+        let config = Self { name, text, file: File::default() };
+        match toml::from_str(&config.text) {
+            Ok(file) => Ok(Self { file, ..config }),
+            Err(error) => {
+                Err(config.mistake(error.span().unwrap_or_default(), error.message().replace('\n', "; ")))
+            }
+        }
+    }
+
+    /// The CRSs that are always on offer, and then the file's.
+    pub(crate) fn crs(&self) -> anyhow::Result<Vec<Crs>> {
+        let mut offered = Crs::always();
+        for code in &self.file.crs {
+            let crs = Crs::from_epsg(*code.get_ref()).map_err(|error| self.mistake(code.span(), error))?;
+            if offered.iter().all(|other| other.uri() != crs.uri()) {
+                offered.push(crs);
+            }
+        }
+        Ok(offered)
+    }
+
+    pub(crate) fn rules(&self) -> anyhow::Result<Vec<TypeRule>> {
+        let mut rules = Vec::new();
+        for (key, values) in &self.file.types {
+            if TYPE_KEYS.contains(&self.identifier(key)?) {
+                return Err(self
+                    .mistake(key.span(), format!("the tag {key} gives types already; choose another key")));
+            }
+            for (value, condition) in values {
+                let name = Type::parse(&format!("{key}.{}", self.identifier(value)?))
+                    .expect("neither part is empty");
+                rules.push(TypeRule { name, filter: self.filter(condition, &Layer::Points.osm_schema())? });
+            }
+        }
+        Ok(rules)
+    }
+
+    pub(crate) fn tables(&self, expiry: Duration) -> anyhow::Result<Vec<TableChoice>> {
+        let choices = self.file.tables.iter().map(|(id, entry)| {
+            Ok(TableChoice {
+                name: entry.table.clone(),
+                collection: Some(self.identifier(id)?.into()),
+                title: entry.title.clone(),
+                description: entry.description.clone(),
+                id_column: entry.id_column.clone(),
+                geometry_column: entry.geometry_column.clone(),
+                time_column: entry.time_column.clone(),
+                expiry,
+            })
+        });
+        choices.collect()
+    }
+
+    /// Adds the line to what the database found wrong with a table, if the file names that table.
+    pub(crate) fn about_table(&self, table: &str, fault: impl Display) -> anyhow::Error {
+        match self.file.tables.iter().find(|(_, entry)| entry.table == table) {
+            Some((id, _)) => self.mistake(id.span(), fault),
+            None => anyhow!("{fault}"),
+        }
+    }
+
+    /// The file's collections, each a narrower view of one of the store's.
+    pub(crate) fn collections(
+        &self,
+        stored: &[Collection],
+        ruled: &[Type],
+    ) -> anyhow::Result<Vec<Collection>> {
+        let collections = self.file.collections.iter().map(|(id, entry)| {
+            if stored.iter().any(|other| other.id == *id.get_ref()) {
+                return Err(self
+                    .mistake(id.span(), format!("there is a collection '{id}' already; choose another id")));
+            }
+            let base = stored.iter().find(|base| base.id == *entry.from.get_ref()).ok_or_else(|| {
+                let known: Vec<&str> = stored.iter().map(|base| base.id.as_str()).collect();
+                self.mistake(
+                    entry.from.span(),
+                    format!("`from` must be one of {}, not '{}'", known.join(", "), entry.from),
+                )
+            })?;
+            let types =
+                entry.types.as_ref().map_or(Ok(TypeSet::All), |names| self.types(names, base, ruled))?;
+            let mut selection = base.select(Region::Everywhere, types);
+            if let Some(condition) = &entry.filter {
+                selection.filters.push(self.filter(condition, &base.schema)?);
+            }
+            Ok(Collection {
+                id: self.identifier(id)?.into(),
+                title: entry.title.clone().unwrap_or_else(|| id.to_string()),
+                description: entry
+                    .description
+                    .clone()
+                    .unwrap_or_else(|| format!("A selection from {}", base.id)),
+                types: selection.types,
+                filters: selection.filters,
+                ..base.clone()
+            })
+        });
+        collections.collect()
+    }
+
+    fn types(
+        &self,
+        names: &Spanned<Vec<Text>>,
+        base: &Collection,
+        ruled: &[Type],
+    ) -> anyhow::Result<TypeSet> {
+        if !base.schema.has_tags() {
+            return Err(self
+                .mistake(names.span(), format!("the features of {} have no types; use a filter", base.id)));
+        }
+        if names.get_ref().is_empty() {
+            return Err(self.mistake(names.span(), "`types` is empty; leave it out to take every type"));
+        }
+        let types = names.get_ref().iter().map(|name| {
+            Type::known(name.get_ref(), ruled)
+                .map_err(|error| self.mistake(name.span(), format!("`types` {error}")))
+        });
+        Ok(TypeSet::of(types.collect::<anyhow::Result<Vec<Type>>>()?))
+    }
+
+    fn filter(&self, condition: &Text, schema: &Schema) -> anyhow::Result<Filter> {
+        Filter::parse_text(condition.get_ref(), schema, &Crs::crs84())
+            .map_err(|error| self.mistake(condition.span(), format!("the filter is not valid: {error}")))
+    }
+
+    /// A name that goes into URLs as it is.
+    fn identifier<'a>(&self, name: &'a Text) -> anyhow::Result<&'a str> {
+        let text = name.get_ref();
+        if text.is_empty() || !text.chars().all(|letter| letter.is_alphanumeric() || "_-".contains(letter)) {
+            return Err(
+                self.mistake(name.span(), format!("the name '{text}' must be of letters, digits, _ and -"))
+            );
+        }
+        Ok(text)
+    }
+
+    fn mistake(&self, span: Range<usize>, what: impl Display) -> anyhow::Error {
+        let before = self.text.as_bytes().get(..span.start).unwrap_or_default();
+        anyhow!("{}, line {}: {what}", self.name, line_after(before))
+    }
+}
+
+fn line_after(text: &[u8]) -> usize {
+    text.split(|byte| *byte == b'\n').count()
+}

@@ -1,0 +1,124 @@
+//! What `quadrat serve` serves: the flags that say so, and the store and collections that they open.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context, bail};
+use quadrat_model::osm::TypeRule;
+use quadrat_model::{Collection, Crs, Source, Type};
+use quadrat_store::postgis::{PostgisStore, TableChoice};
+use quadrat_store::{EmbeddedStore, Store, StoreError};
+
+use crate::config::Config;
+use crate::database::DatabaseArguments;
+
+#[derive(clap::Args)]
+pub(crate) struct DataArguments {
+    /// Extracts to serve from memory, without a database
+    #[arg(value_name = "FILE", conflicts_with_all = ["sample", "database_url"])]
+    files: Vec<PathBuf>,
+
+    /// Serve a built-in, made-up town
+    #[arg(long, env = "QUADRAT_SAMPLE", value_parser = clap::builder::BoolishValueParser::new())]
+    #[arg(conflicts_with = "database_url")]
+    sample: bool,
+
+    #[command(flatten)]
+    database: DatabaseArguments,
+
+    /// Also publish this table or view, as the collection NAME; may be repeated
+    #[arg(long, env = "QUADRAT_TABLE", value_name = "SCHEMA.NAME", value_delimiter = ',')]
+    table: Vec<String>,
+
+    /// The longest that a change to such a table can go unseen
+    #[arg(long, env = "QUADRAT_TABLE_EXPIRY", value_name = "SECONDS", default_value_t = 30)]
+    #[arg(value_parser = clap::value_parser!(u32).range(1..))]
+    table_expiry: u32,
+
+    /// A TOML file with more collections, types, tables and CRSs
+    #[arg(long, env = "QUADRAT_CONFIG", value_name = "FILE")]
+    config: Option<PathBuf>,
+}
+
+pub(crate) struct Data {
+    pub(crate) store: Arc<dyn Store>,
+    /// What to call it in the greeting.
+    pub(crate) subject: String,
+    pub(crate) collections: Vec<Collection>,
+    pub(crate) crs: Vec<Crs>,
+    pub(crate) ruled_types: Vec<Type>,
+}
+
+impl DataArguments {
+    pub(crate) async fn open(&self) -> anyhow::Result<Data> {
+        let config = self.config.as_deref().map_or(Ok(Config::default()), Config::read)?;
+        let (crs, rules) = (config.crs()?, config.rules()?);
+        let ruled_types: Vec<Type> = rules.iter().map(|rule| rule.name.clone()).collect();
+        let (store, subject) = self.open_store(&config, rules).await?;
+        let mut collections = with_distinct_ids(store.collections())?;
+        collections.extend(config.collections(&collections, &ruled_types)?);
+        Ok(Data { store, subject, collections, crs, ruled_types })
+    }
+
+    async fn open_store(
+        &self,
+        config: &Config,
+        rules: Vec<TypeRule>,
+    ) -> anyhow::Result<(Arc<dyn Store>, String)> {
+        let expiry = Duration::from_secs(self.table_expiry.into());
+        let mut tables = config.tables(expiry)?;
+        tables.extend(self.table.iter().map(|name| TableChoice {
+            name: name.clone(),
+            expiry,
+            ..Default::default()
+        }));
+        if !self.sample && self.files.is_empty() {
+            let database = self.database.find()?;
+            let database = database
+                .context("there is nothing to serve; give --sample, an extract, or --database-url")?;
+            let subject = database.to_string();
+            return match PostgisStore::open(database, rules, &tables).await {
+                Ok(store) => Ok((Arc::new(store), subject)),
+                Err(ref error @ StoreError::Table { ref table, .. }) => Err(config.about_table(table, error)),
+                Err(error) => Err(error.into()),
+            };
+        }
+        if let Some(table) = tables.first() {
+            bail!(config.about_table(&table.name, format!("the table {} needs --database-url", table.name)));
+        }
+        if self.sample {
+            return Ok((
+                Arc::new(EmbeddedStore::new(quadrat_importer::sample::town(), &rules)),
+                "the sample town".into(),
+            ));
+        }
+        let mut objects = Vec::new();
+        for file in &self.files {
+            let (read, report) = tokio::task::block_in_place(|| quadrat_importer::read_objects(file))?;
+            eprintln!("{report}");
+            objects.extend(read);
+        }
+        let names: Vec<String> = self.files.iter().map(|file| file.display().to_string()).collect();
+        Ok((Arc::new(EmbeddedStore::new(objects, &rules)), names.join(", ")))
+    }
+}
+
+/// A table that the operator named wins over a built-in collection of the same id.
+fn with_distinct_ids(collections: Vec<Collection>) -> anyhow::Result<Vec<Collection>> {
+    let mut distinct: Vec<Collection> = Vec::new();
+    for collection in collections {
+        let id = &collection.id;
+        match distinct.iter_mut().find(|earlier| earlier.id == *id) {
+            None => distinct.push(collection),
+            Some(earlier) if earlier.layer.source() == Source::Osm => {
+                tracing::warn!("the table {id} takes the place of the built-in collection {id}");
+                *earlier = collection;
+            }
+            Some(_) => bail!(
+                "two tables would be the collection '{id}'; give one another id under [tables] in --config"
+            ),
+        }
+    }
+    Ok(distinct)
+}
