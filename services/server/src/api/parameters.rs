@@ -23,6 +23,12 @@ const UNSAFE: &AsciiSet = &CONTROLS
     .add(b'[')
     .add(b']');
 
+/// How the name of a parameter starts that gives a tag's value.
+pub(super) const TAG_PREFIX: &str = "tags.";
+
+/// Only tags can make a request's parameters this many.
+const MAX_WITH_TAGS: usize = 100;
+
 struct Pair<'a> {
     name: Cow<'a, str>,
     value: Cow<'a, str>,
@@ -33,7 +39,8 @@ struct Pair<'a> {
 pub(super) struct Parameters<'a>(Vec<Pair<'a>>);
 
 impl<'a> Parameters<'a> {
-    /// Refuses a parameter that is not `known`, or is there twice.
+    /// Refuses a parameter that is not `known`, or is there twice. Types come from tags, so a route that
+    /// knows `type` also knows every `tags.KEY`.
     pub(super) fn parse<'k>(
         uri: &'a Uri,
         known: impl Iterator<Item = &'k str> + Clone,
@@ -41,7 +48,11 @@ impl<'a> Parameters<'a> {
         let mut pairs: Vec<Pair> = Vec::new();
         for raw in uri.query().unwrap_or("").split('&') {
             let Some((name, value)) = form_urlencoded::parse(raw.as_bytes()).next() else { continue };
-            if !known.clone().any(|known| known == name) {
+            let is_tag = name.starts_with(TAG_PREFIX);
+            if is_tag && pairs.len() >= MAX_WITH_TAGS {
+                return Err(Problem::parameter(&name, "is one too many; use 'filter' for so many tags"));
+            }
+            if !known.clone().any(|known| known == name || is_tag && known == "type") {
                 let known = known.collect::<Vec<_>>().join(", ");
                 return Err(Problem::parameter(
                     &name,
@@ -63,6 +74,11 @@ impl<'a> Parameters<'a> {
     pub(super) fn expect_only_json(uri: &'a Uri) -> Result<(), Problem> {
         let is_json = |format: &str| if format == "json" { Ok(()) } else { Err("must be json") };
         Self::parse(uri, std::iter::once("f"))?.read("f", is_json).map(drop)
+    }
+
+    /// The names of those that are given.
+    pub(super) fn names(&self) -> impl Iterator<Item = &str> {
+        self.0.iter().map(|pair| &*pair.name)
     }
 
     /// Reads a value, if it is there. An error continues a sentence that starts with its name.

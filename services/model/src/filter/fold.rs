@@ -1,0 +1,82 @@
+//! `CASEI` and `ACCENTI`.
+//!
+//! Each replaces characters one by one. A store can therefore be handed the table, and needs neither a
+//! locale nor the same version of Unicode.
+
+use std::borrow::Cow;
+use std::sync::OnceLock;
+
+use unicode_normalization::char::decompose_canonical;
+
+use crate::json;
+
+/// No later character has a case or an accent.
+const LAST_FOLDED: char = '\u{1ffff}';
+
+/// What is taken out of a text.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Fold {
+    /// Unicode's full case folding, in which `ß` is `ss`. ASCII becomes lower case.
+    Case,
+    /// Diacritical marks, whether composed or not. ASCII stays as it is.
+    Accents,
+}
+
+impl Fold {
+    /// A JSON object from each character that changes to what it becomes.
+    pub fn table(self) -> &'static str {
+        static TABLES: [OnceLock<String>; 2] = [OnceLock::new(), OnceLock::new()];
+        TABLES[self as usize].get_or_init(|| {
+            let (mut table, mut folded) = (String::new(), String::new());
+            let changes = ('\0'..=LAST_FOLDED).filter_map(|letter| {
+                folded.clear();
+                self.push(letter, &mut folded);
+                (folded != *letter.encode_utf8(&mut [0; 4])).then(|| (letter.to_string(), folded.clone()))
+            });
+            json::write_object(&mut table, changes, |out, folded| json::write_string(out, &folded));
+            table
+        })
+    }
+
+    pub(super) fn apply(self, text: Cow<'_, str>) -> Cow<'_, str> {
+        if !text.is_ascii() {
+            let mut folded = String::with_capacity(text.len());
+            text.chars().for_each(|letter| self.push(letter, &mut folded));
+            folded.into()
+        } else if self == Self::Case && text.bytes().any(|byte| byte.is_ascii_uppercase()) {
+            text.to_ascii_lowercase().into()
+        } else {
+            text
+        }
+    }
+
+    fn push(self, letter: char, out: &mut String) {
+        match self {
+            // The dotless i is a letter of its own, although its capital is I.
+            _ if letter > LAST_FOLDED || letter == 'ı' => out.push(letter),
+            // By way of capitals, so that ẞ, ß and ss meet, and σ and ς.
+            Self::Case => {
+                out.extend(letter.to_lowercase().flat_map(char::to_uppercase).flat_map(char::to_lowercase));
+            }
+            Self::Accents => {
+                let (start, mut has_accent) = (out.len(), false);
+                decompose_canonical(
+                    letter,
+                    |part| {
+                        if is_accent(part) { has_accent = true } else { out.push(part) }
+                    },
+                );
+                // Hangul and kana decompose too, and stay whole.
+                if !has_accent {
+                    out.truncate(start);
+                    out.push(letter);
+                }
+            }
+        }
+    }
+}
+
+/// Unicode's blocks of combining diacritical marks. The marks of Thai, Thaana and the like are vowels.
+fn is_accent(mark: char) -> bool {
+    matches!(mark, '\u{300}'..='\u{36f}' | '\u{1ab0}'..='\u{1aff}' | '\u{1dc0}'..='\u{1dff}' | '\u{fe20}'..='\u{fe2f}')
+}

@@ -1,0 +1,66 @@
+//! The patterns of `LIKE`.
+
+use super::error::{FilterError, MAX_PATTERN_LENGTH, Result};
+
+/// `%` is any text, `_` is any character, and a backslash makes the next character stand for itself.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Pattern(Vec<Piece>);
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Piece {
+    Exactly(char),
+    AnyCharacter,
+    AnyText,
+}
+
+impl Pattern {
+    /// A backslash at the end stands for itself.
+    pub(super) fn parse(text: &str) -> Result<Self> {
+        let (mut pieces, mut letters) = (Vec::new(), text.chars());
+        while let Some(letter) = letters.next() {
+            pieces.push(match letter {
+                '%' => Piece::AnyText,
+                '_' => Piece::AnyCharacter,
+                '\\' => Piece::Exactly(letters.next().unwrap_or('\\')),
+                _ => Piece::Exactly(letter),
+            });
+        }
+        if pieces.len() > MAX_PATTERN_LENGTH {
+            return Err(FilterError::TooLarge(MAX_PATTERN_LENGTH, "characters in a pattern"));
+        }
+        Ok(Self(pieces))
+    }
+
+    /// Only the latest `%` is ever tried again, so this takes at most the product of the two lengths.
+    pub(super) fn matches(&self, text: &str) -> bool {
+        let (mut pieces, mut letters, mut retry) = (&self.0[..], text.chars(), None);
+        loop {
+            match pieces {
+                [Piece::AnyText] => return true,
+                [Piece::AnyText, rest @ ..] => (pieces, retry) = (rest, Some((rest, letters.clone()))),
+                _ => match (pieces, letters.next()) {
+                    (_, None) => return pieces.is_empty(),
+                    ([Piece::AnyCharacter, rest @ ..], _) => pieces = rest,
+                    ([Piece::Exactly(wanted), rest @ ..], Some(letter)) if *wanted == letter => pieces = rest,
+                    _ => {
+                        let Some((rest, from)) = &mut retry else { return false };
+                        from.next();
+                        (pieces, letters) = (*rest, from.clone());
+                    }
+                },
+            }
+        }
+    }
+}
+
+/// The pattern as SQL takes it, with no backslash left open.
+impl std::fmt::Display for Pattern {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        self.0.iter().try_for_each(|piece| match piece {
+            Piece::AnyText => formatter.write_str("%"),
+            Piece::AnyCharacter => formatter.write_str("_"),
+            Piece::Exactly(letter @ ('%' | '_' | '\\')) => write!(formatter, "\\{letter}"),
+            Piece::Exactly(letter) => write!(formatter, "{letter}"),
+        })
+    }
+}

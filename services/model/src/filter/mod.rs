@@ -1,0 +1,103 @@
+//! Conditions on a feature beyond its region and types, written in CQL2.
+//!
+//! Text and JSON are read into one untyped syntax tree. Checking that against a schema gives a
+//! [`Condition`], which is tested in memory here and which a store turns into SQL. The two must agree on
+//! every feature, so each node says what it gives at the edges of its domain.
+
+mod arithmetic;
+mod check;
+mod condition;
+mod error;
+mod evaluate;
+mod fold;
+mod implied;
+mod like;
+mod shape;
+mod syntax;
+
+use std::sync::Arc;
+
+pub use arithmetic::{LARGEST, MAX_NUMBER_LENGTH, NUMBER_PATTERN, Operator, SMALLEST};
+pub use condition::{Comparison, Condition, List, Scalar, SetRelation};
+pub use error::FilterError;
+pub use fold::Fold;
+pub use like::Pattern;
+pub use shape::{Shape, Topology};
+
+use crate::{Crs, Feature, Property, Region, Schema, Timestamp, TypeSet, Value};
+
+/// A condition that the cache tests in memory and a store may turn into SQL.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Filter {
+    condition: Arc<Condition>,
+    /// Whether it was checked against OpenStreetMap's schema, and so can speak of types.
+    has_types: bool,
+}
+
+impl Filter {
+    /// Reads CQL2 text. Its geometries are in `crs`.
+    pub fn parse_text(text: &str, schema: &Schema, crs: &Crs) -> Result<Self, FilterError> {
+        Ok(Self::of(check::filter(&syntax::from_text(text)?, schema, crs)?, schema))
+    }
+
+    /// Reads CQL2 JSON. Its geometries are in `crs`.
+    pub fn parse_json(text: &str, schema: &Schema, crs: &Crs) -> Result<Self, FilterError> {
+        Ok(Self::of(check::filter(&syntax::from_json(text)?, schema, crs)?, schema))
+    }
+
+    /// The named property equals `value`, which is read as whatever the property holds.
+    pub fn equals(name: &str, value: &str, schema: &Schema) -> Result<Self, FilterError> {
+        Ok(Self::of(check::equality(name, value, schema)?, schema))
+    }
+
+    /// The feature shares a point with a geometry in CRS84, which is repaired if it is not valid.
+    pub fn intersects(geometry: geo::Geometry) -> Self {
+        let shapes = Shape::repaired(geometry).into_iter().map(|shape| Condition::Spatial {
+            topology: Topology::Intersects,
+            shape: shape.into(),
+            is_feature_valid: false,
+        });
+        Self { condition: Condition::Any(shapes.collect()).into(), has_types: false }
+    }
+
+    /// The feature has one of these types.
+    pub fn has_type(types: TypeSet) -> Self {
+        Self { condition: Condition::HasType(types).into(), has_types: true }
+    }
+
+    /// A date or timestamp is within these bounds, both included, or is null. A date is its whole day.
+    pub fn during(time: Property, from: Option<Timestamp>, to: Option<Timestamp>) -> Self {
+        let start = Scalar::Property(time);
+        let bound = |time: Scalar, comparison, at| {
+            Condition::Compare(comparison, time, Scalar::Constant(Value::Timestamp(at)))
+        };
+        let from = from.map(|from| bound(start.clone().last_instant(), Comparison::AtLeast, from));
+        let to = to.map(|to| bound(start.clone(), Comparison::AtMost, to));
+        let is_within = Condition::All(from.into_iter().chain(to).collect());
+        Self { condition: Condition::Any(vec![is_within, Condition::IsNull(start)]).into(), has_types: false }
+    }
+
+    fn of(condition: Condition, schema: &Schema) -> Self {
+        Self { condition: condition.into(), has_types: schema.has_tags() }
+    }
+
+    /// What it tests. A feature matches where this is true, and not where it is false or unknown.
+    pub fn condition(&self) -> &Condition {
+        &self.condition
+    }
+
+    /// A region that every match intersects.
+    pub fn implied_region(&self) -> Region {
+        implied::boxes(&self.condition).map_or(Region::Everywhere, Region::Boxes)
+    }
+
+    /// Types of which every match has one.
+    pub fn implied_types(&self) -> TypeSet {
+        if self.has_types { implied::types(&self.condition) } else { TypeSet::All }
+    }
+
+    /// Whether the feature meets the condition.
+    pub fn matches(&self, feature: &Feature) -> bool {
+        self.condition.is(true, feature)
+    }
+}

@@ -1,0 +1,139 @@
+//! The words, numbers and strings of CQL2 text.
+
+use super::Syntax;
+use crate::filter::error::{FilterError, MAX_DEPTH, Result};
+
+/// A place in the text. It is never before white space.
+#[derive(Clone, Copy)]
+pub(super) struct Scanner<'a> {
+    whole: &'a str,
+    rest: &'a str,
+    depth: usize,
+}
+
+impl<'a> Scanner<'a> {
+    pub(super) fn new(whole: &'a str) -> Self {
+        Self { whole, rest: whole.trim_start(), depth: 0 }
+    }
+
+    pub(super) fn peek(&self) -> Option<char> {
+        self.rest.chars().next()
+    }
+
+    fn advance(&mut self, bytes: usize) {
+        self.rest = self.rest[bytes..].trim_start();
+    }
+
+    /// Takes a symbol, or a whole word in either case, if it comes next.
+    pub(super) fn take(&mut self, token: &str) -> bool {
+        let is_next = if token.starts_with(starts_word) {
+            self.next_word().eq_ignore_ascii_case(token)
+        } else {
+            self.rest.starts_with(token)
+        };
+        if is_next {
+            self.advance(token.len());
+        }
+        is_next
+    }
+
+    pub(super) fn expect(&mut self, token: &str, expected: &'static str) -> Result<()> {
+        if self.take(token) { Ok(()) } else { Err(self.error(expected)) }
+    }
+
+    fn next_word(&self) -> &'a str {
+        let continues = |letter: char| starts_word(letter) || letter.is_ascii_digit() || letter == '.';
+        &self.rest[..self.rest.find(|letter| !continues(letter)).unwrap_or(self.rest.len())]
+    }
+
+    pub(super) fn word(&mut self) -> Option<&'a str> {
+        let word = Some(self.next_word()).filter(|word| word.starts_with(starts_word))?;
+        self.advance(word.len());
+        Some(word)
+    }
+
+    /// A number with its sign, if one comes next.
+    pub(super) fn number(&mut self) -> Result<Option<Syntax>> {
+        let bytes = self.rest.as_bytes();
+        let past_sign = |at: usize| at + usize::from(matches!(bytes.get(at), Some(b'-' | b'+')));
+        let past_digits =
+            |at: usize| at + bytes[at..].iter().take_while(|byte| byte.is_ascii_digit()).count();
+        let mut end = past_digits(past_sign(0));
+        if bytes.get(end) == Some(&b'.') {
+            end = past_digits(end + 1);
+        }
+        if !bytes[..end].iter().any(u8::is_ascii_digit) {
+            return Ok(None);
+        }
+        if matches!(bytes.get(end), Some(b'e' | b'E')) {
+            end = past_digits(past_sign(end + 1));
+        }
+        let text = &self.rest[..end];
+        let double = || text.parse().ok().filter(|number: &f64| number.is_finite()).map(Syntax::Number);
+        let number = text.parse().ok().map(Syntax::Integer).or_else(double);
+        let number = number.ok_or_else(|| self.error("a finite number"))?;
+        self.advance(end);
+        Ok(Some(number))
+    }
+
+    /// What is between `quote`, which comes next, and its partner. Within, a quote is doubled or follows a
+    /// backslash. Other backslashes stay, for `LIKE` to read.
+    pub(super) fn quoted(&mut self, quote: char) -> Result<String> {
+        let (mut text, mut letters) = (String::new(), self.rest[1..].chars());
+        while let Some(letter) = letters.next() {
+            match (letter, letters.clone().next()) {
+                (_, Some(next)) if next == quote && (letter == quote || letter == '\\') => {
+                    text.extend(letters.next());
+                }
+                ('\\', Some('\\')) => text.extend([letter].into_iter().chain(letters.next())),
+                _ if letter == quote => {
+                    self.rest = letters.as_str().trim_start();
+                    return Ok(text);
+                }
+                _ => text.push(letter),
+            }
+        }
+        Err(self.error_finding("a closing quote", "none for the one here".into()))
+    }
+
+    /// Reads one level further in. Whatever recurses does so through here.
+    pub(super) fn nested<T>(&mut self, read: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        if self.depth == MAX_DEPTH {
+            return Err(FilterError::TOO_DEEP);
+        }
+        self.depth += 1;
+        let inner = read(self);
+        self.depth -= 1;
+        inner
+    }
+
+    /// Items between brackets, with commas between them.
+    pub(super) fn list<T>(&mut self, item: impl Fn(&mut Self) -> Result<T>) -> Result<Vec<T>> {
+        self.expect("(", "'('")?;
+        let mut items = Vec::new();
+        while !self.take(")") {
+            if !items.is_empty() {
+                self.expect(",", "',' or ')'")?;
+            }
+            items.push(self.nested(&item)?);
+        }
+        Ok(items)
+    }
+
+    pub(super) fn error(&self, expected: &'static str) -> FilterError {
+        let next: String = self.rest.chars().take_while(|letter| !letter.is_whitespace()).take(20).collect();
+        let found = format!("'{}'", next.replace(char::is_control, " "));
+        self.error_finding(expected, if next.is_empty() { "the end".into() } else { found })
+    }
+
+    fn error_finding(&self, expected: &'static str, found: String) -> FilterError {
+        let position = self.whole[..self.whole.len() - self.rest.len()].chars().count() + 1;
+        FilterError::Syntax { position, expected, found }
+    }
+}
+
+fn starts_word(letter: char) -> bool {
+    letter.is_ascii_alphabetic()
+        || matches!(letter, '_' | ':')
+        || !letter.is_ascii() && !letter.is_whitespace()
+}

@@ -1,0 +1,51 @@
+use std::io::Write;
+use std::path::PathBuf;
+
+use super::*;
+use crate::Timestamp;
+
+/// Evens out how numbers and instants are spelt, in which the standard's twins differ.
+fn evened(syntax: Syntax) -> Syntax {
+    match syntax {
+        Syntax::Integer(number) => Syntax::Number(number as f64),
+        Syntax::Text(text) => Syntax::Text(Timestamp::parse(&text).map_or(text, |at| at.to_string())),
+        Syntax::List(items) => Syntax::List(items.into_iter().map(evened).collect()),
+        Syntax::Call(name, items) => Syntax::Call(name, items.into_iter().map(evened).collect()),
+        other => other,
+    }
+}
+
+#[test]
+fn the_standards_examples_read_the_same_in_text_and_json() {
+    let Some(folder) = std::env::var_os("QUADRAT_TEST_DATA") else {
+        // Not `eprintln!`, whose output is hidden when a test passes.
+        _ = writeln!(std::io::stderr(), "skipped the CQL2 examples: QUADRAT_TEST_DATA is unset");
+        return;
+    };
+    let (folder, mut twins) =
+        (PathBuf::from(folder).join("cql2/examples"), std::collections::BTreeSet::new());
+    for entry in folder.join("text").read_dir().unwrap() {
+        let path = entry.unwrap().path();
+        let name = path.file_stem().unwrap().to_str().unwrap().trim_end_matches("-alt01");
+        let twin = folder.join(format!("json/{name}.json"));
+        let [text, json] = [&path, &twin].map(|path| std::fs::read_to_string(path).unwrap());
+        assert_eq!(evened(from_text(&text).expect(name)), evened(from_json(&json).expect(name)), "{name}");
+        twins.insert(twin);
+    }
+    assert_eq!(twins.len(), folder.join("json").read_dir().unwrap().count());
+}
+
+#[test]
+fn operators_bind_as_the_grammar_says() {
+    for (bare, bracketed) in [
+        ("a OR NOT b = 1 AND c", "a OR ((NOT (b = 1)) AND c)"),
+        ("a BETWEEN 1 AND 2 + 3 AND b", "(a BETWEEN 1 AND (2 + 3)) AND b"),
+        ("1-2-3*4^5 div 6=x", "((1 - 2) - ((3 * (4 ^ 5)) div 6)) = x"),
+        ("-x^2 != .5e1", "((-1 * x) ^ 2) <> 5.0"),
+        ("a or b or c", "((a) OR (b)) OR (c)"),
+        ("point not ilike 'it\\'s'", "NOT (CASEI(\"point\") LIKE CASEI('it''s'))"),
+        ("f(MULTIPOINT(1 2, 3 4))", "f(multipoint z((1 2 0), (3 4 0)))"),
+    ] {
+        assert_eq!(from_text(bare).unwrap(), from_text(bracketed).unwrap(), "{bare}");
+    }
+}

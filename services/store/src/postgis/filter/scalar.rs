@@ -1,0 +1,95 @@
+//! The values in a filter, as SQL.
+
+use quadrat_model::filter::{Fold, LARGEST, MAX_NUMBER_LENGTH, NUMBER_PATTERN, Operator, SMALLEST, Scalar};
+use quadrat_model::{Kind, Value};
+
+use crate::postgis::bound::Bound;
+
+impl Bound {
+    /// Needs no brackets round it.
+    pub(super) fn operand(&mut self, scalar: &Scalar) -> String {
+        match scalar {
+            Scalar::Constant(text @ Value::Text(_)) => format!("({} COLLATE \"C\")", self.scalar(text)),
+            Scalar::Constant(value) => self.scalar(value),
+            Scalar::Property(property) => self.property(property),
+            Scalar::TagNumber(tag) => {
+                let tag = self.property(tag);
+                format!(
+                    "CASE WHEN octet_length({tag}) <= {MAX_NUMBER_LENGTH} AND {tag} ~ '{NUMBER_PATTERN}'
+                    THEN {tag}::float8 END"
+                )
+            }
+            Scalar::Double(integer) => self.operand(integer) + "::float8",
+            Scalar::EndOfDay(day) => {
+                format!("({}::timestamptz + interval '86399.999999 seconds')", self.property(day))
+            }
+            Scalar::Folded(fold, text) => self.folded(*fold, text),
+            Scalar::Arithmetic(operator, operands) => {
+                let (a, b) = (self.operand(&operands[0]), self.operand(&operands[1]));
+                if scalar.kind() == Kind::Integer {
+                    on_integers(*operator, &a, &b)
+                } else {
+                    on_doubles(*operator, &a, &b)
+                }
+            }
+            Scalar::Truth(condition) => self.condition(condition),
+        }
+    }
+
+    /// Looks each character up in the model's own table, unless the text is ASCII.
+    fn folded(&mut self, fold: Fold, text: &Scalar) -> String {
+        let (text, table) = (self.operand(text), self.value(fold.table()));
+        let ascii = if fold == Fold::Case { "lower(a)" } else { "a" };
+        let folded = format!(
+            "CASE WHEN octet_length(a) = length(a) THEN {ascii} ELSE (
+                SELECT string_agg(coalesce((SELECT {table}::jsonb) ->> letter, letter), '' ORDER BY place)
+                FROM unnest(string_to_array(a, NULL)) WITH ORDINALITY AS letters (letter, place)
+            ) END"
+        );
+        format!("({} COLLATE \"C\")", given(&format!("{text} AS a"), &folded))
+    }
+}
+
+/// `result`, which can use the named values many times although each is written and worked out once.
+/// `OFFSET 0` keeps the planner from copying them in, and from working out a guarded branch early.
+fn given(values: &str, result: &str) -> String {
+    format!("(SELECT {result} FROM (SELECT {values} OFFSET 0) AS given)")
+}
+
+/// By way of `numeric`, which does not overflow.
+fn on_integers(operator: Operator, a: &str, b: &str) -> String {
+    let exact = match operator {
+        Operator::Add => format!("{a}::numeric + {b}"),
+        Operator::Subtract => format!("{a}::numeric - {b}"),
+        Operator::Multiply => format!("{a}::numeric * {b}"),
+        Operator::Quotient => format!("div({a}::numeric, nullif({b}, 0))"),
+        Operator::Remainder => format!("mod({a}::numeric, nullif({b}, 0))"),
+        Operator::Divide | Operator::Power => "NULL::numeric".into(),
+    };
+    let fitted = format!("CASE WHEN c BETWEEN {} AND {} THEN c::bigint END", i64::MIN, i64::MAX);
+    given(&format!("{exact} AS c"), &fitted)
+}
+
+fn on_doubles(operator: Operator, a: &str, b: &str) -> String {
+    let result = match operator {
+        Operator::Add => "a + b",
+        Operator::Subtract => "a - b",
+        Operator::Multiply => "a * b",
+        Operator::Divide => "a / nullif(b, 0)",
+        Operator::Quotient => "trunc(a / nullif(b, 0))",
+        Operator::Remainder => "a - b * trunc(a / nullif(b, 0))",
+        // e^400 is well out of range and well short of overflow, so the logarithm need not be exact.
+        Operator::Power => {
+            "CASE WHEN a = 0 THEN CASE WHEN b >= 0 THEN a ^ b END
+                WHEN (a > 0 OR b = trunc(b)) AND abs(b * ln(abs(nullif(a, 0)))) < 400 THEN a ^ b END"
+        }
+    };
+    let in_range =
+        |x: &str| format!("({x} = 0 OR abs({x}) BETWEEN '{SMALLEST:e}'::float8 AND '{LARGEST:e}'::float8)");
+    let values = format!(
+        "CASE WHEN {} AND {} THEN {result} END AS c FROM (SELECT {a} AS a, {b} AS b OFFSET 0) AS operands",
+        in_range("a"),
+        in_range("b")
+    );
+    given(&values, &format!("CASE WHEN {} THEN c END", in_range("c")))
+}

@@ -1,0 +1,73 @@
+//! The spatial functions as SQL, step for step as [`Shape::relates`] decides them.
+
+use quadrat_model::filter::{Shape, Topology};
+
+use crate::postgis::bound::Bound;
+
+/// GEOS may raise an error for any other geometry.
+const IS_VALID: &str = "(GeometryType(extent) <> 'GEOMETRYCOLLECTION' AND ST_IsValid(extent, 0))";
+
+impl Bound {
+    pub(super) fn spatial(&mut self, topology: Topology, shape: &Shape, is_feature_valid: bool) -> String {
+        let literal = self.geometry(shape.geometry());
+        let relation = match topology {
+            Topology::Intersects => None,
+            Topology::Equals => Some(format!("ST_Relate(extent, {literal}, 'T*F**FFF*')")),
+            Topology::Within => Some(format!("ST_Relate(extent, {literal}, 'T*F**F***')")),
+            Topology::Contains => Some(format!("ST_Relate(extent, {literal}, 'T*****FF*')")),
+            Topology::Touches => Some(format!("ST_Touches(extent, {literal})")),
+            Topology::Crosses => Some(format!("ST_Crosses(extent, {literal})")),
+            Topology::Overlaps => Some(format!("ST_Overlaps(extent, {literal})")),
+        };
+        let mut cases = String::from("WHEN extent IS NULL THEN NULL");
+        if !is_feature_valid {
+            let intersects = self.intersects_piece_by_piece(shape, &literal);
+            let outcome = if relation.is_some() { format!("nullif({intersects}, true)") } else { intersects };
+            cases += &format!(" WHEN NOT {IS_VALID} THEN {outcome}");
+        }
+        let intersects = intersects("extent", &literal, shape);
+        let Some(relation) = relation else {
+            return format!("extent && {literal} AND CASE {cases} ELSE {intersects} END");
+        };
+        // These two use an index of the literal, which the full relation has to build for each row.
+        cases += &format!(" WHEN NOT {intersects} THEN false");
+        if shape.dimension() == 2 {
+            cases += &format!(
+                " WHEN ST_ContainsProperly({literal}, extent) THEN {}",
+                topology == Topology::Within
+            );
+        }
+        format!("extent && {literal} AND CASE {cases} ELSE {relation} END")
+    }
+
+    /// For an invalid geometry or a collection. Its vertices, its lines and each ring alone are safe to test.
+    fn intersects_piece_by_piece(&mut self, shape: &Shape, literal: &str) -> String {
+        let anchors = self.geometry(&shape.anchors());
+        let vertices = intersects("ST_Points(extent)", literal, shape);
+        format!(
+            "({vertices} OR EXISTS (
+                SELECT FROM ST_Dump(extent) AS part WHERE CASE ST_Dimension(part.geom)
+                    WHEN 1 THEN ST_Intersects(part.geom, {literal})
+                    WHEN 2 THEN ST_Intersects(ST_Boundary(part.geom), {literal}) OR EXISTS (
+                        SELECT FROM ST_Dump({anchors}) AS anchor, ST_DumpRings(part.geom) AS ring
+                        WHERE ST_Intersects(ring.geom, ST_ForceCollection(anchor.geom))
+                        GROUP BY anchor.path HAVING count(*) % 2 = 1
+                    )
+                END
+            ))"
+        )
+    }
+}
+
+/// PostGIS has a test of its own for points in polygons, which rounds, and so errs beside a slanting
+/// edge. Points in a collection go to GEOS, whose test is exact.
+fn intersects(geometry: &str, literal: &str, shape: &Shape) -> String {
+    match shape.dimension() {
+        0 => format!("ST_Intersects(ST_ForceCollection({literal}), {geometry})"),
+        1 => format!("ST_Intersects({literal}, {geometry})"),
+        _ => format!(
+            "ST_Intersects({literal},
+                CASE WHEN ST_Dimension({geometry}) = 0 THEN ST_ForceCollection({geometry}) ELSE {geometry} END)"
+        ),
+    }
+}
