@@ -1,10 +1,12 @@
 //! What clients read before they ask for features.
 
+use std::collections::BTreeSet;
+
 use serde_json::{Value, json};
 
 use crate::harness::{Extract, Server};
 
-fn link<'a>(page: &'a Value, rel: &str) -> &'a Value {
+pub(crate) fn link<'a>(page: &'a Value, rel: &str) -> &'a Value {
     page["links"]
         .as_array()
         .unwrap()
@@ -120,10 +122,36 @@ fn the_openapi_document_has_what_clients_look_for() {
     }
     let parameters = &api["components"]["parameters"];
     assert_eq!(parameters["limit"]["schema"]["maximum"], 10_000);
+    for (name, value) in [("resultType", "hits"), ("filter-lang", "cql-text")] {
+        assert!(parameters[name]["schema"]["enum"].as_array().unwrap().contains(&json!(value)), "{name}");
+    }
     assert_eq!(
         (&parameters["bbox"]["schema"]["minItems"], &parameters["bbox"]["schema"]["maxItems"]),
         (&json!(4), &json!(6))
     );
+}
+
+#[test]
+fn each_route_takes_just_the_parameters_and_choices_that_are_described() {
+    let server = Server::sample(&[]);
+    let api = server.json("/api");
+    let id = server.json(PAGES[3])["features"][0]["id"].as_str().unwrap().to_owned();
+    let paths = api["paths"].as_object().unwrap().iter();
+    for (path, item) in paths.filter(|(path, _)| path.starts_with("/collections/pois")) {
+        let (path, mut described) = (path.replace("{featureId}", &id), Vec::new());
+        for parameter in item["get"]["parameters"].as_array().unwrap() {
+            let parameter = parameter["$ref"].as_str().map_or(parameter, |to| api.pointer(&to[1..]).unwrap());
+            let name = parameter["name"].as_str().unwrap();
+            described.extend((parameter["in"] == "query").then_some(name));
+            for choice in parameter["schema"]["enum"].as_array().into_iter().flatten() {
+                let target = format!("{path}?{name}={}", choice.as_str().unwrap());
+                assert_eq!(server.get(&target).status, 200, "{target}");
+            }
+        }
+        let refusal = server.get(&format!("{path}?colour=red")).json();
+        let (_, known) = refusal["detail"].as_str().unwrap().split_once("the parameters are ").unwrap();
+        assert_eq!(BTreeSet::from_iter(known.split(", ")), BTreeSet::from_iter(described), "{path}");
+    }
 }
 
 #[test]

@@ -1,15 +1,19 @@
-//! The pages that lead a client to the data: landing page, conformance and collections.
+//! The pages that lead a client to the data: the landing page and the collections.
 
 use std::sync::Arc;
 
 use axum::extract::State;
 use axum::http::{HeaderMap, Uri};
 use axum::response::Response;
+use quadrat_model::{Collection, Crs, Source};
 use serde_json::{Value, json};
 
+use super::formats::Format;
 use super::links::{collection_url, link};
 use super::parameters::Parameters;
-use super::reply::{self, CRS84, GEOJSON, JSON, OPENAPI};
+use super::reply::{self, CRS84, JSON, OPENAPI};
+use super::schemas::Purpose;
+use super::xml_schema::XML;
 use super::{Problem, collection_in};
 use crate::Node;
 use crate::node::Published;
@@ -18,12 +22,6 @@ pub(super) const TITLE: &str = "Quadrat";
 pub(super) const DESCRIPTION: &str = "OpenStreetMap data as OGC API - Features";
 const ATTRIBUTION: &str = "© OpenStreetMap contributors";
 
-const CONFORMANCE: &[&str] = &[
-    "http://www.opengis.net/spec/ogcapi-features-1/1.0/conf/core",
-    "http://www.opengis.net/spec/ogcapi-features-1/1.0/conf/geojson",
-    "http://www.opengis.net/spec/ogcapi-features-1/1.0/conf/oas30",
-];
-
 pub(super) async fn landing_page(
     State(node): State<Arc<Node>>,
     uri: Uri,
@@ -31,10 +29,9 @@ pub(super) async fn landing_page(
 ) -> Result<Response, Problem> {
     Parameters::expect_only_json(&uri)?;
     let base = node.public_url.base(&headers);
-    let page = json!({
+    let mut page = json!({
         "title": TITLE,
         "description": DESCRIPTION,
-        "attribution": ATTRIBUTION,
         "links": [
             link("self", JSON, "This page", &format!("{base}/")),
             link("service-desc", OPENAPI, "The API's definition", &format!("{base}/api")),
@@ -42,12 +39,10 @@ pub(super) async fn landing_page(
             link("data", JSON, "The collections", &format!("{base}/collections")),
         ],
     });
+    if node.collections.iter().any(|published| is_osm(&published.collection)) {
+        page["attribution"] = ATTRIBUTION.into();
+    }
     Ok(reply::document(&headers, JSON, &page))
-}
-
-pub(super) async fn conformance(uri: Uri, headers: HeaderMap) -> Result<Response, Problem> {
-    Parameters::expect_only_json(&uri)?;
-    Ok(reply::document(&headers, JSON, &json!({"conformsTo": CONFORMANCE})))
 }
 
 pub(super) async fn collections(
@@ -77,22 +72,19 @@ pub(super) async fn collection(
 
 async fn describe(node: &Node, published: &Published, base: &str) -> Result<Value, Problem> {
     let (collection, summary) = (&published.collection, node.summary(published).await?);
-    let url = collection_url(base, &collection.id);
     let mut description = json!({
         "id": collection.id,
         "title": collection.title,
         "description": collection.description,
-        "attribution": ATTRIBUTION,
         "itemType": "feature",
         "itemCount": summary.count,
-        "crs": [CRS84],
+        "crs": node.crs.iter().map(Crs::uri).collect::<Vec<_>>(),
         "storageCrs": CRS84,
-        "links": [
-            link("self", JSON, "This collection", &url),
-            link("items", GEOJSON, "Its features", &format!("{url}/items")),
-            link("license", "text/html", "Open Database License", "https://www.openstreetmap.org/copyright"),
-        ],
+        "links": links(collection, &collection_url(base, &collection.id)),
     });
+    if is_osm(collection) {
+        description["attribution"] = ATTRIBUTION.into();
+    }
     if let Some(bounds) = summary.bounds {
         description["extent"]["spatial"] = json!({"bbox": [bounds.to_array()], "crs": CRS84});
     }
@@ -103,4 +95,29 @@ async fn describe(node: &Node, published: &Published, base: &str) -> Result<Valu
         });
     }
     Ok(description)
+}
+
+fn links(collection: &Collection, url: &str) -> Vec<Value> {
+    let mut links = vec![link("self", JSON, "This collection", url)];
+    links.extend(Format::ALL.into_iter().map(|format| {
+        // Clients append their own parameters to the GeoJSON link, and some assume that it has none.
+        let query = if format == Format::GeoJson { String::new() } else { format!("?f={}", format.name()) };
+        link("items", format.media_type(), "Its features", &format!("{url}/items{query}"))
+    }));
+    links.extend(Purpose::ALL.map(|purpose| purpose.link(url)));
+    // Relations compare without case, but GDAL 3.6 knows only this spelling.
+    links.push(link("describedBy", XML, "Its fields, for GDAL", &format!("{url}/schema.xsd")));
+    if is_osm(collection) {
+        links.push(link(
+            "license",
+            "text/html",
+            "Open Database License",
+            "https://www.openstreetmap.org/copyright",
+        ));
+    }
+    links
+}
+
+fn is_osm(collection: &Collection) -> bool {
+    collection.layer.source() == Source::Osm
 }

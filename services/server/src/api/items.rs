@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use axum::extract::{Request, State};
 use axum::http::HeaderMap;
+use axum::http::header::LINK;
 use axum::response::Response;
 use quadrat_model::Page;
 use xxhash_rust::xxh3::xxh3_64;
@@ -12,7 +13,7 @@ use super::formats::{self, Row, View, Writer, geojson};
 use super::links::{FeatureLinks, collection_url, escape};
 use super::parameters::Parameters;
 use super::reply::{self, GEOJSON};
-use super::{Problem, collection_in, negotiation, path_segment, query};
+use super::{Problem, collection_in, negotiation, path_segment, query, schemas};
 use crate::Node;
 
 /// The parameters of `/items/{id}`.
@@ -35,13 +36,14 @@ pub(super) async fn items(State(node): State<Arc<Node>>, request: Request) -> Re
     }
     let features = page.features.iter().enumerate();
     let rows = features.map(|(index, feature)| (&**feature, page.distances.get(index).copied()));
-    let response = if let Some(write) = formats::linkless_writer(format) {
+    let mut response = if let Some(write) = formats::linkless_writer(format) {
         linkless(&request.headers, &links, write, &view, &rows.collect::<Vec<Row>>(), page.matched)
     } else {
         let head = head(&page, &links);
         let digest = digest(xxh3_64(head.as_bytes()), rows.clone());
         reply::tagged(&request.headers, GEOJSON, digest, || geojson::collection(&view, &head, rows))
     };
+    response.headers_mut().append(LINK, schemas::queryables_link(&parent));
     Ok(reply::of_features(response, status, view.crs))
 }
 

@@ -1,8 +1,9 @@
 //! The public routes. A request goes one way: parse, ask the cache, write.
 
-mod crs;
 mod conformance;
+mod crs;
 mod discovery;
+mod filtering;
 mod formats;
 mod items;
 mod links;

@@ -5,12 +5,15 @@ use std::sync::Arc;
 use axum::extract::State;
 use axum::http::{HeaderMap, Uri};
 use axum::response::Response;
-use quadrat_model::Collection;
+use quadrat_model::{Collection, Crs};
 use serde_json::{Value, json};
 
+use super::formats::Format;
+use super::items::ITEM_PARAMETERS;
 use super::links::collection_url;
 use super::parameters::Parameters;
 use super::reply::{self, OPENAPI};
+use super::schemas::{self, Member, Purpose};
 use super::{Problem, discovery, query};
 use crate::Node;
 
@@ -26,25 +29,47 @@ pub(super) async fn document(
     document["info"]["description"] = discovery::DESCRIPTION.into();
     document["info"]["version"] = env!("CARGO_PKG_VERSION").into();
     document["servers"] = json!([{"url": node.public_url.base(&headers)}]);
-    let parameters = &mut document["components"]["parameters"];
-    parameters["limit"]["schema"]["default"] = query::DEFAULT_LIMIT.into();
-    parameters["limit"]["schema"]["maximum"] = query::MAX_LIMIT.into();
-    parameters["type"]["schema"]["maxItems"] = query::MAX_TYPES.into();
+    add_bounds(&mut document["components"]["parameters"], &node.crs);
+    add_formats(&mut document["components"]);
     for published in &node.collections {
         add_paths(&mut document["paths"], &published.collection);
     }
     Ok(reply::document(&headers, OPENAPI, &document))
 }
 
+fn add_bounds(parameters: &mut Value, crs: &[Crs]) {
+    parameters["limit"]["schema"]["default"] = query::DEFAULT_LIMIT.into();
+    parameters["limit"]["schema"]["maximum"] = query::MAX_LIMIT.into();
+    parameters["type"]["schema"]["maxItems"] = query::MAX_TYPES.into();
+    parameters["sortby"]["schema"]["maxItems"] = query::MAX_SORT_KEYS.into();
+    let uris: Vec<_> = crs.iter().map(Crs::uri).collect();
+    for name in ["crs", "bbox-crs", "filter-crs"] {
+        parameters[name]["schema"]["enum"] = json!(uris);
+        parameters[name]["schema"]["default"] = json!(uris.first());
+    }
+}
+
+fn add_formats(components: &mut Value) {
+    let names = Format::ALL.map(Format::name).into_iter().chain(["geojson", "flatgeobuf"]);
+    components["parameters"]["f"]["schema"]["enum"] = names.collect();
+    for response in ["Features", "Feature"] {
+        for format in Format::ALL {
+            let content = &mut components["responses"][response]["content"][format.media_type()];
+            if content.is_null() {
+                *content = json!({});
+            }
+        }
+    }
+}
+
 /// Clients look a collection's paths up by name, so one template for all of them would not do.
 fn add_paths(paths: &mut Value, collection: &Collection) {
     let Collection { id, title, .. } = collection;
     let path = collection_url("", id);
-    let mut add = |suffix: &str, name: &str, summary: String, parameters: &[&str], response: &str| {
-        let parameters: Vec<Value> = parameters.iter().map(|name| reference("parameters", name)).collect();
+    let mut add = |suffix: &str, name: &str, summary: &str, parameters: Vec<Value>, response: &str| {
         paths[format!("{path}{suffix}")] = json!({"get": {
             "tags": [title],
-            "summary": summary,
+            "summary": format!("{summary} of {id}"),
             "operationId": format!("{name}_{id}"),
             "parameters": parameters,
             "responses": {
@@ -57,15 +82,48 @@ fn add_paths(paths: &mut Value, collection: &Collection) {
             },
         }});
     };
-    add("", "describe", format!("The extent and size of {id}"), &["documentFormat"], "Collection");
-    add(
-        "/items",
-        "items",
-        format!("A page of the features of {id}"),
-        &query::parameters_of(collection).collect::<Vec<_>>(),
-        "Features",
-    );
-    add("/items/{featureId}", "item", format!("One feature of {id}"), &["featureId", "f"], "Feature");
+    let shared = |names: &[&str]| names.iter().map(|name| reference("parameters", name)).collect();
+    add("", "describe", "The extent and size", shared(&["documentFormat"]), "Collection");
+    add("/items", "items", "A page of the features", items_parameters(collection), "Features");
+    let of_one = shared(&[&["featureId"], ITEM_PARAMETERS].concat());
+    add("/items/{featureId}", "item", "One feature", of_one, "Feature");
+    for purpose in Purpose::ALL {
+        let name = purpose.name();
+        add(&format!("/{name}"), name, purpose.title(), shared(&["documentFormat"]), "Schema");
+    }
+    add("/schema.xsd", "xsd", "The XML Schema", shared(&["xmlFormat"]), "XmlSchema");
+    if collection.schema.has_tags() {
+        // OpenAPI has no way to list parameters by a pattern.
+        paths[format!("{path}/items")]["get"]["description"] =
+            "Any tag is a parameter too, as in tags.cuisine=pizza.".into();
+    }
+}
+
+/// GDAL sends a condition on a field only if the field is a parameter too.
+fn items_parameters(collection: &Collection) -> Vec<Value> {
+    let schema = &collection.schema;
+    let described = query::parameters_of(collection).map(|name| {
+        let is_property = query::property_parameters(schema).any(|property| property == name);
+        match schemas::members(schema).find(|member| is_property && member.name == name) {
+            Some(member) => property_parameter(&member),
+            None => reference("parameters", name),
+        }
+    });
+    described.collect()
+}
+
+fn property_parameter(&Member { name, kind, description, .. }: &Member) -> Value {
+    let meaning =
+        description.map(|meaning| format!(" {}.", meaning.trim_end_matches('.'))).unwrap_or_default();
+    json!({
+        "name": name,
+        "in": "query",
+        "description": format!("Only features with this value of {name}.{meaning}"),
+        "required": false,
+        "style": "form",
+        "explode": false,
+        "schema": schemas::of_kind(kind),
+    })
 }
 
 fn reference(kind: &str, name: &str) -> Value {
