@@ -1,6 +1,7 @@
 """The questions that are asked. Add a case here, and every rival that can answer it gets a row."""
 
 from dataclasses import dataclass, replace
+from urllib.parse import quote
 
 LIMIT = 1000
 
@@ -21,6 +22,8 @@ class Case:
     gzip: bool = False
     """Whether HTTP clients accept gzip. PostGIS never compresses."""
     by_default: bool = True
+    exact_sql: str | None = None
+    """Checked against Quadrat's answers in place of `sql`, if that is let off with an approximation."""
 
 
 COLUMNS = "id, ST_AsGeoJSON(extent, 7), name, category, types, osm_type, osm_id, updated, tags"
@@ -37,9 +40,40 @@ def box(collection: str) -> Case:
     )
 
 
+def nearest_cafes(count: int) -> Case:
+    here = "geography(ST_Point(:lon, :lat, 4326))"
+
+    def by_index(limit: int) -> str:
+        return (
+            f"SELECT {COLUMNS}, ST_Distance(geography(extent), {here}) AS distance FROM plain.pois "
+            f"WHERE types @> ARRAY['amenity.cafe'] ORDER BY geography(extent) <-> {here} LIMIT {limit}"
+        )
+
+    return Case(
+        name="nearest",
+        quadrat="/collections/pois/items?near={lon},{lat}" + f"&type=amenity.cafe&limit={count}",
+        sql=by_index(count),
+        # The index ranks on a sphere and Quadrat on the spheroid, so the last place can differ.
+        # PostGIS is timed without the second sort that mends this.
+        exact_sql=f"SELECT * FROM ({by_index(2 * count)}) AS near ORDER BY distance, osm_id LIMIT {count}",
+        tipg=None,
+    )
+
+
+def tagged(key: str, value: str) -> Case:
+    return Case(
+        name="tag",
+        quadrat=f"/collections/pois/items?{BOX_QUERY}&filter=" + quote(f"tags.{key}='{value}'"),
+        sql=f"SELECT {COLUMNS} FROM plain.pois WHERE {IN_BOX} AND tags ->> '{key}' = '{value}' LIMIT {LIMIT}",
+        tipg=None,
+    )
+
+
 CASES = [
     box("pois"),
     box("areas"),
+    nearest_cafes(10),
+    tagged("wheelchair", "yes"),
     replace(box("pois"), name="pois-gzip", gzip=True, by_default=False),
     replace(box("areas"), name="areas-gzip", gzip=True, by_default=False),
 ]

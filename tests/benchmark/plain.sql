@@ -14,6 +14,8 @@ ALTER TABLE plain.pois ADD PRIMARY KEY (id);
 ALTER TABLE plain.areas ADD PRIMARY KEY (id);
 CREATE INDEX ON plain.pois USING gist (extent);
 CREATE INDEX ON plain.areas USING gist (extent);
+-- An index made for the one question, so that the search for the nearest passes over nothing else.
+CREATE INDEX ON plain.pois USING gist (geography(extent)) WHERE types @> ARRAY['amenity.cafe'];
 
 -- Leave no housekeeping to fall into a timed run.
 VACUUM (FREEZE, ANALYZE);

@@ -61,7 +61,7 @@ def uncached(stage: Stage, case: Case, survey: Survey) -> Speed:
 
 
 def direct(stage: Stage, case: Case, survey: Survey) -> Speed:
-    survey.check(partial(ids_over_sql, stage.database_url, case.sql))
+    survey.check(partial(ids_over_sql, stage.database_url, case.exact_sql or case.sql))
     return query_for(stage.seconds, stage.database_url, case.sql)
 
 
