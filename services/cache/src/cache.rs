@@ -7,18 +7,17 @@ use futures_util::future::try_join_all;
 use parking_lot::RwLock;
 use quadrat_model::grid::{self, Cell};
 use quadrat_model::nearest::Search;
-use quadrat_model::{
-    Feature, FeatureKey, Layer, Order, Page, Query, Region, Selection, Source, TypeSet, Version,
-};
+use quadrat_model::{Feature, FeatureKey, Layer, Order, Page, Query, Selection, Source, TypeSet, Version};
 use quadrat_store::{Store, StoreError};
+use serde::{Deserialize, Serialize};
 
 use crate::loads::{Errand, Loads, Missing, Outcome, SharedLoad};
 use crate::parcel::Parcel;
-use crate::resident::{Resident, Usage};
-use crate::scan;
+use crate::resident::{self, Resident, Usage};
+use crate::{Bundle, Gathered};
 
 /// How a request was served.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum CacheStatus {
     /// The store was not asked.
     Hit,
@@ -28,6 +27,13 @@ pub enum CacheStatus {
     Miss,
     /// The store answered, and nothing was kept.
     Bypass,
+}
+
+impl CacheStatus {
+    /// The status of a request with this part and perhaps an earlier one.
+    pub(crate) fn beside(self, other: Option<Self>) -> Self {
+        if other.is_none_or(|other| other == self) { self } else { Self::Partial }
+    }
 }
 
 /// Parcels in front of a store, within a budget of bytes.
@@ -41,8 +47,6 @@ struct State {
     resident: Resident,
     loads: Loads,
 }
-
-type Gathered = (Vec<Arc<Parcel>>, CacheStatus);
 
 /// Where the parcels of one request come from. All of it belongs to `version`.
 #[derive(Default)]
@@ -63,9 +67,52 @@ impl Cache {
 
     /// Answers a query exactly as the store would.
     pub async fn page(&self, query: &Query) -> Result<(Page, CacheStatus), StoreError> {
-        match self.page_from_parcels(query).await? {
-            Some(answer) => Ok(answer),
-            None => Ok((self.store.page(query).await?, CacheStatus::Bypass)),
+        self.page_from(query, |cells| async move { self.gather(&query.selection, &cells).await }).await
+    }
+
+    /// The same, with the features of the cells coming from `gather`, which may ask other nodes for some.
+    pub async fn page_from<F>(
+        &self,
+        query: &Query,
+        gather: impl Fn(Vec<Cell>) -> F,
+    ) -> Result<(Page, CacheStatus), StoreError>
+    where
+        F: Future<Output = Result<Option<Gathered>, StoreError>>,
+    {
+        match &query.order {
+            Order::By(keys) => {
+                if let Some(gathered) = gather(grid::cover(&query.selection.region)).await? {
+                    let status = gathered.status();
+                    return Ok((gathered.answer(query, keys), status));
+                }
+            }
+            Order::Nearest(near) => {
+                let (mut search, mut so_far) = (Search::new(query, near), None);
+                while let Some(gathered) = gather(grid::cover(&search.region(1))).await? {
+                    let status = *so_far.insert(gathered.status().beside(so_far));
+                    gathered.offer(&mut search, query);
+                    if let Some(page) = search.conclude() {
+                        return Ok((page, status));
+                    }
+                }
+            }
+        }
+        Ok((self.store.page(query).await?, CacheStatus::Bypass))
+    }
+
+    /// Parcels for ordered cells of one level and the selection's types, loading what is missing.
+    /// There are none if that is too large to cache, or if the data changed meanwhile.
+    pub async fn gather(
+        &self,
+        selection: &Selection,
+        cells: &[Cell],
+    ) -> Result<Option<Gathered>, StoreError> {
+        if let Some(gathered) = self.all_resident(selection.layer, cells, &selection.types) {
+            return Ok(Some(gathered));
+        }
+        match (self.budget > 0).then(|| self.plan(selection.layer, cells, &selection.types)) {
+            Some(Some(plan)) => self.carry_out(selection.layer, plan).await,
+            _ => Ok(None),
         }
     }
 
@@ -110,45 +157,42 @@ impl Cache {
         &*self.store
     }
 
-    async fn page_from_parcels(&self, query: &Query) -> Result<Option<(Page, CacheStatus)>, StoreError> {
-        let selection = &query.selection;
-        let mut search = match &query.order {
-            Order::By(keys) => {
-                let gathered = self.parcels(selection, &selection.region).await?;
-                return Ok(gathered.map(|(parcels, status)| (scan::answer(query, keys, &parcels), status)));
-            }
-            Order::Nearest(near) => Search::new(query, near),
-        };
-        let mut so_far = None;
-        while let Some((parcels, status)) = self.parcels(selection, &search.region(1)).await? {
-            let status =
-                if so_far.is_none_or(|earlier| earlier == status) { status } else { CacheStatus::Partial };
-            so_far = Some(status);
-            scan::offer(&mut search, &selection.types, &parcels);
-            if let Some(page) = search.conclude() {
-                return Ok(Some((page, status)));
-            }
-        }
-        Ok(None)
+    /// Whether a parcel is resident and complete for these types.
+    pub fn is_complete(&self, layer: Layer, cell: Cell, types: &TypeSet) -> bool {
+        self.state.read().resident.get(layer, cell).is_some_and(|parcel| parcel.descriptor.covers(types))
     }
 
-    /// Parcels of one version that between them are complete for a region and the selection's types.
-    async fn parcels(&self, selection: &Selection, region: &Region) -> Result<Option<Gathered>, StoreError> {
-        if self.budget == 0 {
-            return Ok(None);
-        }
-        let cells = grid::cover(region);
-        if let Some(parcels) = self.all_resident(selection.layer, &cells, &selection.types) {
-            return Ok(Some((parcels, CacheStatus::Hit)));
-        }
-        match self.plan(selection.layer, &cells, &selection.types) {
-            Some(plan) => self.gather(selection.layer, plan).await,
-            None => Ok(None),
-        }
+    /// The resident parcels, the most recently used first.
+    pub fn inventory(&self) -> Vec<(Layer, Cell)> {
+        self.state.read().resident.inventory()
+    }
+
+    /// Packs those of the parcels that are resident, in order, until the bundle is full.
+    pub fn bundle(&self, layer: Layer, cells: &[Cell]) -> Bundle {
+        let state = self.state.read();
+        let version = state.resident.version(layer.source());
+        let parcels = cells.iter().filter_map(|cell| state.resident.get(layer, *cell).cloned()).collect();
+        drop(state);
+        Bundle::pack(layer, version, parcels)
+    }
+
+    /// Takes in another cache's parcels, if they are of this one's version. `wants` is asked about
+    /// each, with its size in bytes.
+    pub fn admit(&self, bundle: Bundle, mut wants: impl FnMut(Cell, usize) -> bool) {
+        let (layer, version) = (bundle.layer, bundle.version);
+        let wanted =
+            bundle.unpack().into_iter().filter(|parcel| wants(parcel.cell, resident::cost_alone(parcel)));
+        let parcels: Vec<Arc<Parcel>> = wanted.map(Arc::new).collect();
+        self.state.write().resident.admit(version, layer, &parcels);
+    }
+
+    /// Drops parcels.
+    pub fn forget(&self, parcels: impl IntoIterator<Item = (Layer, Cell)>) {
+        self.state.write().resident.forget(parcels);
     }
 
     /// The whole of a hit's locking: shared, and only for the look-ups.
-    fn all_resident(&self, layer: Layer, cells: &[Cell], types: &TypeSet) -> Option<Vec<Arc<Parcel>>> {
+    fn all_resident(&self, layer: Layer, cells: &[Cell], types: &TypeSet) -> Option<Gathered> {
         let mut parcels = Vec::with_capacity(cells.len());
         let state = self.state.read();
         for cell in cells {
@@ -156,7 +200,7 @@ impl Cache {
                 state.resident.get(layer, *cell).filter(|held| held.descriptor.covers(types))?,
             ));
         }
-        Some(parcels)
+        Some(Gathered::new(state.resident.version(layer.source()), CacheStatus::Hit, parcels))
     }
 
     /// Finds a source for each (parcel, type) pair, and starts one load for those that have none.
@@ -214,7 +258,7 @@ impl Cache {
 
     /// Carries a plan out. The request keeps its own references, so eviction cannot take parcels
     /// from under it. Gives nothing if a load was too large or saw other data than the rest.
-    async fn gather(&self, layer: Layer, plan: Plan) -> Result<Option<Gathered>, StoreError> {
+    async fn carry_out(&self, layer: Layer, plan: Plan) -> Result<Option<Gathered>, StoreError> {
         let Plan { version, found: mut parcels, within, awaited } = plan;
         if !within.is_empty() {
             let cut = |(cell, coarse): (Cell, Arc<Parcel>)| {
@@ -233,6 +277,6 @@ impl Cache {
             let Outcome::Parcels(loaded) = outcome else { return Ok(None) };
             parcels.extend(loaded.iter().cloned());
         }
-        Ok(Some((parcels, status)))
+        Ok(Some(Gathered::new(version, status, parcels)))
     }
 }

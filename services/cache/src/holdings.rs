@@ -72,7 +72,7 @@ impl Holdings {
 
 /// What a feature counts against the budget: the allocator rounds sizes up by as much as an eighth,
 /// and its slot in the table comes on top.
-fn cost(feature: &Feature) -> usize {
+pub(crate) fn cost(feature: &Feature) -> usize {
     feature.footprint() * 9 / 8 + 64
 }
 

@@ -3,7 +3,9 @@
 //! A parcel holds the features of one grid cell and is complete for the types in its descriptor.
 //! A query is answered from the parcels under its region, and only what they lack is loaded.
 
+mod bundle;
 mod cache;
+mod gathered;
 mod holdings;
 mod loads;
 mod parcel;
@@ -12,5 +14,7 @@ mod scan;
 #[cfg(test)]
 mod tests;
 
+pub use bundle::Bundle;
 pub use cache::{Cache, CacheStatus};
+pub use gathered::{Excerpt, Gathered};
 pub use resident::Usage;

@@ -11,7 +11,7 @@ use quadrat_model::{Changes, Layer, Source, Version};
 use rstar::RTree;
 use rstar::primitives::Rectangle;
 
-use crate::holdings::{Holdings, envelope};
+use crate::holdings::{self, Holdings, envelope};
 use crate::parcel::{Entry, Parcel};
 
 /// A descriptor that has grown past this starts again, so that odd queries cannot slow a parcel down.
@@ -139,12 +139,38 @@ impl Resident {
         while self.usage().bytes > self.budget
             && let Some(Reverse((queued_at, layer, cell))) = self.queue.pop()
         {
-            let used_at = self.slots[&(layer, cell)].used_at.load(Ordering::Relaxed);
+            let used_at =
+                self.slots.get(&(layer, cell)).map_or(0, |slot| slot.used_at.load(Ordering::Relaxed));
             if used_at > queued_at {
                 self.queue.push(Reverse((used_at, layer, cell)));
             } else {
                 self.remove(layer, cell);
             }
+        }
+    }
+
+    /// The resident parcels, the most recently used first.
+    pub(crate) fn inventory(&self) -> Vec<(Layer, Cell)> {
+        let mut keys: Vec<_> = self
+            .slots
+            .iter()
+            .map(|(key, slot)| (Reverse(slot.used_at.load(Ordering::Relaxed)), *key))
+            .collect();
+        keys.sort_unstable();
+        keys.into_iter().map(|(_, key)| key).collect()
+    }
+
+    /// Drops parcels. Their places in the queue go when they come up, or when they are the greater part of it.
+    pub(crate) fn forget(&mut self, keys: impl IntoIterator<Item = (Layer, Cell)>) {
+        for (layer, cell) in keys {
+            self.remove(layer, cell);
+        }
+        if self.queue.len() > 2 * self.slots.len() {
+            let places = self
+                .slots
+                .iter()
+                .map(|((layer, cell), slot)| Reverse((slot.used_at.load(Ordering::Relaxed), *layer, *cell)));
+            self.queue = places.collect();
         }
     }
 
@@ -160,6 +186,11 @@ impl Resident {
             self.holdings.release(layer, &entry.feature);
         }
     }
+}
+
+/// What a parcel would count against the budget if it shared no feature.
+pub(crate) fn cost_alone(parcel: &Parcel) -> usize {
+    cost(parcel) + parcel.entries.iter().map(|entry| holdings::cost(&entry.feature)).sum::<usize>()
 }
 
 /// What a parcel counts against the budget, without its features.

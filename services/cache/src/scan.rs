@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 use std::sync::Arc;
 
 use quadrat_model::nearest::Search;
-use quadrat_model::{Feature, Page, Query, Region, SortKey, TypeSet};
+use quadrat_model::{Feature, Region, Selection, TypeSet};
 
 use crate::parcel::{Entry, Parcel};
 
@@ -33,8 +33,9 @@ impl<'a> Candidate<'a> {
     }
 }
 
-pub(crate) fn answer(query: &Query, keys: &[SortKey], parcels: &[Arc<Parcel>]) -> Page {
-    let (region, types) = (&query.selection.region, &query.selection.types);
+/// Every feature of the selection's region and types, once and in key order.
+pub(crate) fn candidates<'a>(selection: &Selection, parcels: &'a [Arc<Parcel>]) -> Vec<&'a Arc<Feature>> {
+    let Selection { region, types, .. } = selection;
     let mut candidates: Vec<Candidate> = Vec::with_capacity(256);
     for parcel in parcels {
         let is_wanted = test_for(types, parcel);
@@ -57,16 +58,23 @@ pub(crate) fn answer(query: &Query, keys: &[SortKey], parcels: &[Arc<Parcel>]) -
         first.is_certain |= is_repeat & repeat.is_certain;
         is_repeat
     });
-    candidates.retain(|candidate| candidate.is_certain || region.meets(candidate.feature));
-    query.answer(keys, candidates.iter().map(|candidate| candidate.feature))
+    let matches =
+        candidates.into_iter().filter(|candidate| candidate.is_certain || region.meets(candidate.feature));
+    matches.map(|candidate| candidate.feature).collect()
 }
 
-/// Offers every feature of `types` that has a geometry.
-pub(crate) fn offer(search: &mut Search, types: &TypeSet, parcels: &[Arc<Parcel>]) {
+/// Offers every feature of `types` in the parcels, and some `others`, if they have a geometry.
+pub(crate) fn offer<'a>(
+    search: &mut Search,
+    types: &TypeSet,
+    parcels: &'a [Arc<Parcel>],
+    others: impl Iterator<Item = &'a Arc<Feature>>,
+) {
     let entries = parcels.iter().flat_map(|parcel| parcel.entries.iter().filter(test_for(types, parcel)));
-    search.offer_all(
-        entries.map(|entry| (entry.bounds(), &entry.feature)).filter(|(bounds, _)| !bounds.west.is_nan()),
-    );
+    // Rounded as an entry's are, so that the search knows a repeat by its bounds.
+    let others = others.map(|feature| (Entry::new(Arc::clone(feature)).bounds(), feature));
+    let all = entries.map(|entry| (entry.bounds(), &entry.feature)).chain(others);
+    search.offer_all(all.filter(|(bounds, _)| !bounds.west.is_nan()));
 }
 
 /// Whether an entry of this parcel has one of `types`.

@@ -11,7 +11,7 @@ use quadrat_model::{
     BBox, Changes, Collection, Feature, FeatureKey, Layer, Page, Query, Region, Selection, Source, Summary,
     Type, TypeSet, Version,
 };
-use quadrat_store::{EmbeddedStore, Load, Loaded, Store, StoreError};
+use quadrat_store::{Dataset, EmbeddedStore, Load, Loaded, Store, StoreError};
 
 use crate::CacheStatus::{Bypass, Hit, Miss, Partial};
 use crate::{Cache, CacheStatus};
@@ -48,6 +48,9 @@ impl Watched {
 impl Store for Watched {
     fn collections(&self) -> Vec<Collection> {
         Collection::built_in()
+    }
+    async fn dataset(&self) -> Result<Dataset, StoreError> {
+        self.current().dataset().await
     }
     async fn load(&self, load: &Load) -> Result<Loaded, StoreError> {
         let (store, changes) = self.data.lock().clone();

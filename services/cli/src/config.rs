@@ -72,6 +72,11 @@ impl Config {
         }
     }
 
+    /// Its contents, without comments or layout.
+    pub(crate) fn canonical(&self) -> String {
+        serde_json::to_string(&self.text.parse::<toml::Table>().unwrap_or_default()).unwrap_or_default()
+    }
+
     /// The CRSs that are always on offer, and then the file's.
     pub(crate) fn crs(&self) -> anyhow::Result<Vec<Crs>> {
         let mut offered = Crs::always();

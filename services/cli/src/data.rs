@@ -45,6 +45,8 @@ pub(crate) struct Data {
     pub(crate) store: Arc<dyn Store>,
     /// What to call it in the greeting.
     pub(crate) subject: String,
+    /// What the flags and the file say, in a form that is the same if they mean the same.
+    pub(crate) settings: String,
     pub(crate) collections: Vec<Collection>,
     pub(crate) crs: Vec<Crs>,
     pub(crate) ruled_types: Vec<Type>,
@@ -58,7 +60,8 @@ impl DataArguments {
         let (store, subject) = self.open_store(&config, rules).await?;
         let mut collections = with_distinct_ids(store.collections())?;
         collections.extend(config.collections(&collections, &ruled_types)?);
-        Ok(Data { store, subject, collections, crs, ruled_types })
+        let settings = format!("{:?} {} {}", self.table, self.table_expiry, config.canonical());
+        Ok(Data { store, subject, settings, collections, crs, ruled_types })
     }
 
     async fn open_store(

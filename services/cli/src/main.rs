@@ -1,9 +1,11 @@
 //! The `quadrat` command: arguments and wiring.
 
+mod cluster;
 mod config;
 mod data;
 mod database;
 mod import;
+mod peering;
 mod serve;
 
 use std::io::IsTerminal;
@@ -20,9 +22,12 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 #[command(name = "quadrat", version, after_help = "To see it work, run `quadrat serve --sample`.")]
 enum Command {
     /// Serve the sample town, extracts, or what was imported into PostGIS
-    Serve(serve::Arguments),
+    Serve(Box<serve::Arguments>),
     /// Load extracts into PostGIS
     Import(import::Arguments),
+    /// Look at a running cluster, or retire a node from it
+    #[command(subcommand)]
+    Cluster(cluster::Command),
 }
 
 #[tokio::main]
@@ -34,8 +39,9 @@ async fn main() -> ExitCode {
         .with_writer(std::io::stderr)
         .init();
     let outcome = match command {
-        Command::Serve(arguments) => serve::run(arguments).await,
+        Command::Serve(arguments) => serve::run(*arguments).await,
         Command::Import(arguments) => import::run(arguments).await,
+        Command::Cluster(command) => cluster::run(command),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,

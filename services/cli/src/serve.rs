@@ -12,6 +12,7 @@ use quadrat_store::Store;
 use tokio::net::TcpListener;
 
 use crate::data::{Data, DataArguments};
+use crate::peering::PeeringArguments;
 
 const INTERNAL_ADDRESS: &str = "127.0.0.1:9780";
 
@@ -24,7 +25,7 @@ pub(crate) struct Arguments {
     #[arg(long, env = "QUADRAT_LISTEN", value_name = "HOST:PORT", default_value = "127.0.0.1:8080")]
     listen: String,
 
-    /// The address for operators [default: 127.0.0.1:9780, or a free port if that one is taken]
+    /// The address for peers and operators [default: 127.0.0.1:9780, or a free port if that one is taken]
     #[arg(long, env = "QUADRAT_INTERNAL_LISTEN", value_name = "HOST:PORT")]
     internal_listen: Option<String>,
 
@@ -35,6 +36,9 @@ pub(crate) struct Arguments {
     /// What links start with, behind a proxy [default: http:// and the request's Host]
     #[arg(long, env = "QUADRAT_PUBLIC_URL", value_name = "URL", value_parser = PublicUrl::parse)]
     public_url: Option<PublicUrl>,
+
+    #[command(flatten)]
+    peering: PeeringArguments,
 }
 
 fn size(text: &str) -> Result<usize, &'static str> {
@@ -52,23 +56,22 @@ pub(crate) async fn run(arguments: Arguments) -> anyhow::Result<()> {
             Err(_) => bind("127.0.0.1:0", "--internal-listen").await?,
         },
     };
-    let Data { store, subject, collections, crs, ruled_types } = arguments.data.open().await?;
+    let url = arguments.peering.url(internal.local_addr()?)?;
+    let Data { store, subject, settings, collections, crs, ruled_types } = arguments.data.open().await?;
     let examples = examples(&*store, &collections).await?;
 
     let address = reachable(public.local_addr()?);
     let public_url = arguments.public_url.unwrap_or(PublicUrl::FromHost(address));
-    let node = Node::new(
-        Cache::new(store, arguments.cache_size),
-        Catalogue { collections, crs, ruled_types, public_url },
-    )
-    .await?;
+    let peering = arguments.peering.peering(url, arguments.cache_size, store.dataset().await?, &settings)?;
+    let catalogue = Catalogue { collections, crs, ruled_types, public_url };
+    let node = Node::new(Cache::new(store, arguments.cache_size), catalogue, peering).await?;
     let stop = stop_signal().context("cannot listen for signals")?;
 
     let mut greeting = format!("Serving {subject} at http://{address}\n\nTry\n");
     for example in examples {
         greeting += &format!("  http://{address}{example}\n");
     }
-    greeting += &format!("\nOperators' port: http://{}\n", reachable(internal.local_addr()?));
+    greeting += &format!("\nInternal port: http://{}\n", reachable(internal.local_addr()?));
     // A closed standard output is no reason not to serve.
     _ = std::io::stdout().write_all(greeting.as_bytes());
     Ok(quadrat_server::serve(node, public, internal, stop).await?)

@@ -1,12 +1,14 @@
 //! Layers, which stores hold, and collections, which are views of them.
 
+use serde::{Deserialize, Serialize};
+
 use crate::osm::OsmId;
 use crate::{
     BBox, FeatureKey, Filter, GeometryType, Kind, Region, Schema, Selection, Source, Timestamp, Type, TypeSet,
 };
 
 /// A set of features with keys of its own and parcels of its own.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum Layer {
     /// Tagged nodes.
     Points,

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::json::Json;
@@ -13,6 +14,17 @@ pub struct Feature {
     key: FeatureKey,
     geometry: Option<Geometry>,
     geojson: Box<str>,
+    properties_at: u32,
+    digest: u32,
+}
+
+/// A feature as it travels between nodes.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Parts<'a> {
+    key: FeatureKey,
+    #[serde(borrow, with = "serde_bytes")]
+    wkb: Option<&'a [u8]>,
+    geojson: &'a str,
     properties_at: u32,
     digest: u32,
 }
@@ -46,6 +58,24 @@ impl Feature {
             digest: xxh3_64(text.as_bytes()) as u32,
             geojson: text.as_str().into(),
         }
+    }
+
+    pub(crate) fn parts(&self) -> Parts<'_> {
+        let wkb = self.geometry.as_ref().map(Geometry::as_wkb);
+        Parts {
+            key: self.key.clone(),
+            wkb,
+            geojson: &self.geojson,
+            properties_at: self.properties_at,
+            digest: self.digest,
+        }
+    }
+
+    pub(crate) fn from_parts(Parts { key, wkb, geojson, properties_at, digest }: Parts) -> Option<Self> {
+        geojson.get(properties_at as usize..)?.strip_suffix("}}")?;
+        Json(geojson).get("id")?;
+        let geometry = wkb.map(Geometry::from_wkb).transpose().ok()?;
+        Some(Self { key, geometry, geojson: geojson.into(), properties_at, digest })
     }
 
     /// Its key.

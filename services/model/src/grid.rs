@@ -2,6 +2,8 @@
 
 use std::ops::RangeInclusive;
 
+use serde::{Deserialize, Serialize};
+
 use crate::{BBox, Region};
 
 /// The levels in use, finest first. A cell of level `n` is 360° / 2ⁿ on each side: 305 m from north
@@ -12,7 +14,7 @@ const LEVELS: [u8; 9] = [17, 15, 13, 11, 9, 7, 5, 3, 0];
 const MOST_CELLS: f64 = 36.0;
 
 /// One square of the grid, borders included.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Cell {
     /// See [`Cell::side`].
     pub level: u8,
@@ -28,7 +30,7 @@ impl Cell {
 
     /// The length of a side at `level`, in degrees.
     pub fn side(level: u8) -> f64 {
-        360.0 / f64::from(1_u32 << level)
+        360.0 / f64::from(1_u32 << level.min(31))
     }
 
     /// Its edges, which floating point represents exactly.
@@ -38,10 +40,16 @@ impl Cell {
         BBox::new(west, south, west + side, (south + side).min(90.0))
     }
 
+    /// The longitude and latitude of its middle.
+    pub fn centre(self) -> [f64; 2] {
+        let bounds = self.bounds();
+        [bounds.west.midpoint(bounds.east), bounds.south.midpoint(bounds.north)]
+    }
+
     /// The coarser cells that hold it, smallest first.
     pub fn ancestors(self) -> impl Iterator<Item = Self> {
         LEVELS.into_iter().filter(move |level| *level < self.level).map(move |level| {
-            let shift = self.level - level;
+            let shift = (self.level - level).min(31);
             Self { level, row: self.row >> shift, column: self.column >> shift }
         })
     }

@@ -1,8 +1,10 @@
 //! The keys that identify and order features.
 
+use serde::{Deserialize, Serialize};
+
 /// Identifies a feature within its layer, and orders it: in the cache, in SQL and in cursors.
 /// All keys of one layer are of one kind.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum FeatureKey {
     /// An OpenStreetMap id, or an integer column.
     Number(i64),

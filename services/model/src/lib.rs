@@ -17,6 +17,7 @@ mod timestamp;
 mod types;
 mod value;
 mod version;
+pub mod wire;
 
 pub use bbox::{BBox, BoxError, Region};
 pub use collection::{Collection, Layer, Summary};

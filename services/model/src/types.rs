@@ -3,12 +3,14 @@
 use std::collections::BTreeSet;
 use std::fmt;
 
+use serde::{Deserialize, Serialize};
+
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::osm::TYPE_KEYS;
 
 /// `key.value`, such as `amenity.cafe`, or a bare key, which stands for all of its values.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Type(Box<str>);
 
 impl Type {
@@ -66,7 +68,7 @@ fn key_of(name: &str) -> &str {
 }
 
 /// The types that a query wants, or a parcel's type descriptor.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum TypeSet {
     /// Every feature, even one without a type.
     All,

@@ -1,5 +1,7 @@
 //! Versions of the stored data, and what changed between them.
 
+use serde::{Deserialize, Serialize};
+
 use crate::BBox;
 
 /// Data that changes as a whole, and so has versions of its own.
@@ -12,7 +14,7 @@ pub enum Source {
 }
 
 /// One committed state of a source. A later commit has a greater version, and none is used twice.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Version(pub i64);
 
 /// The way from a known version to the current one.

@@ -1,16 +1,20 @@
-//! What every request shares: the cache and the published collections.
+//! What every request shares: the cache, the cluster and the published collections.
 
 use std::collections::BTreeSet;
 use std::convert::Infallible;
+use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::future::join_all;
 use quadrat_cache::Cache;
+use quadrat_cluster::placement::Placement;
+use quadrat_cluster::{Cluster, Network, Protocol, Settings};
 use quadrat_model::{Collection, Crs, Source, Summary, Type, Version};
 use quadrat_store::StoreError;
-use tokio::sync::Mutex;
+use tokio::sync::{Mutex, Notify};
 
-use crate::PublicUrl;
+use crate::peers::PeerClient;
+use crate::{Credentials, PublicUrl};
 
 const RETRY: Duration = Duration::from_millis(250);
 
@@ -26,9 +30,27 @@ pub struct Catalogue {
     pub public_url: PublicUrl,
 }
 
+/// How a node takes part in a cluster. One that is alone is a cluster of one.
+pub struct Peering {
+    /// Who it is, and whom it greets.
+    pub settings: Settings,
+    /// How parcels are spread.
+    pub placement: Box<dyn Placement>,
+    /// What peers must share with it.
+    pub credentials: Credentials,
+    /// The queries a second for each node at which the scale indicator is 1.
+    pub target_load: f64,
+}
+
 /// One server's state.
 pub struct Node {
-    pub(crate) cache: Cache,
+    pub(crate) cluster: Cluster,
+    pub(crate) peers: Arc<PeerClient>,
+    pub(crate) target_load: f64,
+    /// Tells the node to leave.
+    pub(crate) retirement: Notify,
+    /// Held while parcels are handed over.
+    pub(crate) handover: Mutex<()>,
     pub(crate) collections: Vec<Published>,
     pub(crate) crs: Vec<Crs>,
     pub(crate) ruled_types: Vec<Type>,
@@ -43,25 +65,37 @@ pub(crate) struct Published {
 
 impl Node {
     /// Brings the cache to the store's versions, so that the first request can fill it.
-    pub async fn new(cache: Cache, catalogue: Catalogue) -> Result<Self, StoreError> {
+    pub async fn new(cache: Cache, catalogue: Catalogue, peering: Peering) -> Result<Self, StoreError> {
         let Catalogue { collections, crs, ruled_types, public_url } = catalogue;
         let collections =
             collections.into_iter().map(|collection| Published { collection, summary: Mutex::default() });
-        let node = Self { cache, collections: collections.collect(), crs, ruled_types, public_url };
+        let peers = Arc::new(PeerClient::new(peering.credentials));
+        let protocol = Protocol::new(peering.settings, peering.placement, peers.now());
+        let node = Self {
+            cluster: Cluster::new(cache, protocol, peers.clone()),
+            peers,
+            target_load: peering.target_load,
+            retirement: Notify::new(),
+            handover: Mutex::default(),
+            collections: collections.collect(),
+            crs,
+            ruled_types,
+            public_url,
+        };
         for source in node.sources() {
-            node.cache.catch_up(source).await?;
+            node.cluster.cache().catch_up(source).await?;
         }
         Ok(node)
     }
 
     /// Asks the store once for each version.
     pub(crate) async fn summary(&self, published: &Published) -> Result<Summary, StoreError> {
-        let version = self.cache.version(published.collection.layer.source());
+        let version = self.cluster.cache().version(published.collection.layer.source());
         let mut known = published.summary.lock().await;
         match &*known {
             Some((as_of, summary)) if *as_of == version => Ok(summary.clone()),
             _ => {
-                let summary = self.cache.store().summary(&published.collection).await?;
+                let summary = self.cluster.cache().store().summary(&published.collection).await?;
                 *known = Some((version, summary.clone()));
                 Ok(summary)
             }
@@ -75,10 +109,10 @@ impl Node {
 
     async fn follow(&self, source: Source) -> Infallible {
         loop {
-            self.cache.store().wait_for_change(source).await;
-            if let Err(error) = self.cache.catch_up(source).await {
+            self.cluster.cache().store().wait_for_change(source).await;
+            if let Err(error) = self.cluster.cache().catch_up(source).await {
                 tracing::warn!("cannot follow changes: {error}");
-                while self.cache.catch_up(source).await.is_err() {
+                while self.cluster.cache().catch_up(source).await.is_err() {
                     tokio::time::sleep(RETRY).await;
                 }
                 tracing::info!("following changes again");

@@ -13,7 +13,7 @@ use quadrat_model::{
 use rstar::primitives::{GeomWithData, Rectangle};
 use rstar::{AABB, RTree};
 
-use crate::{Load, Loaded, Store, StoreError};
+use crate::{DENSITY_SAMPLES, Dataset, Load, Loaded, Store, StoreError};
 
 /// Features in key order, with an R-tree for each layer.
 pub struct EmbeddedStore {
@@ -85,6 +85,19 @@ fn envelope(bbox: &BBox) -> AABB<[f64; 2]> {
 impl Store for EmbeddedStore {
     fn collections(&self) -> Vec<Collection> {
         Collection::built_in()
+    }
+
+    async fn dataset(&self) -> Result<Dataset, StoreError> {
+        let features = || self.layers.values().flat_map(|shelf| &shelf.features);
+        let mut identity = xxhash_rust::xxh3::Xxh3::new();
+        features().for_each(|feature| identity.update(&feature.digest().to_le_bytes()));
+        let drawn = features()
+            .step_by(features().count() / DENSITY_SAMPLES + 1)
+            .filter_map(|feature| feature.bounds());
+        Ok(Dataset {
+            identity: identity.digest(),
+            density: drawn.map(|bounds| [bounds.west, bounds.south]).collect(),
+        })
     }
 
     async fn load(&self, load: &Load) -> Result<Loaded, StoreError> {

@@ -20,6 +20,9 @@ pub trait Store: Send + Sync {
     /// The collections that its data is published as, before any from the configuration.
     fn collections(&self) -> Vec<Collection>;
 
+    /// Which data this is, and roughly where it lies.
+    async fn dataset(&self) -> Result<Dataset, StoreError>;
+
     /// Fetches whole areas for the cache, in one round trip.
     async fn load(&self, load: &Load) -> Result<Loaded, StoreError>;
 
@@ -37,6 +40,18 @@ pub trait Store: Send + Sync {
 
     /// Waits until it is worth asking for its changes again.
     async fn wait_for_change(&self, source: Source);
+}
+
+/// About this many positions make a [`Dataset`]'s density.
+const DENSITY_SAMPLES: usize = 2000;
+
+/// What a cluster needs to know of a store.
+#[derive(Clone, Debug, Default)]
+pub struct Dataset {
+    /// The same for two stores only if they hold the same data. It does not change with the version.
+    pub identity: u64,
+    /// The longitude and latitude of a fair draw from its features.
+    pub density: Vec<[f64; 2]>,
 }
 
 /// A request for the parts of a layer that a cache lacks.

@@ -42,7 +42,7 @@ impl Server {
         command.env("QUADRAT_LISTEN", "127.0.0.1:0").env("QUADRAT_INTERNAL_LISTEN", "127.0.0.1:0");
         let mut process = command.stdout(Stdio::piped()).spawn().unwrap();
         let (mut output, mut greeting) = (BufReader::new(process.stdout.take().unwrap()), String::new());
-        while !greeting.contains("Operators' port") {
+        while !greeting.contains("Internal port") {
             assert!(output.read_line(&mut greeting).unwrap() > 0, "{command:?} ended: {:?}", process.wait());
         }
         let url_in = |line: Option<&str>| line.unwrap().rsplit(' ').next().unwrap().to_owned();

@@ -151,12 +151,24 @@ impl Query {
         distances.truncate(self.limit);
         let next =
             features.last().filter(|_| has_more).map(|last| Cursor::at(&self.order, last, distances.last()));
-        let is_everything = !has_more && self.after.is_none() && self.offset == 0;
-        Page {
-            matched: matched.or(is_everything.then_some(features.len() as u64)),
-            features,
-            distances,
-            next,
+        self.recount(Page { features, distances, next, matched: None }, matched)
+    }
+
+    /// Gives a page the size of the selection, if that is known or the page shows it.
+    pub fn recount(&self, page: Page, matched: Option<u64>) -> Page {
+        let is_everything = page.next.is_none() && self.after.is_none() && self.offset == 0 && self.limit > 0;
+        Page { matched: matched.or(is_everything.then_some(page.features.len() as u64)), ..page }
+    }
+
+    /// The query whose page holds all that this one's is made from: what is skipped, shown, or counted by distance.
+    #[must_use]
+    pub fn without_offset(&self) -> Self {
+        let counts_by_distance = self.limit == 0 && matches!(self.order, Order::Nearest(_));
+        let most = isize::MAX.cast_unsigned();
+        Self {
+            offset: 0,
+            limit: if counts_by_distance { most } else { self.reach().min(most) },
+            ..self.clone()
         }
     }
 }

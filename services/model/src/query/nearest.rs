@@ -122,6 +122,11 @@ impl<'a> Search<'a> {
         Some(self.query.page(features, distances, (self.query.limit == 0).then_some(self.matched)))
     }
 
+    /// The nearest of what was offered, in no order, however certain.
+    pub fn into_leaders(self) -> Vec<Arc<Feature>> {
+        self.leaders.into_iter().map(|ranked| ranked.feature).collect()
+    }
+
     fn is_full(&self) -> bool {
         self.leaders.len() == self.query.reach()
     }

@@ -6,7 +6,7 @@ use axum::extract::{Request, State};
 use axum::http::HeaderMap;
 use axum::http::header::LINK;
 use axum::response::Response;
-use quadrat_model::Page;
+use quadrat_model::{Page, Query};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::formats::{self, Row, View, Writer, geojson};
@@ -26,7 +26,7 @@ pub(super) async fn items(State(node): State<Arc<Node>>, request: Request) -> Re
     let query = query::parse(&node, collection, &parameters)?;
     let (named, view) = (negotiation::named(&parameters)?, View::read(&node, collection, &parameters)?);
     let format = named.unwrap_or_else(|| negotiation::accepted(&request.headers));
-    let (page, status) = node.cache.page(&query).await?;
+    let (page, status) = node.cluster.page(&query, &|| request.uri.to_string()).await?;
 
     let parent = collection_url(&node.public_url.base(&request.headers), &collection.id);
     let path = [&parent, "/items"].concat();
@@ -56,7 +56,7 @@ pub(super) async fn item(State(node): State<Arc<Node>>, request: Request) -> Res
     let id = path_segment(&request.uri, 3);
     let absent = || Problem::not_found(format!("collection '{}' has no feature '{id}'", collection.id));
     let key = collection.key_of(&id).ok_or_else(absent)?;
-    let (feature, status) = node.cache.feature(collection.layer, &key).await?;
+    let (feature, status) = node.cluster.cache().feature(collection.layer, &key).await?;
     let feature = feature.filter(|feature| collection.everything().contains(feature)).ok_or_else(absent)?;
 
     let parent = collection_url(&node.public_url.base(&request.headers), &collection.id);
@@ -74,6 +74,13 @@ pub(super) async fn item(State(node): State<Arc<Node>>, request: Request) -> Res
         reply::tagged(&request.headers, GEOJSON, xxh3_64(body.as_bytes()), || body)
     };
     Ok(reply::of_features(response, status, view.crs))
+}
+
+/// The query of an items request that another node has taken.
+pub(crate) fn query_at(node: &Node, uri: &str) -> Option<Query> {
+    let uri = uri.parse().ok()?;
+    let collection = &collection_in(node, &uri).ok()?.collection;
+    query::parse(node, collection, &Parameters::parse(&uri, query::parameters_of(collection)).ok()?).ok()
 }
 
 /// A FeatureCollection up to its first feature.

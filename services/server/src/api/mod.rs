@@ -26,6 +26,7 @@ use tower_http::CompressionLevel;
 use tower_http::compression::CompressionLayer;
 use tower_http::compression::predicate::SizeAbove;
 
+pub(crate) use items::query_at;
 pub use links::PublicUrl;
 use problem::Problem;
 use schemas::Purpose;

@@ -2,6 +2,7 @@
 
 mod bound;
 mod database;
+mod dataset;
 mod filter;
 mod imported;
 mod log;
@@ -23,7 +24,7 @@ use relation::Relation;
 use table::Table;
 pub use table::TableChoice;
 
-use crate::{Load, Loaded, Store, StoreError};
+use crate::{Dataset, Load, Loaded, Store, StoreError};
 
 /// Reads what `quadrat import` stored, and tables of the user's. Each answer comes from one statement,
 /// and so from one snapshot. A longer transaction would not do: it sees a region that was swapped in
@@ -91,6 +92,11 @@ impl Store for PostgisStore {
     fn collections(&self) -> Vec<Collection> {
         let imported = if self.alarm.is_some() { Collection::built_in() } else { Vec::new() };
         imported.into_iter().chain(self.tables.iter().map(|table| table.collection.clone())).collect()
+    }
+
+    async fn dataset(&self) -> Result<Dataset, StoreError> {
+        let described = dataset::describe(&self.pool, self.alarm.is_some(), &self.tables).await;
+        described.map_err(|error| self.database.explain(error))
     }
 
     async fn load(&self, load: &Load) -> Result<Loaded, StoreError> {

@@ -1,0 +1,59 @@
+//! Parcels packed for another cache.
+
+use std::sync::Arc;
+
+use quadrat_model::grid::Cell;
+use quadrat_model::{Feature, Layer, TypeSet, Version};
+use serde::{Deserialize, Serialize};
+
+use crate::parcel::{Entry, Parcel};
+
+/// A bundle takes no further parcel once it has this many bytes.
+const FULL: usize = 4 << 20;
+
+/// Whole parcels of one layer and version, with each of their features once.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Bundle {
+    pub(crate) layer: Layer,
+    pub(crate) version: Version,
+    descriptors: Vec<(Cell, TypeSet)>,
+    /// In key order.
+    #[serde(with = "quadrat_model::wire::features")]
+    features: Vec<Arc<Feature>>,
+}
+
+impl Bundle {
+    /// Packs the first of `parcels`, as many as fit.
+    pub(crate) fn pack(layer: Layer, version: Version, parcels: Vec<Arc<Parcel>>) -> Self {
+        let (mut descriptors, mut features, mut bytes) = (Vec::new(), Vec::new(), 0);
+        for parcel in parcels {
+            descriptors.push((parcel.cell, parcel.descriptor.clone()));
+            features.extend(parcel.entries.iter().map(|entry| Arc::clone(&entry.feature)));
+            bytes += parcel.entries.iter().map(|entry| entry.feature.footprint()).sum::<usize>();
+            if bytes >= FULL {
+                break;
+            }
+        }
+        features.sort_by(|a, b| a.key().cmp(b.key()));
+        features.dedup_by(|a, b| a.key() == b.key());
+        Self { layer, version, descriptors, features }
+    }
+
+    pub(crate) fn unpack(self) -> Vec<Parcel> {
+        let entries: Vec<Entry> = self.features.into_iter().map(Entry::new).collect();
+        self.descriptors
+            .into_iter()
+            .map(|(cell, descriptor)| Parcel::cut(cell, descriptor, &entries))
+            .collect()
+    }
+
+    /// The cells of its parcels.
+    pub fn cells(&self) -> impl Iterator<Item = Cell> {
+        self.descriptors.iter().map(|(cell, _)| *cell)
+    }
+
+    /// The memory that its features take.
+    pub fn bytes(&self) -> usize {
+        self.features.iter().map(|feature| feature.footprint()).sum()
+    }
+}

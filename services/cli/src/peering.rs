@@ -1,0 +1,117 @@
+//! How a node meets its peers: the flags, and the checks on them.
+
+use std::net::{IpAddr, SocketAddr};
+use std::time::SystemTime;
+
+use anyhow::{Context, bail};
+use quadrat_cluster::Settings;
+use quadrat_cluster::placement::zones::{Indicator, Options, SplitAt, Zones};
+use quadrat_server::{Credentials, Peering};
+use quadrat_store::Dataset;
+use xxhash_rust::xxh3::xxh3_64;
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Cluster (peers share the secret in QUADRAT_CLUSTER_SECRET)")]
+pub(crate) struct PeeringArguments {
+    /// The internal address of any node of the cluster to join; may be repeated
+    #[arg(long, env = "QUADRAT_JOIN", value_name = "URL", value_delimiter = ',', value_parser = internal_url)]
+    join: Vec<String>,
+
+    /// Where peers reach this node's internal port [default: its own address]
+    #[arg(long, env = "QUADRAT_ADVERTISE_URL", value_name = "URL", value_parser = internal_url)]
+    advertise_url: Option<String>,
+
+    /// How parcels are spread over nodes
+    #[arg(long, env = "QUADRAT_PLACEMENT", value_name = "NAME", default_value = "zones", value_parser = ["zones"])]
+    placement: String,
+
+    /// Whose zone a newcomer splits: rate, memory, mix, mix:SHARE or random
+    #[arg(long, env = "QUADRAT_SPLIT_INDICATOR", value_name = "NAME", default_value = "rate")]
+    split_indicator: Indicator,
+
+    /// Where a zone is cut: even (by load and data) or midpoint
+    #[arg(long, env = "QUADRAT_SPLIT_AT", value_name = "NAME", default_value = "even")]
+    split_at: SplitAt,
+
+    /// Whether zones follow the load between joins
+    #[arg(long, env = "QUADRAT_REBALANCE", value_name = "BOOL", default_value = "true", action = clap::ArgAction::Set)]
+    #[arg(value_parser = clap::builder::BoolishValueParser::new())]
+    rebalance: bool,
+
+    /// The queries a second for each node at which the scale indicator is 1
+    #[arg(long, env = "QUADRAT_TARGET_LOAD", value_name = "RATE", default_value_t = 10_000)]
+    #[arg(value_parser = clap::value_parser!(u32).range(1..))]
+    target_load: u32,
+}
+
+/// Only from the environment, since anyone on the machine can read a command line.
+pub(crate) fn secret() -> Option<String> {
+    std::env::var("QUADRAT_CLUSTER_SECRET")
+        .ok()
+        .map(|secret| secret.trim().to_owned())
+        .filter(|secret| !secret.is_empty())
+}
+
+/// `http://HOST:PORT`, where the scheme may be left out.
+pub(crate) fn internal_url(text: &str) -> Result<String, &'static str> {
+    let url = url::Url::parse(&if text.contains("://") { text.into() } else { format!("http://{text}") });
+    let url = url.ok().filter(|url| {
+        url.scheme() == "http" && url.as_str() == format!("{}/", url.origin().ascii_serialization())
+    });
+    url.map(|url| url.origin().ascii_serialization())
+        .ok_or("write it as http://HOST:PORT, with the internal port")
+}
+
+impl PeeringArguments {
+    /// Where peers reach a node whose internal port is at `address`.
+    pub(crate) fn url(&self, address: SocketAddr) -> anyhow::Result<String> {
+        if !address.ip().is_loopback() && secret().is_none() {
+            bail!(
+                "--internal-listen {address} is open beyond this machine; set QUADRAT_CLUSTER_SECRET to the same \
+                long random text on every node"
+            );
+        }
+        if let Some(url) = &self.advertise_url {
+            return Ok(url.clone());
+        }
+        let mut ip = address.ip();
+        if ip.is_unspecified() {
+            let interfaces = if_addrs::get_if_addrs()
+                .context("cannot list this machine's addresses; give --advertise-url")?;
+            let usable =
+                interfaces.iter().filter(|interface| !interface.is_link_local()).map(if_addrs::Interface::ip);
+            let usable = usable.filter(|candidate| candidate.is_ipv4() || ip.is_ipv6());
+            let best = usable.min_by_key(|candidate: &IpAddr| (candidate.is_loopback(), candidate.is_ipv6()));
+            ip = best.context("this machine has no address; give --advertise-url")?;
+        }
+        Ok(format!("http://{}", SocketAddr::new(ip, address.port())))
+    }
+
+    /// `settings` spells out whatever else decides the contents of parcels and the meaning of queries.
+    pub(crate) fn peering(
+        self,
+        url: String,
+        capacity: usize,
+        dataset: Dataset,
+        settings: &str,
+    ) -> anyhow::Result<Peering> {
+        let settings = xxh3_64(format!("{} {settings}", self.placement).as_bytes());
+        let credentials = Credentials::new(&url, secret().as_deref(), dataset.identity, settings)
+            .context("QUADRAT_CLUSTER_SECRET must be printable text on one line")?;
+        let born = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_micros() as u64;
+        let options =
+            Options { indicator: self.split_indicator, split_at: self.split_at, rebalances: self.rebalance };
+        Ok(Peering {
+            settings: Settings {
+                seed: born ^ xxh3_64(url.as_bytes()),
+                url,
+                born,
+                seeds: self.join,
+                capacity: capacity as u64,
+            },
+            placement: Box::new(Zones::new(options, dataset.density)),
+            credentials,
+            target_load: self.target_load.into(),
+        })
+    }
+}

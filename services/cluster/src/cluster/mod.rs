@@ -1,0 +1,132 @@
+//! A node's cache as part of a cluster's.
+
+mod plan;
+mod transfer;
+
+use std::sync::Arc;
+
+use foldhash::HashMap;
+use parking_lot::Mutex;
+use quadrat_cache::{Cache, CacheStatus};
+use quadrat_model::{Page, Query};
+use quadrat_store::StoreError;
+
+use crate::copies::Copies;
+use crate::{Network, NodeId, Protocol, Request, Response, Time};
+
+/// One node: its cache, its side of the protocol, and the way to its peers.
+///
+/// The driver passes on the protocol's messages, calls [`Cluster::handle`] for each of a peer's
+/// requests, and runs [`Cluster::copy_hot_parcels`] and [`Cluster::hand_over`] a few times a second.
+pub struct Cluster {
+    cache: Cache,
+    network: Arc<dyn Network>,
+    state: Mutex<State>,
+}
+
+struct State {
+    protocol: Protocol,
+    copies: Copies,
+    /// Peers that have just failed to answer, and until when they are not asked.
+    shunned: HashMap<NodeId, Time>,
+    /// The digest of the placement for which parcels were last handed over.
+    handed_over: u64,
+    /// Queries served since the start, by shares.
+    served: f64,
+}
+
+impl Cluster {
+    /// Puts the parts together.
+    pub fn new(cache: Cache, protocol: Protocol, network: Arc<dyn Network>) -> Self {
+        let copies = Copies::new(protocol.status().capacity as usize);
+        let state = State {
+            handed_over: protocol.digest(),
+            protocol,
+            copies,
+            shunned: HashMap::default(),
+            served: 0.0,
+        };
+        Self { cache, network, state: Mutex::new(state) }
+    }
+
+    /// Answers a query exactly as the store would. `question` spells it for peers, if any is asked.
+    pub async fn page(
+        &self,
+        query: &Query,
+        question: &(dyn Fn() -> String + Sync),
+    ) -> Result<(Page, CacheStatus), StoreError> {
+        self.cache.page_from(query, |cells| self.gather(query, question, cells, 0)).await
+    }
+
+    /// Does what a peer asks. `read` turns a question back into its query.
+    pub async fn handle(&self, request: Request, read: impl FnOnce(&str) -> Option<Query>) -> Response {
+        match request {
+            Request::Part { question, version, cells, hops } => {
+                let Some(query) = read(&question) else { return Response::Failed };
+                match self.gather(&query, &|| question.clone(), cells, hops.saturating_add(1)).await {
+                    Ok(Some(gathered)) if gathered.version() == version => {
+                        let status = gathered.status();
+                        Response::Excerpt(gathered.excerpt(&query), status)
+                    }
+                    Ok(_) => Response::AskTheStore,
+                    Err(error) => {
+                        tracing::error!("{error}");
+                        Response::Failed
+                    }
+                }
+            }
+            Request::Lend { layer, cells } => Response::Parcels(self.cache.bundle(layer, &cells)),
+            Request::Take(bundle) => {
+                self.cache.admit(bundle, |_, _| true);
+                Response::Taken
+            }
+        }
+    }
+
+    /// Works with the protocol, at the network's time.
+    pub fn protocol<T>(&self, work: impl FnOnce(&mut Protocol, Time) -> T) -> T {
+        let used = self.cache.usage().bytes;
+        let protocol = &mut self.state.lock().protocol;
+        protocol.set_used(used);
+        work(protocol, self.network.now())
+    }
+
+    /// This node's own cache.
+    pub fn cache(&self) -> &Cache {
+        &self.cache
+    }
+
+    /// Queries served here since the start. One that several nodes serve counts for each by its share.
+    pub fn served(&self) -> f64 {
+        self.state.lock().served
+    }
+
+    /// The bytes of the cache that hold copies of other nodes' parcels.
+    pub fn copied_bytes(&self) -> usize {
+        self.state.lock().copies.bytes()
+    }
+}
+
+impl State {
+    /// The URL of another node, if it is alive and has not just failed.
+    fn reach(&self, node: NodeId, network: &dyn Network) -> Option<&str> {
+        let is_shunned = self.shunned.get(&node).is_some_and(|until| network.now() < *until);
+        self.protocol.url_of(node).filter(|_| node != self.protocol.id() && !is_shunned)
+    }
+}
+
+/// Cells by the peer that they go to, in the order that the peers came up.
+struct ByPeer<T>(Vec<(NodeId, String, Vec<T>)>);
+
+impl<T> ByPeer<T> {
+    fn new() -> Self {
+        Self(Vec::new())
+    }
+
+    fn add(&mut self, node: NodeId, url: &str, item: T) {
+        match self.0.iter_mut().find(|peer| peer.0 == node) {
+            Some(peer) => peer.2.push(item),
+            None => self.0.push((node, url.into(), vec![item])),
+        }
+    }
+}

@@ -1,0 +1,143 @@
+//! The read path across nodes: each parcel from this cache or from its owner, and from here if the owner fails.
+
+use std::time::Duration;
+
+use futures_util::future::{join, join_all};
+use quadrat_cache::Gathered;
+use quadrat_model::grid::Cell;
+use quadrat_model::{Query, Selection};
+use quadrat_store::StoreError;
+
+use super::{ByPeer, Cluster};
+use crate::placement::Sample;
+use crate::{NodeId, Request, Response};
+
+/// A part that reaches a node with a newer map is sent on, but stale maps must not pass it round for ever.
+const MOST_HOPS: u8 = 2;
+
+/// A peer that failed is left alone this long, so that only some requests wait for a frozen one.
+const SHUN_FOR: Duration = Duration::from_secs(2);
+
+struct Plan {
+    /// In order.
+    here: Vec<Cell>,
+    /// Those of them that are served from copies.
+    copied: Vec<Cell>,
+    elsewhere: ByPeer<Cell>,
+    /// Cells of ours that another node may still have.
+    lent: ByPeer<Cell>,
+}
+
+impl Cluster {
+    /// The features under `cells`, all of one version, or nothing if the store has to answer.
+    pub(super) async fn gather(
+        &self,
+        query: &Query,
+        question: &(dyn Fn() -> String + Sync),
+        cells: Vec<Cell>,
+        hops: u8,
+    ) -> Result<Option<Gathered>, StoreError> {
+        let selection = &query.selection;
+        let whole = cells.len();
+        let Plan { here, copied, elsewhere, lent } = self.plan(selection, cells, hops);
+        if elsewhere.0.is_empty() && lent.0.is_empty() {
+            return self.gather_here(selection, &here, &copied, whole).await;
+        }
+        // Boxed, so that the future of a request that stays here is small.
+        Box::pin(async {
+            let version = self.cache.version(selection.layer.source());
+            let parts = elsewhere.0.iter().map(|(node, url, cells)| {
+                self.call(
+                    *node,
+                    url,
+                    Request::Part { question: question(), version, cells: cells.clone(), hops },
+                )
+            });
+            let own = async {
+                self.borrow(selection.layer, lent).await;
+                self.gather_here(selection, &here, &copied, whole).await
+            };
+            let (own, responses) = join(own, join_all(parts)).await;
+            let Some(mut gathered) = own?.filter(|own| own.version() == version) else { return Ok(None) };
+            for ((_, _, cells), response) in elsewhere.0.iter().zip(responses) {
+                match response {
+                    Some(Response::Excerpt(excerpt, status)) => gathered.add(excerpt, status),
+                    Some(Response::AskTheStore) => return Ok(None),
+                    _ => match self.gather_here(selection, cells, &[], whole).await? {
+                        Some(instead) if instead.version() == version => gathered.merge(instead),
+                        _ => return Ok(None),
+                    },
+                }
+            }
+            Ok(Some(gathered))
+        })
+        .await
+    }
+
+    fn plan(&self, selection: &Selection, cells: Vec<Cell>, hops: u8) -> Plan {
+        let Selection { layer, types, .. } = selection;
+        let mut plan =
+            Plan { here: Vec::new(), copied: Vec::new(), elsewhere: ByPeer::new(), lent: ByPeer::new() };
+        let state = &mut *self.state.lock();
+        if state.protocol.is_alone() || hops >= MOST_HOPS {
+            return Plan { here: cells, ..plan };
+        }
+        for cell in cells {
+            let is_complete = || self.cache.is_complete(*layer, cell, types);
+            let owner = state.protocol.placement().owner(*layer, cell);
+            if let Some(owner) = owner.filter(|owner| *owner != state.protocol.id()) {
+                if state.copies.serves((*layer, cell), is_complete) {
+                    plan.copied.push(cell);
+                } else if let Some(url) = state.reach(owner, &*self.network) {
+                    plan.elsewhere.add(owner, url, cell);
+                    continue;
+                }
+            } else if let Some(lender) = state.protocol.placement().lender(*layer, cell)
+                && let Some(url) = state.reach(lender, &*self.network)
+                && !is_complete()
+            {
+                plan.lent.add(lender, url, cell);
+            }
+            plan.here.push(cell);
+        }
+        plan
+    }
+
+    /// Gathers from this node's cache, and counts that as its share of a query of `whole` cells.
+    async fn gather_here(
+        &self,
+        selection: &Selection,
+        cells: &[Cell],
+        copied: &[Cell],
+        whole: usize,
+    ) -> Result<Option<Gathered>, StoreError> {
+        let gathered = self.cache.gather(selection, cells).await?;
+        if !cells.is_empty() {
+            let share = |cells: usize| cells as f64 / whole as f64;
+            let state = &mut *self.state.lock();
+            let mut placed = cells.iter().filter(|cell| !copied.contains(cell));
+            let count = cells.len() - copied.len();
+            let sample =
+                placed.nth(state.protocol.draw(count)).zip(gathered.as_ref()).map(|(cell, gathered)| {
+                    Sample {
+                        layer: selection.layer,
+                        cell: *cell,
+                        features: gathered.features_in(*cell) as u32,
+                    }
+                });
+            state.protocol.count_served(share(count), share(copied.len()), sample);
+            state.served += share(cells.len());
+        }
+        Ok(gathered)
+    }
+
+    pub(super) async fn call(&self, node: NodeId, url: &str, request: Request) -> Option<Response> {
+        let response = self.network.call(url, request).await;
+        if response.is_none() {
+            let (now, shunned) = (self.network.now(), &mut self.state.lock().shunned);
+            shunned.retain(|_, until| now < *until);
+            shunned.insert(node, now + SHUN_FOR);
+        }
+        response
+    }
+}

@@ -1,0 +1,59 @@
+//! What nodes ask of each other while they serve, and the seam through which they do.
+
+use async_trait::async_trait;
+use quadrat_cache::{Bundle, CacheStatus, Excerpt};
+use quadrat_model::grid::Cell;
+use quadrat_model::{Layer, Version};
+use serde::{Deserialize, Serialize};
+
+use crate::Time;
+
+/// The world outside a node.
+#[async_trait]
+pub trait Network: Send + Sync {
+    /// The time.
+    fn now(&self) -> Time;
+
+    /// Has the node at `url` run [`crate::Cluster::handle`]. There is no response if it fails or takes too long.
+    async fn call(&self, url: &str, request: Request) -> Option<Response>;
+}
+
+/// A call to a peer.
+#[derive(Debug, Serialize, Deserialize)]
+pub enum Request {
+    /// Answer a query as far as these cells go.
+    Part {
+        /// The query, in whatever form the driver can read it back from.
+        question: String,
+        /// The version that the other parts come from.
+        version: Version,
+        /// Cells of one level, in order.
+        cells: Vec<Cell>,
+        /// How often it has been sent on.
+        hops: u8,
+    },
+    /// Send copies of whichever of these parcels are resident.
+    Lend {
+        /// Their layer.
+        layer: Layer,
+        /// Their cells.
+        cells: Vec<Cell>,
+    },
+    /// These parcels are yours now.
+    Take(Bundle),
+}
+
+/// A peer's answer.
+#[derive(Debug, Serialize, Deserialize)]
+pub enum Response {
+    /// To a part.
+    Excerpt(Excerpt, CacheStatus),
+    /// To a part that is too large to cache, or of another version: the whole query is for the store.
+    AskTheStore,
+    /// To a request to lend.
+    Parcels(Bundle),
+    /// The parcels were taken.
+    Taken,
+    /// The node could not do it.
+    Failed,
+}

@@ -1,0 +1,253 @@
+//! CAN zones that follow the load (Lübbe's thesis, 4.1), cut where load and data divide evenly.
+
+mod cutting;
+mod revision;
+mod tree;
+
+use std::time::Duration;
+
+use quadrat_model::grid::Cell;
+use quadrat_model::{BBox, Layer};
+use serde::{Deserialize, Serialize};
+
+use super::demand::Recent;
+use super::{Demand, Placement, Survey};
+use crate::{NodeId, Time};
+use revision::Revision;
+use tree::Tree;
+
+/// A zone that was taken over waits this long before it is merged, in case its node comes back.
+const MERGE_AFTER: Duration = Duration::from_secs(3);
+
+/// How long a parcel's former owner is asked for it before the store is.
+const LEND_FOR: Duration = Duration::from_secs(20);
+
+/// The hysteresis. Zones move only when the busiest node has had this much more than its share, beyond
+/// what the samples' noise explains, for that long.
+const TOLERATED_EXCESS: f64 = 0.15;
+const PATIENCE: Duration = Duration::from_secs(3);
+
+/// Once zones have moved, less is tolerated for a while. Otherwise they could stop just short of the
+/// threshold, and move again whenever noise crosses it.
+const SETTLED_EXCESS: f64 = 0.03;
+const SETTLING: Duration = Duration::from_secs(10);
+
+/// Borders shift only if that relieves the busiest node of this share of what is tolerated. Parcels
+/// cannot be divided, so some excess may have to stay.
+const WORTHWHILE_RELIEF: f64 = 0.75;
+
+/// Fewer samples for each node than this say nothing about balance.
+const LEAST_SAMPLES: f64 = 30.0;
+
+/// Bounds the work of one round.
+const MOST_MOVES: usize = 8;
+
+/// What decides whose zone a newcomer splits, and which neighbour takes a zone over.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Indicator {
+    /// The rate of requests.
+    Rate,
+    /// The data in use, against the size of the cache.
+    Memory,
+    /// Both: memory counts for this share, from 0 to 1, and the rate for the rest.
+    Mix(f64),
+    /// A newcomer splits any zone. The thesis's baseline.
+    Random,
+}
+
+impl Indicator {
+    fn memory_share(self) -> f64 {
+        match self {
+            Self::Rate | Self::Random => 0.0,
+            Self::Memory => 1.0,
+            Self::Mix(share) => share,
+        }
+    }
+}
+
+impl std::str::FromStr for Indicator {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let share = text
+            .strip_prefix("mix:")
+            .and_then(|share| share.parse().ok())
+            .filter(|share| (0.0..=1.0).contains(share));
+        match text {
+            "rate" => Ok(Self::Rate),
+            "memory" => Ok(Self::Memory),
+            "mix" => Ok(Self::Mix(0.5)),
+            "random" => Ok(Self::Random),
+            _ => share
+                .map(Self::Mix)
+                .ok_or("write rate, memory, random, mix, or mix:SHARE with memory's share from 0 to 1"),
+        }
+    }
+}
+
+/// Where a zone is cut.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SplitAt {
+    /// Where load and data divide as the two caches' sizes do.
+    Even,
+    /// In the middle, as in the thesis.
+    Midpoint,
+}
+
+impl std::str::FromStr for SplitAt {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        match text {
+            "even" => Ok(Self::Even),
+            "midpoint" => Ok(Self::Midpoint),
+            _ => Err("write even or midpoint"),
+        }
+    }
+}
+
+/// The choices. Those of the steward count.
+#[derive(Clone, Copy, Debug)]
+pub struct Options {
+    /// The split indicator.
+    pub indicator: Indicator,
+    /// Where zones are cut.
+    pub split_at: SplitAt,
+    /// Whether zones follow the load between joins.
+    pub rebalances: bool,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self { indicator: Indicator::Rate, split_at: SplitAt::Even, rebalances: true }
+    }
+}
+
+/// What every node knows.
+#[derive(Default, Serialize, Deserialize)]
+struct Maps {
+    current: Option<Tree>,
+    /// The map before the latest change, for a while.
+    previous: Option<Tree>,
+}
+
+/// The placement.
+pub struct Zones {
+    options: Options,
+    maps: Maps,
+    recent: Recent,
+    changed_at: Time,
+    uneven_since: Option<Time>,
+}
+
+impl Zones {
+    /// `density` is a fair draw from the positions of all features. It guides cuts until there is load.
+    pub fn new(options: Options, density: Vec<[f64; 2]>) -> Self {
+        Self {
+            options,
+            maps: Maps::default(),
+            recent: Recent::new(density),
+            changed_at: Time::ZERO,
+            uneven_since: None,
+        }
+    }
+
+    fn rebalance(&mut self, revision: &Revision, tree: &mut Tree, now: Time) {
+        let samples = self.recent.samples() as f64 / revision.nodes.len() as f64;
+        // Load that is served from copies is spread already, and dilutes any excess.
+        let movable = self.recent.placed_share().max(revision.data_share);
+        let excess = |tree: &Tree| (revision.burdens(tree).into_values().fold(1.0, f64::max) - 1.0) * movable;
+        let before = excess(tree);
+        let tolerated = if now < self.changed_at + SETTLING { SETTLED_EXCESS } else { TOLERATED_EXCESS };
+        let tolerated = tolerated + 3.0 * movable / samples.sqrt();
+        if samples < LEAST_SAMPLES || before <= tolerated {
+            self.uneven_since = None;
+            return;
+        }
+        if now < *self.uneven_since.get_or_insert(now) + PATIENCE {
+            return;
+        }
+        let first_move = revision.with_idlest_moved(tree);
+        if let Some(moved) =
+            std::iter::successors(first_move, |tree| revision.with_idlest_moved(tree)).take(MOST_MOVES).last()
+        {
+            tracing::info!("underloaded nodes rejoin where the load is");
+            *tree = moved;
+        } else if self.options.split_at == SplitAt::Even {
+            let shifted = revision.with_borders_shifted(tree);
+            if excess(&shifted) < before - WORTHWHILE_RELIEF * tolerated {
+                tracing::info!("borders shift to where the load divides evenly");
+                *tree = shifted;
+            }
+        }
+    }
+}
+
+impl Placement for Zones {
+    fn owner(&self, _: Layer, cell: Cell) -> Option<NodeId> {
+        self.maps.current.as_ref().map(|tree| tree.owner(cell.centre()))
+    }
+
+    fn lender(&self, _: Layer, cell: Cell) -> Option<NodeId> {
+        self.maps.previous.as_ref().map(|tree| tree.owner(cell.centre()))
+    }
+
+    fn includes(&self, node: NodeId) -> bool {
+        !self.zones(node).is_empty()
+    }
+
+    fn zones(&self, node: NodeId) -> Vec<BBox> {
+        self.maps
+            .current
+            .iter()
+            .flat_map(Tree::zones)
+            .filter(|zone| zone.owner == node)
+            .map(|zone| zone.bounds)
+            .collect()
+    }
+
+    fn observe(&mut self, _: NodeId, demand: Demand, now: Time) {
+        self.recent.add(demand, now);
+    }
+
+    fn revise(&mut self, survey: &Survey, random: &mut fastrand::Rng) {
+        let Survey { nodes, now } = survey;
+        self.recent.trim(nodes.len(), *now);
+        // Data matters as far as the caches are full.
+        let fullness =
+            nodes.values().map(|status| status.used as f64 / status.capacity as f64).fold(0.0, f64::max);
+        let data_share = self.options.indicator.memory_share().max(fullness.min(1.0) / 2.0);
+        let revision =
+            Revision { options: self.options, nodes, masses: self.recent.masses(*now), data_share };
+
+        let first = Tree::Zone(*nodes.keys().next().expect("a survey has a node"));
+        let mut tree = self.maps.current.clone().unwrap_or(first);
+        revision.take_over(&mut tree);
+        revision.admit_newcomers(&mut tree, random);
+        if Some(&tree) == self.maps.current.as_ref() {
+            if revision.spare_zone(&tree).is_none() && self.options.rebalances {
+                self.rebalance(&revision, &mut tree, *now);
+            }
+            while *now >= self.changed_at + MERGE_AFTER
+                && let Some(spare) = revision.spare_zone(&tree)
+            {
+                tracing::info!("the spare zone of {} merges into its neighbours", spare.owner);
+                tree.dissolve(&spare);
+            }
+        }
+        if Some(&tree) != self.maps.current.as_ref() {
+            (self.maps.previous, self.changed_at) = (self.maps.current.replace(tree), *now);
+        } else if *now >= self.changed_at + LEND_FOR {
+            self.maps.previous = None;
+        }
+    }
+
+    fn encode(&self) -> Vec<u8> {
+        postcard::to_stdvec(&self.maps).expect("maps are plain data")
+    }
+
+    fn adopt(&mut self, encoded: &[u8]) -> Result<(), postcard::Error> {
+        self.maps = postcard::from_bytes(encoded)?;
+        Ok(())
+    }
+}

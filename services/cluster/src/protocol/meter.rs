@@ -1,0 +1,53 @@
+//! Measures a node's load, and samples where on the map it falls.
+
+use crate::Time;
+use crate::placement::{Demand, Sample};
+
+/// The most samples in one heartbeat.
+const MOST_SAMPLES: usize = 256;
+
+#[derive(Default)]
+pub(super) struct Meter {
+    since: Time,
+    /// Queries a second, smoothed.
+    load: f64,
+    demand: Demand,
+    /// How many parts the samples were drawn from.
+    offered: usize,
+}
+
+impl Meter {
+    /// Counts parts of a query that were served here: from parcels that the placement put here, and from copies.
+    pub(super) fn count(
+        &mut self,
+        placed: f64,
+        copied: f64,
+        sample: Option<Sample>,
+        random: &mut fastrand::Rng,
+    ) {
+        self.demand.placed += placed;
+        self.demand.copied += copied;
+        // Keeping a sample with the chance of its share makes all samples weigh the same.
+        if let Some(sample) = sample.filter(|_| placed >= 1.0 || random.f64() < placed) {
+            self.offered += 1;
+            if self.demand.samples.len() < MOST_SAMPLES {
+                self.demand.samples.push(sample);
+            } else if let Some(slot) = self.demand.samples.get_mut(random.usize(..self.offered)) {
+                *slot = sample;
+            }
+        }
+    }
+
+    /// The load, and the demand since the last reading.
+    pub(super) fn read(&mut self, now: Time) -> (f64, Demand) {
+        let seconds = (now - self.since).as_secs_f64();
+        let demand = std::mem::take(&mut self.demand);
+        if seconds > 0.0 {
+            // What is a second old counts half.
+            let kept = 0.5_f64.powf(seconds);
+            self.load = self.load * kept + (demand.placed + demand.copied) / seconds * (1.0 - kept);
+        }
+        (self.since, self.offered) = (now, 0);
+        (self.load, demand)
+    }
+}

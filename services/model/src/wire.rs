@@ -1,0 +1,25 @@
+//! Features on their way between nodes. Their text and geometry are copied as they are, not written again.
+
+/// For `#[serde(with)]` on a list of shared features.
+pub mod features {
+    use std::sync::Arc;
+
+    use serde::de::Error;
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    use crate::Feature;
+    use crate::feature::Parts;
+
+    /// Writes them.
+    pub fn serialize<S: Serializer>(features: &[Arc<Feature>], serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(features.iter().map(|feature| feature.parts()))
+    }
+
+    /// Reads them, and checks what must hold for using one not to panic.
+    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Arc<Feature>>, D::Error> {
+        let features = Vec::<Parts>::deserialize(deserializer)?
+            .into_iter()
+            .map(|parts| Feature::from_parts(parts).map(Arc::new));
+        features.collect::<Option<_>>().ok_or_else(|| D::Error::custom("a feature is damaged"))
+    }
+}

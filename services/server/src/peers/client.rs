@@ -1,0 +1,108 @@
+//! Requests to peers, over connections that stay open.
+
+use std::collections::HashMap;
+use std::time::Duration;
+
+use async_trait::async_trait;
+use axum::body::{Body, Bytes};
+use axum::http::{self, HeaderMap, StatusCode};
+use hyper_util::client::legacy::Client;
+use hyper_util::client::legacy::connect::HttpConnector;
+use hyper_util::rt::{TokioExecutor, TokioTimer};
+use parking_lot::Mutex;
+use quadrat_cluster::{Network, Request, Response, Time};
+use tokio::time::{Instant, timeout};
+
+use super::trust::{self, Credentials, Refusal};
+
+/// After this a node stops waiting for a peer, and serves that part itself.
+const PATIENCE: Duration = Duration::from_millis(1500);
+
+/// Nobody waits for a handover, and a bundle can be large.
+const HANDOVER_PATIENCE: Duration = Duration::from_secs(5);
+
+/// The same complaint is logged no more often than this, and no more different ones are logged meanwhile.
+const COMPLAIN_EVERY: Duration = Duration::from_secs(60);
+const MOST_COMPLAINTS: usize = 256;
+
+pub(crate) struct PeerClient {
+    pub(crate) credentials: Credentials,
+    client: Client<HttpConnector, Body>,
+    started: Instant,
+    complaints: Mutex<HashMap<String, Instant>>,
+}
+
+impl PeerClient {
+    pub(crate) fn new(credentials: Credentials) -> Self {
+        let mut connector = HttpConnector::new();
+        connector.set_nodelay(true);
+        connector.set_connect_timeout(Some(PATIENCE));
+        let client = Client::builder(TokioExecutor::new()).pool_timer(TokioTimer::new()).build(connector);
+        Self { credentials, client, started: Instant::now(), complaints: Mutex::default() }
+    }
+
+    /// Checks a peer's request, and says in the log why it is refused.
+    pub(super) fn check(&self, request: &HeaderMap) -> Result<(), Refusal> {
+        let checked = self.credentials.check_peer(request);
+        checked.inspect_err(|refusal| {
+            self.complain(format!("refused the peer {}: {}", trust::sender(request), refusal.reason))
+        })
+    }
+
+    /// The protocol expects messages to get lost.
+    pub(super) async fn send(&self, url: String, message: Vec<u8>) {
+        self.post(&url, "/peer/message", message, PATIENCE).await;
+    }
+
+    async fn post(&self, url: &str, path: &str, body: Vec<u8>, patience: Duration) -> Option<Bytes> {
+        let exchange = async {
+            let mut request = http::Request::post([url, path].concat()).body(Body::from(body))?;
+            *request.headers_mut() = self.credentials.headers();
+            let (head, body) = self.client.request(request).await?.into_parts();
+            Ok::<_, axum::BoxError>((
+                head.status,
+                axum::body::to_bytes(Body::new(body), super::MOST_BYTES).await?,
+            ))
+        };
+        self.complain(match timeout(patience, exchange).await {
+            Ok(Ok((status, body))) if status.is_success() => return Some(body),
+            Ok(Ok((StatusCode::UNAUTHORIZED | StatusCode::CONFLICT, reason))) => {
+                format!(
+                    "{url} refuses this node, which serves without it: {}",
+                    String::from_utf8_lossy(&reason).escape_debug()
+                )
+            }
+            Ok(Ok((status, _))) => format!("{url} answers {status}; check that it is a node's internal port"),
+            Ok(Err(error)) => {
+                let causes =
+                    std::iter::successors(Some(&*error as &dyn std::error::Error), |error| error.source());
+                format!("cannot reach the peer {url}: {}", causes.last().unwrap_or(&*error))
+            }
+            Err(_elapsed) => format!("the peer {url} did not answer in time"),
+        });
+        None
+    }
+
+    fn complain(&self, complaint: String) {
+        let mut recent = self.complaints.lock();
+        recent.retain(|_, at| at.elapsed() < COMPLAIN_EVERY);
+        if recent.len() < MOST_COMPLAINTS && !recent.contains_key(&complaint) {
+            tracing::warn!("{complaint}");
+            recent.insert(complaint, Instant::now());
+        }
+    }
+}
+
+#[async_trait]
+impl Network for PeerClient {
+    fn now(&self) -> Time {
+        self.started.elapsed()
+    }
+
+    async fn call(&self, url: &str, request: Request) -> Option<Response> {
+        let patience = if matches!(request, Request::Take(_)) { HANDOVER_PATIENCE } else { PATIENCE };
+        let request = postcard::to_stdvec(&request).expect("requests are plain data");
+        let response = postcard::from_bytes(&self.post(url, "/peer/call", request, patience).await?);
+        response.inspect_err(|error| self.complain(format!("cannot read the answer of {url}: {error}"))).ok()
+    }
+}
