@@ -2,11 +2,19 @@
 
 mod cache;
 mod clients;
+mod config;
+mod crs;
 mod discovery;
 mod extracts;
+mod filters;
+mod formats;
 mod harness;
 mod import;
 mod invisible;
 mod items;
+mod nearest;
+mod schemas;
+mod sorting;
 mod startup;
+mod tables;
 mod world;

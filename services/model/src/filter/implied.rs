@@ -6,6 +6,8 @@ use crate::{BBox, Property, Type, TypeSet, Value};
 
 /// More boxes than this are replaced by one round them all.
 const MAX_BOXES: usize = 8;
+/// In degrees.
+const LEAST_SIDE: f64 = 1e-7;
 /// More types than this are not worth telling apart in a type descriptor.
 const MAX_TYPES: usize = 100;
 
@@ -15,11 +17,25 @@ pub(super) fn boxes(condition: &Condition) -> Option<Vec<BBox>> {
         // Not their intersection: a long feature can meet two boxes that are apart.
         Condition::All(parts) => parts.iter().filter_map(boxes).min_by(|a, b| size(a).total_cmp(&size(b)))?,
         Condition::Any(parts) => parts.iter().map(boxes).collect::<Option<Vec<_>>>()?.concat(),
-        Condition::Spatial { shape, .. } => shape.boxes().collect(),
+        Condition::Spatial { shape, .. } => shape.boxes().map(with_area).collect(),
         _ => return None,
     };
     let whole = boxes.iter().copied().reduce(BBox::union).filter(|whole| BBox::WORLD.covers(whole))?;
     Some(if boxes.len() > MAX_BOXES { vec![whole] } else { boxes })
+}
+
+/// GEOS tests any geometry against a rectangle, but may fail on an invalid one against a point or a line.
+fn with_area(bbox: BBox) -> BBox {
+    let widen = |low: f64, high: f64, most: f64| {
+        if high - low >= LEAST_SIDE {
+            (low, high)
+        } else {
+            (low.min((low - LEAST_SIDE).max(-most)), high.max((high + LEAST_SIDE).min(most)))
+        }
+    };
+    let ((west, east), (south, north)) =
+        (widen(bbox.west, bbox.east, 180.0), widen(bbox.south, bbox.north, 90.0));
+    BBox::new(west, south, east, north)
 }
 
 fn size(boxes: &[BBox]) -> f64 {

@@ -22,7 +22,7 @@ pub use condition::{Comparison, Condition, List, Scalar, SetRelation};
 pub use error::FilterError;
 pub use fold::Fold;
 pub use like::Pattern;
-pub use shape::{Shape, Topology};
+pub use shape::{STEPS_PER_DEGREE, Shape, Topology};
 
 use crate::{Crs, Feature, Property, Region, Schema, Timestamp, TypeSet, Value};
 

@@ -70,6 +70,9 @@ impl Checker<'_> {
                 "only S_INTERSECTS and S_DISJOINT take a collection of mixed dimensions or overlapping polygons",
             );
         }
+        if topology != Topology::Intersects && shapes[0].snapped().is_none() {
+            return invalid("a geometry is not valid: it touches or crosses itself at nine decimals");
+        }
         Ok(Some(shapes))
     }
 

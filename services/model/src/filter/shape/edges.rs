@@ -59,7 +59,7 @@ impl Edges {
     }
 }
 
-/// Whether the segments of some rings surround a point that is on none of them.
+/// Whether the segments of a ring surround a point that is on none of them.
 pub(super) fn surrounds(segments: impl Iterator<Item = (Coord, Coord)>, at: Coord) -> bool {
     segments.fold(false, |is_inside, (a, b)| is_inside ^ passes_east_of(a, b, at))
 }

@@ -1,12 +1,16 @@
 //! Geometry literals, prepared once for testing many features against them.
 
 mod edges;
+mod lattice;
 mod pieces;
 mod validity;
+
+use std::sync::OnceLock;
 
 use geo::{Coord, MakeValid, MultiPolygon, Relate};
 
 use self::edges::{Edges, surrounds};
+pub use self::lattice::STEPS_PER_DEGREE;
 use self::pieces::Pieces;
 use crate::geometry::{Part, Path, Rings};
 use crate::{BBox, Geometry};
@@ -43,6 +47,7 @@ impl Topology {
 pub struct Shape {
     packed: Geometry,
     unpacked: geo::Geometry,
+    snapped: OnceLock<Option<geo::Geometry>>,
     edges: Edges,
     /// A vertex of each part, and the part's box.
     anchors: Vec<(Coord, BBox)>,
@@ -124,7 +129,14 @@ impl Shape {
             path.coords().next().zip(path.coords().map(BBox::at).reduce(BBox::union))
         };
         let anchors = packed.parts().filter_map(anchor).collect();
-        Some(Self { bounds: packed.bounds()?, edges: Edges::of(&packed), anchors, packed, unpacked })
+        Some(Self {
+            bounds: packed.bounds()?,
+            edges: Edges::of(&packed),
+            anchors,
+            packed,
+            unpacked,
+            snapped: OnceLock::new(),
+        })
     }
 
     /// A MultiPoint, a MultiLineString or a MultiPolygon.
@@ -146,15 +158,21 @@ impl Shape {
         Geometry::from_geo(&geo::MultiPoint::from_iter(self.anchors.iter().map(|(at, _)| *at)).into())
     }
 
+    /// The shape with its coordinates in [`STEPS_PER_DEGREE`], rounded, unless that makes it invalid.
+    pub fn snapped(&self) -> Option<&geo::Geometry> {
+        self.snapped.get_or_init(|| lattice::snapped(&self.packed)).as_ref()
+    }
+
     pub(super) fn boxes(&self) -> impl Iterator<Item = BBox> {
         self.anchors.iter().map(|(_, bbox)| *bbox)
     }
 
     /// Whether `geometry` lies to this shape in that way.
     ///
-    /// Any geometry can intersect it: a point is in a polygon if an odd number of its rings surround it. The
+    /// Any geometry can intersect it: a point is in a polygon if its shell surrounds it and no hole does. The
     /// other relations are unknown for an intersecting geometry that is not valid or is a collection, as they
-    /// have no agreed meaning there. `is_valid` says that it is known to be neither.
+    /// have no agreed meaning there. `is_valid` says that it is known to be neither. Unless it is wholly inside
+    /// the shape, both are snapped first, and must still be valid.
     pub fn relates(&self, geometry: &Geometry, topology: Topology, is_valid: bool) -> Option<bool> {
         let contact = self.contact(geometry);
         if contact == Contact::Disjoint || topology == Topology::Intersects {
@@ -166,7 +184,7 @@ impl Shape {
         if contact == Contact::Inside {
             return Some(topology == Topology::Within);
         }
-        let matrix = Pieces::of(geometry).into_geometry().relate(&self.unpacked);
+        let matrix = lattice::snapped(geometry)?.relate(self.snapped()?);
         Some(match topology {
             Topology::Intersects => matrix.is_intersects(),
             Topology::Equals => matrix.is_equal_topo(),
@@ -224,6 +242,8 @@ impl Shape {
         let polygons = if let geo::Geometry::MultiPolygon(area) = &self.unpacked { &area.0[..] } else { &[] };
         let holes = polygons.iter().flat_map(geo::Polygon::interiors).map(|hole| hole[0]);
         let mut vertices = self.anchors.iter().map(|(at, _)| *at).chain(holes);
-        vertices.any(|at| bounds.covers(&BBox::at(at)) && surrounds(rings.flat_map(Path::segments), at))
+        let is_in_flesh =
+            |at: Coord| rings.enumerate().all(|(index, ring)| surrounds(ring.segments(), at) == (index == 0));
+        vertices.any(|at| bounds.covers(&BBox::at(at)) && is_in_flesh(at))
     }
 }

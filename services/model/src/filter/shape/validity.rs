@@ -124,7 +124,7 @@ fn is_inside(inner: &LineString, outer: &LineString) -> bool {
 
 /// Each pair of items whose boxes intersect, once.
 fn near_pairs<T: Copy>(items: impl Iterator<Item = (geo::Rect, T)>) -> impl Iterator<Item = (T, T)> {
-    let entries: Vec<GeomWithData<Rectangle<[f64; 2]>, (usize, T)>> = items
+    let entries: Vec<GeomWithData<Rectangle<[f64; 2]>, _>> = items
         .enumerate()
         .map(|(index, (rect, item))| {
             GeomWithData::new(Rectangle::from_corners(rect.min().into(), rect.max().into()), (index, item))

@@ -9,11 +9,13 @@ pub(super) struct Scanner<'a> {
     whole: &'a str,
     rest: &'a str,
     depth: usize,
+    /// How many have begun here and not yet ended.
+    pub(super) expressions: usize,
 }
 
 impl<'a> Scanner<'a> {
     pub(super) fn new(whole: &'a str) -> Self {
-        Self { whole, rest: whole.trim_start(), depth: 0 }
+        Self { whole, rest: whole.trim_start(), depth: 0, expressions: 0 }
     }
 
     pub(super) fn peek(&self) -> Option<char> {
@@ -96,7 +98,7 @@ impl<'a> Scanner<'a> {
         Err(self.error_finding("a closing quote", "none for the one here".into()))
     }
 
-    /// Reads one level further in. Whatever recurses does so through here.
+    /// Reads one level further in.
     pub(super) fn nested<T>(&mut self, read: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         if self.depth == MAX_DEPTH {
             return Err(FilterError::TOO_DEEP);

@@ -49,3 +49,14 @@ fn operators_bind_as_the_grammar_says() {
         assert_eq!(from_text(bare).unwrap(), from_text(bracketed).unwrap(), "{bare}");
     }
 }
+
+#[test]
+fn the_deepest_filters_leave_room_on_a_workers_stack_even_unoptimised() {
+    let parse_all = || {
+        for opening in ["f(", "a not in (", "a between f(", "not ", "-(", "a or b and c = d - e * f ^ ("] {
+            assert_eq!(from_text(&opening.repeat(1000)), Err(FilterError::TOO_DEEP), "{opening}");
+        }
+    };
+    // Tokio's workers have 2 MiB.
+    std::thread::Builder::new().stack_size(1600 << 10).spawn(parse_all).unwrap().join().unwrap();
+}

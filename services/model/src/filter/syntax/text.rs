@@ -2,7 +2,7 @@
 
 use super::scanner::Scanner;
 use super::{Syntax, check_length, geometry, without_nul};
-use crate::filter::error::Result;
+use crate::filter::error::{FilterError, MAX_DEPTH, Result};
 
 /// How tightly an operator binds.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
@@ -49,6 +49,11 @@ fn whole(scanner: &mut Scanner) -> Result<Syntax> {
 
 /// An operand and the operators after it that bind at least as tightly as `least`.
 fn expression(scanner: &mut Scanner, least: Level) -> Result<Syntax> {
+    // Right sides recurse without a bracket.
+    if scanner.expressions > MAX_DEPTH {
+        return Err(FilterError::TOO_DEEP);
+    }
+    scanner.expressions += 1;
     let mut left = operand(scanner)?;
     loop {
         let operator = OPERATORS.iter().find(|(symbol, level, _)| *level >= least && scanner.take(symbol));
@@ -61,9 +66,11 @@ fn expression(scanner: &mut Scanner, least: Level) -> Result<Syntax> {
                 Syntax::call(if symbol == "!=" { "<>" } else { symbol }, operands)?
             }
             None if least <= Level::Predicate && starts_predicate(*scanner) => predicate(scanner, left)?,
-            None => return Ok(left),
+            None => break,
         };
     }
+    scanner.expressions -= 1;
+    Ok(left)
 }
 
 fn starts_predicate(mut scanner: Scanner) -> bool {

@@ -52,7 +52,7 @@ impl Bound {
 
 /// `result`, which can use the named values many times although each is written and worked out once.
 /// `OFFSET 0` keeps the planner from copying them in, and from working out a guarded branch early.
-fn given(values: &str, result: &str) -> String {
+pub(super) fn given(values: &str, result: &str) -> String {
     format!("(SELECT {result} FROM (SELECT {values} OFFSET 0) AS given)")
 }
 

@@ -1,24 +1,21 @@
 //! The spatial functions as SQL, step for step as [`Shape::relates`] decides them.
 
-use quadrat_model::filter::{Shape, Topology};
+use quadrat_model::Geometry;
+use quadrat_model::filter::{STEPS_PER_DEGREE, Shape, Topology};
 
+use super::scalar::given;
 use crate::postgis::bound::Bound;
 
 /// GEOS may raise an error for any other geometry.
 const IS_VALID: &str = "(GeometryType(extent) <> 'GEOMETRYCOLLECTION' AND ST_IsValid(extent, 0))";
 
+/// A double this large has no fraction, so adding it rounds. `ST_SnapToGrid` would also drop parts that collapse.
+const ROUNDER: u64 = 3 << 51;
+
 impl Bound {
     pub(super) fn spatial(&mut self, topology: Topology, shape: &Shape, is_feature_valid: bool) -> String {
         let literal = self.geometry(shape.geometry());
-        let relation = match topology {
-            Topology::Intersects => None,
-            Topology::Equals => Some(format!("ST_Relate(extent, {literal}, 'T*F**FFF*')")),
-            Topology::Within => Some(format!("ST_Relate(extent, {literal}, 'T*F**F***')")),
-            Topology::Contains => Some(format!("ST_Relate(extent, {literal}, 'T*****FF*')")),
-            Topology::Touches => Some(format!("ST_Touches(extent, {literal})")),
-            Topology::Crosses => Some(format!("ST_Crosses(extent, {literal})")),
-            Topology::Overlaps => Some(format!("ST_Overlaps(extent, {literal})")),
-        };
+        let relation = self.relation(topology, shape);
         let mut cases = String::from("WHEN extent IS NULL THEN NULL");
         if !is_feature_valid {
             let intersects = self.intersects_piece_by_piece(shape, &literal);
@@ -40,6 +37,29 @@ impl Bound {
         format!("extent && {literal} AND CASE {cases} ELSE {relation} END")
     }
 
+    /// Relates the two on the lattice. Intersection needs none of this.
+    fn relation(&mut self, topology: Topology, shape: &Shape) -> Option<String> {
+        let (function, pattern) = match topology {
+            Topology::Intersects => return None,
+            Topology::Equals => ("ST_Relate", ", 'T*F**FFF*'"),
+            Topology::Within => ("ST_Relate", ", 'T*F**F***'"),
+            Topology::Contains => ("ST_Relate", ", 'T*****FF*'"),
+            Topology::Touches => ("ST_Touches", ""),
+            Topology::Crosses => ("ST_Crosses", ""),
+            Topology::Overlaps => ("ST_Overlaps", ""),
+        };
+        let literal = shape
+            .snapped()
+            .map_or("NULL::geometry".into(), |shape| self.geometry(&Geometry::from_geo(shape)));
+        let scaled = format!("ST_Scale(extent, {STEPS_PER_DEGREE}, {STEPS_PER_DEGREE})");
+        Some(given(
+            &format!(
+                "ST_Translate(ST_Translate({scaled}, {ROUNDER}, {ROUNDER}), -{ROUNDER}, -{ROUNDER}) AS a"
+            ),
+            &format!("CASE WHEN ST_IsValid(a, 0) THEN {function}(a, {literal}{pattern}) END"),
+        ))
+    }
+
     /// For an invalid geometry or a collection. Its vertices, its lines and each ring alone are safe to test.
     fn intersects_piece_by_piece(&mut self, shape: &Shape, literal: &str) -> String {
         let anchors = self.geometry(&shape.anchors());
@@ -51,7 +71,7 @@ impl Bound {
                     WHEN 2 THEN ST_Intersects(ST_Boundary(part.geom), {literal}) OR EXISTS (
                         SELECT FROM ST_Dump({anchors}) AS anchor, ST_DumpRings(part.geom) AS ring
                         WHERE ST_Intersects(ring.geom, ST_ForceCollection(anchor.geom))
-                        GROUP BY anchor.path HAVING count(*) % 2 = 1
+                        GROUP BY anchor.path HAVING max(ring.path[1]) = 0
                     )
                 END
             ))"
