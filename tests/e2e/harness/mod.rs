@@ -1,5 +1,6 @@
 //! Real processes and a real PostGIS for the tests. `tests/run` starts the database server.
 
+mod cluster;
 mod database;
 mod extract;
 mod server;
@@ -7,6 +8,7 @@ mod server;
 use std::path::PathBuf;
 use std::process::{Command, Output};
 
+pub(crate) use cluster::{await_whole, eventually, members, zones};
 pub(crate) use database::Database;
 pub(crate) use extract::Extract;
 pub(crate) use server::{Server, ids};
@@ -48,6 +50,15 @@ pub(crate) fn test_data(path: &str) -> Option<PathBuf> {
         skip("QUADRAT_TEST_DATA is unset");
     }
     Some(PathBuf::from(folder?).join(path))
+}
+
+/// Whether the heavier suites are to run. If not, says that the calling test is skipped.
+pub(crate) fn runs_all() -> bool {
+    let is_set = std::env::var_os("QUADRAT_TEST_ALL").is_some();
+    if !is_set {
+        skip("it runs only with tests/run --all");
+    }
+    is_set
 }
 
 fn skip(reason: &str) {
