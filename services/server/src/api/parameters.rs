@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::fmt::Display;
 
 use axum::http::Uri;
-use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
+use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, utf8_percent_encode};
 
 use super::Problem;
 
@@ -46,8 +46,10 @@ impl<'a> Parameters<'a> {
         known: impl Iterator<Item = &'k str> + Clone,
     ) -> Result<Self, Problem> {
         let mut pairs: Vec<Pair> = Vec::new();
-        for raw in uri.query().unwrap_or("").split('&') {
+        let query = uri.query().unwrap_or("");
+        for raw in query.split('&') {
             let Some((name, value)) = form_urlencoded::parse(raw.as_bytes()).next() else { continue };
+            let value = filter_from_gdal(raw, query).unwrap_or(value);
             let is_tag = name.starts_with(TAG_PREFIX);
             if is_tag && pairs.len() >= MAX_WITH_TAGS {
                 return Err(Problem::parameter(&name, "is one too many; use 'filter' for so many tags"));
@@ -102,4 +104,12 @@ impl<'a> Parameters<'a> {
         }
         url
     }
+}
+
+/// GDAL writes a space as `%20` and leaves a plus as it is, so in its filters `+` is no space.
+fn filter_from_gdal<'a>(pair: &'a str, query: &str) -> Option<Cow<'a, str>> {
+    let filter =
+        pair.strip_prefix("filter=").filter(|filter| filter.contains('+') && filter.contains("%20"))?;
+    let is_from_gdal = query.split('&').any(|pair| pair == "filter-lang=cql-text");
+    is_from_gdal.then(|| percent_decode_str(filter).decode_utf8_lossy())
 }

@@ -114,7 +114,14 @@ fn time_literal(name: &str, arguments: &[Syntax]) -> Result<Option<Scalar>> {
 /// A date or a timestamp.
 pub(super) fn instant(text: &str) -> Option<Value<'static>> {
     let day = || Timestamp::parse_day(text).map(|(first, _)| Value::Date(first));
-    Timestamp::parse(text).map(Value::Timestamp).or_else(day)
+    // GDAL stops where its user did: `2024-05-01T`, `2024-05-01T12Z` or `2024-05-01T12:30Z`.
+    let shortened = || {
+        let start = text.strip_suffix('Z').unwrap_or(text);
+        let rest =
+            "0000-00-00T00:00:00".get(start.len()..).filter(|_| matches!(start.len(), 11 | 13 | 16))?;
+        Timestamp::parse(&[start, rest].concat())
+    };
+    Timestamp::parse(text).or_else(shortened).map(Value::Timestamp).or_else(day)
 }
 
 pub(super) fn compare(
