@@ -27,7 +27,7 @@ pub(crate) enum Command {
         #[arg(value_name = "URL", value_parser = internal_url)]
         url: String,
 
-        /// Retire the least loaded node of that node's cluster instead
+        /// Retire the least loaded node with a cache in that node's cluster instead
         #[arg(long, env = "QUADRAT_LEAST_LOADED", value_parser = clap::builder::BoolishValueParser::new())]
         least_loaded: bool,
     },
@@ -93,10 +93,14 @@ fn table(View { scale_indicator, mut nodes }: View) -> String {
 }
 
 fn retire(client: &Agent, mut url: String, least_loaded: bool) -> anyhow::Result<String> {
-    let staying: Vec<Node> = view(client, &url)?.nodes.into_iter().filter(|node| !node.leaving).collect();
+    // A node without a cache always has the least load, though it may be where every request comes in.
+    let nodes = view(client, &url)?.nodes.into_iter();
+    let staying: Vec<Node> = nodes.filter(|node| !node.leaving && node.cache_size > 0).collect();
     if least_loaded {
         if staying.len() < 2 {
-            bail!("{url} is the last node; to stop it all the same, leave out --least-loaded");
+            bail!(
+                "the cluster of {url} has no node with a cache to spare; to stop one all the same, leave out --least-loaded"
+            );
         }
         url = staying.into_iter().min_by(|a, b| a.load.total_cmp(&b.load)).map_or(url, |node| node.url);
     }
@@ -113,9 +117,12 @@ fn retire(client: &Agent, mut url: String, least_loaded: bool) -> anyhow::Result
     loop {
         std::thread::sleep(Duration::from_millis(100));
         match client.get(format!("{url}/ready")).call() {
-            Ok(_) if Instant::now() > deadline => bail!("{url} is still leaving; see its log"),
             Ok(response) if !response.status().is_success() => {}
+            Err(ureq::Error::Timeout(_)) => {}
             _ => return Ok(format!("Retired {url}\n")),
+        }
+        if Instant::now() > deadline {
+            bail!("{url} is still leaving; see its log");
         }
     }
 }

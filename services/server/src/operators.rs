@@ -49,6 +49,8 @@ async fn retire(State(node): State<Arc<Node>>, request: HeaderMap) -> Result<Sta
     if request.contains_key(ORIGIN) {
         return Ok(StatusCode::FORBIDDEN);
     }
+    // Before the answer, so that whoever asked cannot find the node ready and take it for restarted.
+    node.cluster.protocol(|protocol, now| protocol.begin_leaving(now));
     node.retirement.notify_one();
     Ok(StatusCode::ACCEPTED)
 }
@@ -74,6 +76,8 @@ async fn metrics(State(node): State<Arc<Node>>) -> impl IntoResponse {
         registry.register(name, help, ConstGauge::new(value));
     }
     registry.register("served", "Queries served, by shares", ConstCounter::new(node.cluster.served()));
+    let copied = ConstCounter::new(node.cluster.served_from_copies());
+    registry.register("served_from_copies", "The part of those that came from copies of hot parcels", copied);
     let mut text = String::new();
     prometheus_client::encoding::text::encode(&mut text, &registry).expect("writing to memory cannot fail");
     ([(CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")], text)
@@ -81,7 +85,9 @@ async fn metrics(State(node): State<Arc<Node>>) -> impl IntoResponse {
 
 /// All load, against what the nodes that are staying are meant to serve (Lübbe's thesis, 4.1.1.5).
 fn scale_indicator(node: &Node, members: &[Member]) -> f64 {
-    let staying = members.iter().filter(|member| !member.status.is_leaving).count().max(1);
+    // A node without a cache takes no load off the others.
+    let serves = |member: &&Member| !member.status.is_leaving && member.status.capacity > 0;
+    let staying = members.iter().filter(serves).count().max(1);
     members.iter().map(|member| member.status.load).sum::<f64>() / (staying as f64 * node.target_load)
 }
 

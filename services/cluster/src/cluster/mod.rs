@@ -33,6 +33,8 @@ struct State {
     handed_over: u64,
     /// Queries served since the start, by shares.
     served: f64,
+    /// The part of them that came from copies.
+    served_from_copies: f64,
 }
 
 impl Cluster {
@@ -45,6 +47,7 @@ impl Cluster {
             copies,
             shunned: HashMap::default(),
             served: 0.0,
+            served_from_copies: 0.0,
         };
         Self { cache, network, state: Mutex::new(state) }
     }
@@ -99,6 +102,11 @@ impl Cluster {
     /// Queries served here since the start. One that several nodes serve counts for each by its share.
     pub fn served(&self) -> f64 {
         self.state.lock().served
+    }
+
+    /// The part of [`Cluster::served`] that came from copies of other nodes' parcels.
+    pub fn served_from_copies(&self) -> f64 {
+        self.state.lock().served_from_copies
     }
 
     /// The bytes of the cache that hold copies of other nodes' parcels.

@@ -127,6 +127,7 @@ impl Cluster {
                 });
             state.protocol.count_served(share(count), share(copied.len()), sample);
             state.served += share(cells.len());
+            state.served_from_copies += share(copied.len());
         }
         Ok(gathered)
     }
