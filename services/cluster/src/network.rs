@@ -29,6 +29,8 @@ pub enum Request {
         version: Version,
         /// Cells of one level, in order.
         cells: Vec<Cell>,
+        /// How many cells the query has in all, so that the part counts as its share of the load.
+        whole: usize,
         /// How often it has been sent on.
         hops: u8,
     },

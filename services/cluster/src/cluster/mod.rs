@@ -58,15 +58,15 @@ impl Cluster {
         query: &Query,
         question: &(dyn Fn() -> String + Sync),
     ) -> Result<(Page, CacheStatus), StoreError> {
-        self.cache.page_from(query, |cells| self.gather(query, question, cells, 0)).await
+        self.cache.page_from(query, |cells| self.gather(query, question, cells.len(), cells, 0)).await
     }
 
     /// Does what a peer asks. `read` turns a question back into its query.
     pub async fn handle(&self, request: Request, read: impl FnOnce(&str) -> Option<Query>) -> Response {
         match request {
-            Request::Part { question, version, cells, hops } => {
+            Request::Part { question, version, cells, whole, hops } => {
                 let Some(query) = read(&question) else { return Response::Failed };
-                match self.gather(&query, &|| question.clone(), cells, hops.saturating_add(1)).await {
+                match self.gather(&query, &|| question.clone(), whole, cells, hops.saturating_add(1)).await {
                     Ok(Some(gathered)) if gathered.version() == version => {
                         let status = gathered.status();
                         Response::Excerpt(gathered.excerpt(&query), status)

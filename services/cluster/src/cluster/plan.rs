@@ -30,15 +30,16 @@ struct Plan {
 
 impl Cluster {
     /// The features under `cells`, all of one version, or nothing if the store has to answer.
+    /// They are some of the query's `whole` cells.
     pub(super) async fn gather(
         &self,
         query: &Query,
         question: &(dyn Fn() -> String + Sync),
+        whole: usize,
         cells: Vec<Cell>,
         hops: u8,
     ) -> Result<Option<Gathered>, StoreError> {
         let selection = &query.selection;
-        let whole = cells.len();
         let Plan { here, copied, elsewhere, lent } = self.plan(selection, cells, hops);
         if elsewhere.0.is_empty() && lent.0.is_empty() {
             return self.gather_here(selection, &here, &copied, whole).await;
@@ -50,7 +51,7 @@ impl Cluster {
                 self.call(
                     *node,
                     url,
-                    Request::Part { question: question(), version, cells: cells.clone(), hops },
+                    Request::Part { question: question(), version, cells: cells.clone(), whole, hops },
                 )
             });
             let own = async {
