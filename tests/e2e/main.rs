@@ -2,6 +2,7 @@
 
 mod cache;
 mod clients;
+mod cluster;
 mod config;
 mod crs;
 mod discovery;

@@ -55,7 +55,7 @@ pub(crate) fn members(view: &Value) -> &[Value] {
 }
 
 /// An entry's zones, as west, south, east and north.
-pub(crate) fn zones(member: &Value) -> Vec<[f64; 4]> {
+fn zones(member: &Value) -> Vec<[f64; 4]> {
     serde_json::from_value(member["zones"].clone()).unwrap()
 }
 

@@ -3,14 +3,16 @@
 mod cluster;
 mod database;
 mod extract;
+mod proxy;
 mod server;
 
 use std::path::PathBuf;
 use std::process::{Command, Output};
 
-pub(crate) use cluster::{await_whole, eventually, members, zones};
+pub(crate) use cluster::{await_whole, eventually, members};
 pub(crate) use database::Database;
 pub(crate) use extract::Extract;
+pub(crate) use proxy::Proxy;
 pub(crate) use server::{Server, ids};
 
 /// The binary, in an environment that sets none of its flags.
