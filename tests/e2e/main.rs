@@ -9,6 +9,7 @@ mod discovery;
 mod extracts;
 mod filters;
 mod formats;
+mod freshness;
 mod harness;
 mod import;
 mod invisible;

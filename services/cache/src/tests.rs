@@ -71,7 +71,7 @@ impl Store for Watched {
     async fn changes_since(&self, _: Source, _: Version) -> Result<Changes, StoreError> {
         Ok(self.data.lock().1.clone())
     }
-    async fn wait_for_change(&self, _: Source) {}
+    async fn wait_for_change(&self) {}
 }
 
 fn object(number: i64, kind: &str, shape: Shape) -> OsmObject {

@@ -31,7 +31,7 @@ pub(crate) struct DataArguments {
     #[arg(long, env = "QUADRAT_TABLE", value_name = "SCHEMA.NAME", value_delimiter = ',')]
     table: Vec<String>,
 
-    /// The longest that a change to such a table can go unseen
+    /// The longest that a change to such a table can go unseen, until it has `quadrat trigger`
     #[arg(long, env = "QUADRAT_TABLE_EXPIRY", value_name = "SECONDS", default_value_t = 30)]
     #[arg(value_parser = clap::value_parser!(u32).range(1..))]
     table_expiry: u32,

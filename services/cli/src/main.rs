@@ -7,6 +7,7 @@ mod database;
 mod import;
 mod peering;
 mod serve;
+mod trigger;
 
 use std::io::IsTerminal;
 use std::process::ExitCode;
@@ -25,6 +26,8 @@ enum Command {
     Serve(Box<serve::Arguments>),
     /// Load extracts into PostGIS
     Import(import::Arguments),
+    /// Install triggers on a table of yours, so that nodes serve its changes within a second
+    Trigger(trigger::Arguments),
     /// Look at a running cluster, or retire a node from it
     #[command(subcommand)]
     Cluster(cluster::Command),
@@ -41,6 +44,7 @@ async fn main() -> ExitCode {
     let outcome = match command {
         Command::Serve(arguments) => serve::run(*arguments).await,
         Command::Import(arguments) => import::run(arguments).await,
+        Command::Trigger(arguments) => trigger::run(arguments).await,
         Command::Cluster(command) => cluster::run(command),
     };
     match outcome {

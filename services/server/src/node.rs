@@ -82,9 +82,7 @@ impl Node {
             ruled_types,
             public_url,
         };
-        for source in node.sources() {
-            node.cluster.cache().catch_up(source).await?;
-        }
+        node.catch_up().await?;
         Ok(node)
     }
 
@@ -103,16 +101,11 @@ impl Node {
     }
 
     pub(crate) async fn follow_changes(&self) -> Infallible {
-        join_all(self.sources().into_iter().map(|source| self.follow(source))).await;
-        std::future::pending().await
-    }
-
-    async fn follow(&self, source: Source) -> Infallible {
         loop {
-            self.cluster.cache().store().wait_for_change(source).await;
-            if let Err(error) = self.cluster.cache().catch_up(source).await {
+            self.cluster.cache().store().wait_for_change().await;
+            if let Err(error) = self.catch_up().await {
                 tracing::warn!("cannot follow changes: {error}");
-                while self.cluster.cache().catch_up(source).await.is_err() {
+                while self.catch_up().await.is_err() {
                     tokio::time::sleep(RETRY).await;
                 }
                 tracing::info!("following changes again");
@@ -120,7 +113,13 @@ impl Node {
         }
     }
 
-    fn sources(&self) -> BTreeSet<Source> {
-        self.collections.iter().map(|published| published.collection.layer.source()).collect()
+    /// A source that fails does not hold the others back.
+    async fn catch_up(&self) -> Result<(), StoreError> {
+        let sources: BTreeSet<Source> =
+            self.collections.iter().map(|published| published.collection.layer.source()).collect();
+        join_all(sources.into_iter().map(|source| self.cluster.cache().catch_up(source)))
+            .await
+            .into_iter()
+            .collect()
     }
 }

@@ -153,7 +153,7 @@ impl Store for EmbeddedStore {
         Ok(Changes { version: known, touched: Some(Vec::new()) })
     }
 
-    async fn wait_for_change(&self, _: Source) {
+    async fn wait_for_change(&self) {
         std::future::pending::<()>().await;
     }
 }

@@ -27,6 +27,9 @@ pub enum StoreError {
     )]
     PostgisNotEnabled { database: String },
 
+    #[error("{database} is not in UTF-8; make one that is, with `createdb -E UTF8 -T template0`")]
+    NotUtf8 { database: String },
+
     #[error("nothing has been imported into {database}; run `quadrat import FILE.osm.pbf` first")]
     NothingImported { database: String },
 

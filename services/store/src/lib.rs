@@ -38,8 +38,8 @@ pub trait Store: Send + Sync {
     /// What has changed in a source since `known`.
     async fn changes_since(&self, source: Source, known: Version) -> Result<Changes, StoreError>;
 
-    /// Waits until it is worth asking for its changes again.
-    async fn wait_for_change(&self, source: Source);
+    /// Waits until it is worth asking for changes again.
+    async fn wait_for_change(&self);
 }
 
 /// About this many positions make a [`Dataset`]'s density.

@@ -51,10 +51,11 @@ pub(super) fn parameters_of(collection: &Collection) -> impl Iterator<Item = &st
     PARAMETERS.iter().copied().chain(types).chain(property_parameters(&collection.schema))
 }
 
-/// The fields that can be given as `name=value`.
+/// The properties that can be given as `name=value`.
 pub(super) fn property_parameters(schema: &Schema) -> impl Iterator<Item = &str> + Clone {
     let scalars = schema.fields.iter().filter(|field| field.kind.is_scalar());
-    scalars.map(|field| field.name.as_str()).filter(|name| !PARAMETERS.contains(name))
+    let id = schema.field("id").is_none().then_some("id");
+    scalars.map(|field| field.name.as_str()).chain(id).filter(|name| !PARAMETERS.contains(name))
 }
 
 pub(super) fn parse(node: &Node, collection: &Collection, parameters: &Parameters) -> Result<Query, Problem> {

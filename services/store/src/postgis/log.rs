@@ -14,9 +14,17 @@ const POLL_WHEN_DEAF: Duration = Duration::from_millis(250);
 /// How often to look although nothing was heard.
 const POLL_WHEN_LISTENING: Duration = Duration::from_secs(5);
 
-pub(super) async fn changes_since(pool: &PgPool, known: Version) -> sqlx::Result<Changes> {
+/// The imported data's name in the log.
+pub(super) const IMPORTS: &str = "osm";
+
+/// SQL for a source's version, given SQL for its name.
+pub(super) fn version_of(source: &str) -> String {
+    format!("(SELECT version FROM quadrat.sources WHERE name = {source})")
+}
+
+pub(super) async fn changes_since(pool: &PgPool, source: &str, known: Version) -> sqlx::Result<Changes> {
     let rows: Vec<(i64, Option<i64>, Option<Vec<f64>>)> =
-        sqlx::query_as(include_str!("sql/changes.sql")).bind(known.0).fetch_all(pool).await?;
+        sqlx::query_as(include_str!("sql/changes.sql")).bind(known.0).bind(source).fetch_all(pool).await?;
     let (version, previous, _) = *rows.first().ok_or(sqlx::Error::RowNotFound)?;
     let touched = if version == known.0 {
         Some(Vec::new())

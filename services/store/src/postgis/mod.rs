@@ -32,8 +32,8 @@ use crate::{Dataset, Load, Loaded, Store, StoreError};
 pub struct PostgisStore {
     database: Database,
     pool: PgPool,
-    /// Present if there is imported data.
-    alarm: Option<log::Alarm>,
+    alarm: log::Alarm,
+    has_imports: bool,
     rules: Vec<TypeRule>,
     tables: Vec<Table>,
 }
@@ -46,12 +46,12 @@ impl PostgisStore {
         choices: &[TableChoice],
     ) -> Result<Self, StoreError> {
         let mut connection = database.connect().await?;
-        let alarm = match database.check_imported(&mut connection).await {
-            Ok(()) => Some(log::Alarm::default()),
-            Err(StoreError::NothingImported { .. }) if !choices.is_empty() => None,
+        let has_imports = match database.check_imported(&mut connection).await {
+            Ok(()) => true,
+            Err(StoreError::NothingImported { .. }) if !choices.is_empty() => false,
             Err(error @ StoreError::Forbidden { .. }) if !choices.is_empty() => {
                 tracing::warn!("serving only the named tables: {error}");
-                None
+                false
             }
             Err(error) => return Err(error),
         };
@@ -59,7 +59,7 @@ impl PostgisStore {
         for (choice, index) in choices.iter().zip(0..) {
             tables.push(Table::inspect(&database, &mut connection, choice, Layer::Table(index)).await?);
         }
-        Ok(Self { pool: database.pool(), database, alarm, rules, tables })
+        Ok(Self { pool: database.pool(), database, alarm: log::Alarm::default(), has_imports, rules, tables })
     }
 
     async fn read<'a, T, F>(&'a self, layer: Layer, read: impl Fn(Relation<'a>) -> F) -> Result<T, StoreError>
@@ -90,12 +90,12 @@ impl PostgisStore {
 #[async_trait]
 impl Store for PostgisStore {
     fn collections(&self) -> Vec<Collection> {
-        let imported = if self.alarm.is_some() { Collection::built_in() } else { Vec::new() };
+        let imported = if self.has_imports { Collection::built_in() } else { Vec::new() };
         imported.into_iter().chain(self.tables.iter().map(|table| table.collection.clone())).collect()
     }
 
     async fn dataset(&self) -> Result<Dataset, StoreError> {
-        let described = dataset::describe(&self.pool, self.alarm.is_some(), &self.tables).await;
+        let described = dataset::describe(&self.pool, self.has_imports, &self.tables).await;
         described.map_err(|error| self.database.explain(error))
     }
 
@@ -116,23 +116,18 @@ impl Store for PostgisStore {
     }
 
     async fn changes_since(&self, source: Source, known: Version) -> Result<Changes, StoreError> {
-        match source {
-            Source::Osm => {
-                log::changes_since(&self.pool, known).await.map_err(|error| self.database.explain(error))
-            }
+        let changes = match source {
+            Source::Osm => log::changes_since(&self.pool, log::IMPORTS, known).await,
             Source::Table(index) => {
-                Ok(Changes { version: self.tables[usize::from(index)].version(), touched: None })
+                self.tables[usize::from(index)].freshness.changes_since(&self.pool, known).await
             }
-        }
+        };
+        changes.map_err(|error| self.database.explain(error))
     }
 
-    async fn wait_for_change(&self, source: Source) {
-        match (source, &self.alarm) {
-            (Source::Table(index), _) => {
-                tokio::time::sleep(self.tables[usize::from(index)].time_to_expiry()).await
-            }
-            (Source::Osm, Some(alarm)) => alarm.wait(&self.pool).await,
-            (Source::Osm, None) => std::future::pending().await,
-        }
+    async fn wait_for_change(&self) {
+        let expiry = self.tables.iter().filter_map(|table| table.freshness.time_to_expiry()).min();
+        _ = tokio::time::timeout(expiry.unwrap_or(std::time::Duration::MAX), self.alarm.wait(&self.pool))
+            .await;
     }
 }

@@ -8,13 +8,13 @@
 use std::sync::Arc;
 
 use quadrat_model::osm::TypeRule;
-use quadrat_model::{Feature, Geometry, Region};
+use quadrat_model::{Feature, Filter, Geometry, Region};
 use sqlx::postgres::PgRow;
 
 use super::bound::{Bound, any_of};
 use super::database::sql_state;
-use super::imported;
 use super::table::Table;
+use super::{imported, log};
 
 #[derive(Clone, Copy)]
 pub(super) enum Relation<'a> {
@@ -66,8 +66,8 @@ impl Relation<'_> {
     /// The version of the data that the statement reads.
     pub(super) fn version(self, bound: &mut Bound) -> String {
         match self {
-            Self::Imported { .. } => "(SELECT version FROM quadrat.sources WHERE name = 'osm')".into(),
-            Self::Table { table, .. } => bound.value(table.version().0),
+            Self::Imported { .. } => log::version_of(&bound.value(log::IMPORTS)),
+            Self::Table { table, .. } => table.freshness.version(bound),
         }
     }
 
@@ -91,11 +91,14 @@ impl Relation<'_> {
     /// True for exactly what intersects the region.
     pub(super) fn meets(self, region: &Region, bound: &mut Bound) -> String {
         let Region::Boxes(boxes) = region else { return "true".into() };
-        let exactly = any_of(
-            boxes
-                .iter()
-                .map(|bbox| format!("ST_Intersects(extent, {})", bound.geometry(&Geometry::of_box(bbox)))),
-        );
+        // A table's geometries may be invalid, and plain `ST_Intersects` can raise an error for those.
+        // It is also inexact for a point beside a slanting edge. Filters cope with both.
+        let exactly = any_of(boxes.iter().map(|bbox| match self {
+            Self::Imported { .. } if bbox.west < bbox.east || bbox.south < bbox.north => {
+                format!("ST_Intersects(extent, {})", bound.geometry(&Geometry::of_box(bbox)))
+            }
+            _ => bound.filter(&Filter::intersects(Geometry::of_box(bbox).to_geo())),
+        }));
         match self {
             Self::Imported { .. } => exactly,
             Self::Table { .. } => format!("({} AND {exactly})", self.may_meet(region, bound)),

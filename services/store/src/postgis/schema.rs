@@ -7,7 +7,10 @@ use super::database::{Database, sql_state};
 use crate::StoreError;
 
 /// Every file in `migrations/`, in order. The schema's version is the number applied.
-const MIGRATIONS: &[(&str, &str)] = &[("objects", include_str!("../../../../migrations/0001_objects.sql"))];
+const MIGRATIONS: &[(&str, &str)] = &[
+    ("objects", include_str!("../../../../migrations/0001_objects.sql")),
+    ("table triggers", include_str!("../../../../migrations/0002_table_triggers.sql")),
+];
 const KNOWN: i64 = MIGRATIONS.len() as i64;
 
 impl Database {
@@ -15,6 +18,7 @@ impl Database {
     pub async fn migrate(&self) -> Result<(), StoreError> {
         let explain = |error| self.explain(error);
         let mut connection = self.connect().await?;
+        self.check_encoding(&mut connection).await?;
         // Held until the connection closes, so that two first imports do not both create the extension.
         connection
             .execute("SELECT pg_advisory_lock(hashtext('quadrat.migrations'))")
@@ -44,6 +48,7 @@ impl Database {
 
     /// Checks for PostGIS, the right schema and at least one region.
     pub(super) async fn check_imported(&self, connection: &mut PgConnection) -> Result<(), StoreError> {
+        self.check_encoding(connection).await?;
         let database = self.to_string();
         if !self
             .holds(connection, "SELECT EXISTS (SELECT FROM pg_extension WHERE extname = 'postgis')")
@@ -61,6 +66,12 @@ impl Database {
             0 | KNOWN => Err(StoreError::NothingImported { database }),
             found => Err(StoreError::SchemaTooOld { database, found, known: KNOWN }),
         }
+    }
+
+    /// Names come in every script, and the order of texts goes by their UTF-8.
+    async fn check_encoding(&self, connection: &mut PgConnection) -> Result<(), StoreError> {
+        let is_utf8 = self.holds(connection, "SELECT getdatabaseencoding() = 'UTF8'").await?;
+        if is_utf8 { Ok(()) } else { Err(StoreError::NotUtf8 { database: self.to_string() }) }
     }
 
     /// The schema's version, 0 if there is none. One newer than this program is an error.

@@ -63,14 +63,14 @@ pub(super) fn page(relation: Relation, query: &Query, keys: &[SortKey]) -> State
             FROM (SELECT {passes} AS passes FROM {source} WHERE {candidate} LIMIT {COUNT_LIMIT} + 1) AS counted"
         ),
     };
-    let is_later_page = after.is_some() || *offset > 0;
+    let is_partial = after.is_some() || *offset > 0 || *limit == 0;
     planned_each_time(bound.into_statement(format!(
         "WITH page AS MATERIALIZED (
             SELECT {columns}{sort_columns} FROM {source} WHERE {candidate} AND {passes} AND {follows}
             ORDER BY {order}key OFFSET {offset} LIMIT {limit} + 1
         )
         SELECT {select_list}, matched
-        FROM (SELECT CASE WHEN {is_later_page} OR count(*) > {limit} THEN ({count}) END AS matched FROM page) AS size
+        FROM (SELECT CASE WHEN {is_partial} OR count(*) > {limit} THEN ({count}) END AS matched FROM page) AS size
         LEFT JOIN page ON true
         ORDER BY {order}key"
     )))

@@ -4,12 +4,15 @@ use quadrat_model::{Collection, GeometryType, Kind, Layer, Schema, TypeSet};
 use sqlx::{AssertSqlSafe, PgConnection};
 
 use super::columns::{self, Column};
-use super::{Table, TableChoice};
+use super::{Freshness, Table, TableChoice};
 use crate::StoreError;
 use crate::postgis::Database;
 
+/// The key of last resort.
+const NUMBERED: &str = "row_number()";
+
 /// What is wrong, as the end of a sentence about the table, or what the database said.
-enum Fault {
+pub(super) enum Fault {
     Table(String),
     Database(sqlx::Error),
 }
@@ -20,6 +23,17 @@ impl From<sqlx::Error> for Fault {
     }
 }
 
+impl Fault {
+    pub(super) fn explain(self, database: &Database, table: &str) -> StoreError {
+        match self {
+            Self::Table(fault) => {
+                StoreError::Table { database: database.to_string(), table: table.into(), fault }
+            }
+            Self::Database(error) => database.explain(error),
+        }
+    }
+}
+
 impl Table {
     pub(in crate::postgis) async fn inspect(
         database: &Database,
@@ -27,22 +41,22 @@ impl Table {
         choice: &TableChoice,
         layer: Layer,
     ) -> Result<Self, StoreError> {
-        inspect(connection, choice, layer).await.map_err(|fault| match fault {
-            Fault::Table(fault) => {
-                StoreError::Table { database: database.to_string(), table: choice.name.clone(), fault }
-            }
-            Fault::Database(error) => database.explain(error),
-        })
+        inspect(connection, choice, layer).await.map_err(|fault| fault.explain(database, &choice.name))
     }
 }
 
+/// A table's full name as SQL, its own name, and its comment.
+pub(super) async fn find(
+    connection: &mut PgConnection,
+    name: &str,
+) -> Result<(String, String, Option<String>), Fault> {
+    let found =
+        sqlx::query_as(include_str!("../sql/find_table.sql")).bind(name).fetch_optional(connection).await?;
+    found.ok_or_else(|| Fault::Table("does not exist; name a table or view as SCHEMA.NAME".into()))
+}
+
 async fn inspect(connection: &mut PgConnection, choice: &TableChoice, layer: Layer) -> Result<Table, Fault> {
-    let found = sqlx::query_as(include_str!("../sql/find_table.sql"))
-        .bind(&choice.name)
-        .fetch_optional(&mut *connection);
-    let (table, name, comment): (String, String, Option<String>) = found
-        .await?
-        .ok_or_else(|| Fault::Table("does not exist; name a table or view as SCHEMA.NAME".into()))?;
+    let (table, name, comment) = find(connection, &choice.name).await?;
     let columns = columns::of(connection, &table).await?;
     if columns.is_empty() {
         return Err(Fault::Table(format!(
@@ -83,14 +97,19 @@ async fn inspect(connection: &mut PgConnection, choice: &TableChoice, layer: Lay
     );
     let collection = Collection {
         id: choice.collection.clone().unwrap_or_else(|| name.clone()),
-        description: choice.description.clone().or(comment).unwrap_or_else(|| format!("The features of {name}")),
+        description: choice
+            .description
+            .clone()
+            .or(comment)
+            .unwrap_or_else(|| format!("The features of {name}")),
         title: choice.title.clone().unwrap_or(name),
         layer,
         schema,
         types: TypeSet::All,
         filters: Vec::new(),
     };
-    Ok(Table { collection, source, srid: shape.srid, sag: shape.sag, expiry: choice.expiry })
+    let freshness = Freshness::new(table, choice.expiry, key.starts_with(NUMBERED));
+    Ok(Table { collection, source, srid: shape.srid, sag: shape.sag, freshness })
 }
 
 /// The column that a setting names, if it names one.
@@ -154,7 +173,7 @@ async fn key(
         "{table} has no key, so its rows are numbered anew in every query, which is slow; give it a unique column `id`"
     );
     let all: Vec<&str> = columns.iter().map(|column| column.quoted.as_str()).collect();
-    Ok((Kind::Integer, format!("row_number() OVER (ORDER BY ROW({})::text COLLATE \"C\")", all.join(", "))))
+    Ok((Kind::Integer, format!("{NUMBERED} OVER (ORDER BY ROW({})::text COLLATE \"C\")", all.join(", "))))
 }
 
 async fn is_distinct(connection: &mut PgConnection, table: &str, column: &Column) -> sqlx::Result<bool> {

@@ -1,18 +1,21 @@
 //! A table or view of the user's, published as a layer.
 
 mod columns;
+mod freshness;
 mod inspect;
+mod trigger;
 
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
 use chrono::{DateTime, NaiveDate, NaiveTime, Utc};
 use quadrat_model::json::{self, Json};
-use quadrat_model::{BBox, Collection, Feature, FeatureKey, Geometry, Kind, Value, Version};
+use quadrat_model::{BBox, Collection, Feature, FeatureKey, Geometry, Kind, Value};
 use sqlx::Row;
 use sqlx::postgres::PgRow;
 
 use super::bound::{Bound, any_of};
 use super::relation::damaged;
+use freshness::Freshness;
 
 /// A larger box is not transformed into a table's SRID: few projections are good for more.
 const MOST_DEGREES: f64 = 20.0;
@@ -34,7 +37,7 @@ pub struct TableChoice {
     pub geometry_column: Option<String>,
     /// The date or timestamp that `datetime` is about.
     pub time_column: Option<String>,
-    /// How long its parcels are served at most. Not zero.
+    /// How long its parcels are served at most, while it has no triggers. Not zero.
     pub expiry: Duration,
 }
 
@@ -46,21 +49,10 @@ pub(super) struct Table {
     srid: Option<i32>,
     /// Degrees by which an edge that is straight in that SRID may stray from one that is straight in degrees.
     sag: f64,
-    expiry: Duration,
+    pub(super) freshness: Freshness,
 }
 
 impl Table {
-    /// Nothing says when the table changes, so it is taken to change whenever its expiry comes round.
-    /// That goes by the clock, so that all nodes agree.
-    pub(super) fn version(&self) -> Version {
-        let period = self.expiry.as_micros();
-        Version((since_1970().as_micros() / period * period) as i64)
-    }
-
-    pub(super) fn time_to_expiry(&self) -> Duration {
-        self.expiry - Duration::from_micros((since_1970().as_micros() % self.expiry.as_micros()) as u64)
-    }
-
     pub(super) fn is_in_degrees(&self) -> bool {
         self.srid == Some(4326)
     }
@@ -147,8 +139,4 @@ fn scalar(row: &PgRow, column: usize, kind: Kind) -> sqlx::Result<Option<Value<'
         }
         _ => row.try_get::<Option<&str>, _>(column)?.map(|text| Value::Text(text.into())),
     })
-}
-
-fn since_1970() -> Duration {
-    SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default()
 }
