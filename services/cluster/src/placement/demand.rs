@@ -90,6 +90,11 @@ impl Recent {
         }
     }
 
+    pub(super) fn forget_before(&mut self, time: Time) {
+        self.reports.retain(|(at, _)| *at >= time);
+        self.samples = self.reports.iter().map(|(_, demand)| demand.samples.len()).sum();
+    }
+
     pub(super) fn samples(&self) -> usize {
         self.samples
     }

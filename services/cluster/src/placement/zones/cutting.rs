@@ -7,7 +7,7 @@ use crate::placement::demand::Mass;
 
 /// How much better load and data must divide before a cut goes along a zone's length. Slender zones
 /// put more queries on a border.
-const WORTH_A_SLENDER_ZONE: f64 = 0.15;
+const WORTH_A_SLENDER_ZONE: f64 = 0.06;
 
 /// The thesis's cut: through the middle of the longer side.
 pub(super) fn at_midpoint(zone: BBox) -> Cut {

@@ -27,10 +27,10 @@ const LEND_FOR: Duration = Duration::from_secs(20);
 const TOLERATED_EXCESS: f64 = 0.15;
 const PATIENCE: Duration = Duration::from_secs(3);
 
-/// Once zones have moved, less is tolerated for a while. Otherwise they could stop just short of the
-/// threshold, and move again whenever noise crosses it.
-const SETTLED_EXCESS: f64 = 0.03;
-const SETTLING: Duration = Duration::from_secs(10);
+/// The first move after a change in load rests on few samples, or on stale ones. So for this long after
+/// it, only noise is tolerated. Otherwise zones could stop just short of the threshold, and move again
+/// whenever noise crosses it.
+const SETTLING: Duration = Duration::from_secs(15);
 
 /// Borders shift only if that relieves the busiest node of this share of what is tolerated. Parcels
 /// cannot be divided, so some excess may have to stay.
@@ -137,6 +137,7 @@ pub struct Zones {
     maps: Maps,
     recent: Recent,
     changed_at: Time,
+    settled_at: Time,
     uneven_since: Option<Time>,
 }
 
@@ -148,38 +149,48 @@ impl Zones {
             maps: Maps::default(),
             recent: Recent::new(density),
             changed_at: Time::ZERO,
+            settled_at: Time::ZERO,
             uneven_since: None,
         }
     }
 
     fn rebalance(&mut self, revision: &Revision, tree: &mut Tree, now: Time) {
+        match self.fairer(revision, tree, now) {
+            None => self.uneven_since = None,
+            Some((fairer, how)) if now >= *self.uneven_since.get_or_insert(now) + PATIENCE => {
+                tracing::info!("{how}");
+                *tree = fairer;
+                if now >= self.settled_at {
+                    self.settled_at = now + SETTLING;
+                    // The load has changed, so what came before would only blur the next moves.
+                    self.recent.forget_before(now.saturating_sub(PATIENCE));
+                }
+            }
+            Some(_) => {}
+        }
+    }
+
+    /// A map that is enough of an improvement, and what makes it so.
+    fn fairer(&self, revision: &Revision, tree: &Tree, now: Time) -> Option<(Tree, &'static str)> {
         let samples = self.recent.samples() as f64 / revision.nodes.len() as f64;
         // Load that is served from copies is spread already, and dilutes any excess.
         let movable = self.recent.placed_share().max(revision.data_share);
         let excess = |tree: &Tree| (revision.burdens(tree).into_values().fold(1.0, f64::max) - 1.0) * movable;
+        let noise = movable / samples.sqrt();
+        let tolerated = if now < self.settled_at { 2.5 * noise } else { TOLERATED_EXCESS + 3.0 * noise };
         let before = excess(tree);
-        let tolerated = if now < self.changed_at + SETTLING { SETTLED_EXCESS } else { TOLERATED_EXCESS };
-        let tolerated = tolerated + 3.0 * movable / samples.sqrt();
         if samples < LEAST_SAMPLES || before <= tolerated {
-            self.uneven_since = None;
-            return;
+            return None;
         }
-        if now < *self.uneven_since.get_or_insert(now) + PATIENCE {
-            return;
+        let moves =
+            std::iter::successors(revision.with_idlest_moved(tree), |tree| revision.with_idlest_moved(tree));
+        if let Some(moved) = moves.take(MOST_MOVES).last() {
+            return Some((moved, "underloaded nodes rejoin where the load is"));
         }
-        let first_move = revision.with_idlest_moved(tree);
-        if let Some(moved) =
-            std::iter::successors(first_move, |tree| revision.with_idlest_moved(tree)).take(MOST_MOVES).last()
-        {
-            tracing::info!("underloaded nodes rejoin where the load is");
-            *tree = moved;
-        } else if self.options.split_at == SplitAt::Even {
-            let shifted = revision.with_borders_shifted(tree);
-            if excess(&shifted) < before - WORTHWHILE_RELIEF * tolerated {
-                tracing::info!("borders shift to where the load divides evenly");
-                *tree = shifted;
-            }
-        }
+        let shifted =
+            (self.options.split_at == SplitAt::Even).then(|| revision.with_borders_shifted(tree))?;
+        let relieves = excess(&shifted) < before - WORTHWHILE_RELIEF * tolerated;
+        relieves.then_some((shifted, "borders shift to where the load divides evenly"))
     }
 }
 
