@@ -18,22 +18,36 @@ Place = dict[str, str]
 """A box's edges and centre, in degrees."""
 
 
-def scatter(seed: str) -> Iterator[Place]:
-    """Endless places. They are drawn to the centimetre, so in practice none comes twice."""
+def scatter(seed: str, shift: tuple[float, float] = (0, 0)) -> Iterator[Place]:
+    """Endless places. They are drawn to the centimetre, so in practice none comes twice.
+
+    `shift` moves their centre east and north, in metres.
+    """
     chance = random.Random(seed)
     while True:
         east, north = chance.gauss(), chance.gauss()
         if max(abs(east), abs(north)) < SIGMAS:
-            lon = LON + east * SIGMA_METRES * LON_PER_METRE
-            lat = LAT + north * SIGMA_METRES * LAT_PER_METRE
-            yield {
-                "lon": f"{lon:.7f}",
-                "lat": f"{lat:.7f}",
-                "west": f"{lon - HALF_WIDTH:.7f}",
-                "south": f"{lat - HALF_HEIGHT:.7f}",
-                "east": f"{lon + HALF_WIDTH:.7f}",
-                "north": f"{lat + HALF_HEIGHT:.7f}",
-            }
+            yield place_at(shift[0] + east * SIGMA_METRES, shift[1] + north * SIGMA_METRES)
+
+
+def spread(seed: str, side: float) -> Iterator[Place]:
+    """Endless places, all equally likely, in a square with this side in metres."""
+    chance = random.Random(seed)
+    while True:
+        yield place_at((chance.random() - 0.5) * side, (chance.random() - 0.5) * side)
+
+
+def place_at(east: float, north: float) -> Place:
+    """The place that is so many metres from downtown."""
+    lon, lat = LON + east * LON_PER_METRE, LAT + north * LAT_PER_METRE
+    return {
+        "lon": f"{lon:.7f}",
+        "lat": f"{lat:.7f}",
+        "west": f"{lon - HALF_WIDTH:.7f}",
+        "south": f"{lat - HALF_HEIGHT:.7f}",
+        "east": f"{lon + HALF_WIDTH:.7f}",
+        "north": f"{lat + HALF_HEIGHT:.7f}",
+    }
 
 
 def scatter_in_pgbench() -> str:

@@ -51,15 +51,18 @@ def rows(result: Result) -> list[list[str]]:
     ]
 
 
-def conditions(stage: Stage) -> str:
+def machine(database_url: str) -> str:
     model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 2**30
     sql = """SELECT format('PostgreSQL %s, PostGIS %s',
         split_part(current_setting('server_version'), ' ', 1), postgis_lib_version())"""
-    postgis = output_of(["psql", "--no-psqlrc", "--tuples-only", stage.database_url], sql).strip()
+    postgis = output_of(["psql", "--no-psqlrc", "--tuples-only", database_url], sql).strip()
+    return f"{model[1] if model else os.uname().machine}, {os.cpu_count()} cores, {memory:.0f} GiB. {postgis}"
+
+
+def conditions(stage: Stage) -> str:
     nginx = subprocess.run(["nginx", "-v"], capture_output=True, text=True).stderr.partition("/")[2].strip()
     return (
-        f"{model[1] if model else os.uname().machine}, {os.cpu_count()} cores, {memory:.0f} GiB. "
-        f"{postgis}, tipg {version('tipg')}, nginx {nginx}.\n"
+        f"{machine(stage.database_url)}, tipg {version('tipg')}, nginx {nginx}.\n"
         f"{CONNECTIONS} connections, {stage.seconds} s a timed run."
     )

@@ -1,0 +1,67 @@
+"""Several nodes on one database, and what their internal ports say."""
+
+import http.client
+import json
+import time
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from pathlib import Path
+
+from processes import HOST, BenchmarkError, free_port, serving
+
+WHOLE_WITHIN_SECONDS = 10
+
+ZoneMap = dict[str, list[list[float]]]
+"""Each live node's zones, by its id."""
+
+
+@dataclass(frozen=True)
+class Node:
+    port: int
+    internal_port: int
+    has_cache: bool
+
+    def metric(self, name: str) -> float:
+        lines = (line.split() for line in self.read("/metrics").splitlines())
+        return next(float(line[1]) for line in lines if line[0] == f"quadrat_{name}")
+
+    def zones(self) -> ZoneMap:
+        return {node["id"]: node["zones"] for node in json.loads(self.read("/cluster"))["nodes"]}
+
+    def read(self, path: str) -> str:
+        with closing(http.client.HTTPConnection(HOST, self.internal_port, timeout=30)) as connection:
+            connection.request("GET", path)
+            return connection.getresponse().read().decode()
+
+
+class Fleet(ExitStack):
+    """Its nodes end with the `with` block."""
+
+    def __init__(self, binary: Path, database_url: str, *flags: str, joined: bool = True) -> None:
+        super().__init__()
+        self.command = [str(binary), "serve", "--database-url", database_url, *flags]
+        self.joined = joined
+        self.nodes: list[Node] = []
+
+    def add(self, cache_bytes: int = 512 << 20) -> Node:
+        """Starts a node, and waits until all agree on its zone."""
+        port = free_port()
+        node = Node(port, next(other for other in iter(free_port, None) if other != port), cache_bytes > 0)
+        command = [*self.command, f"--listen={HOST}:{port}", f"--internal-listen={HOST}:{node.internal_port}"]
+        command.append(f"--cache-size={cache_bytes}")
+        if self.joined and self.nodes:
+            command.append(f"--join={HOST}:{self.nodes[0].internal_port}")
+        self.enter_context(serving(command, port, "/ready"))
+        self.nodes.append(node)
+        deadline = time.monotonic() + WHOLE_WITHIN_SECONDS
+        while self.joined and not self.is_whole():
+            if time.monotonic() > deadline:
+                raise BenchmarkError(f"{len(self.nodes)} nodes did not agree on their zones")
+            time.sleep(0.1)
+        return node
+
+    def is_whole(self) -> bool:
+        first, *others = (node.zones() for node in self.nodes)
+        owners = sum(bool(zones) for zones in first.values())
+        is_complete = (len(first), owners) == (len(self.nodes), sum(node.has_cache for node in self.nodes))
+        return is_complete and all(other == first for other in others)
