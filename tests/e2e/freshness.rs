@@ -101,7 +101,7 @@ fn check_under_load(nodes: &[Server], collection: &str, change: impl Fn(u64)) {
 
 /// Zones that move would hand the far parcel over in the middle of a check.
 fn still(flags: &[&'static str]) -> Vec<&'static str> {
-    [flags, &["--rebalance", "false"]].concat()
+    [flags, &["--placement", "zones:rebalance=false"]].concat()
 }
 
 #[test]

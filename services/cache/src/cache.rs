@@ -186,6 +186,12 @@ impl Cache {
         self.state.write().resident.admit(version, layer, &parcels);
     }
 
+    /// From now on evicts the parcels farthest from this longitude and latitude first (Lübbe's thesis,
+    /// 3.3.2), or without one the least recently used.
+    pub fn set_focus(&self, focus: Option<[f64; 2]>) {
+        self.state.write().resident.set_focus(focus);
+    }
+
     /// Drops parcels.
     pub fn forget(&self, parcels: impl IntoIterator<Item = (Layer, Cell)>) {
         self.state.write().resident.forget(parcels);

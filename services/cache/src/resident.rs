@@ -42,10 +42,11 @@ pub(crate) struct Resident {
     budget: usize,
     versions: HashMap<Source, Version>,
     slots: HashMap<(Layer, Cell), Slot>,
-    /// The keys of `slots`, each with the tick of a use that need not be its latest.
+    /// The keys of `slots`, each with a worth that a later use may have raised.
     queue: BinaryHeap<Reverse<(u64, Layer, Cell)>>,
     /// Advances with each admission: finer differences of age could not change what is evicted.
     tick: u64,
+    focus: Option<[f64; 2]>,
     holdings: Holdings,
     parcel_bytes: usize,
 }
@@ -58,6 +59,7 @@ impl Resident {
             slots: HashMap::default(),
             queue: BinaryHeap::new(),
             tick: 0,
+            focus: None,
             holdings: Holdings::default(),
             parcel_bytes: 0,
         }
@@ -130,19 +132,18 @@ impl Resident {
         self.parcel_bytes += cost(&parcel);
         match self.slots.insert(key, Slot { parcel: Arc::new(parcel), used_at: AtomicU64::new(self.tick) }) {
             Some(replaced) => self.release(layer, &replaced.parcel),
-            None => self.queue.push(Reverse((self.tick, layer, loaded.cell))),
+            None => self.queue.push(Reverse((self.worth(&key), layer, loaded.cell))),
         }
     }
 
-    /// Least recently used first. The queue is put in order here, so that hits do not have to do it.
+    /// The least worth first. The queue is put in order here, so that hits do not have to do it.
     fn evict(&mut self) {
         while self.usage().bytes > self.budget
-            && let Some(Reverse((queued_at, layer, cell))) = self.queue.pop()
+            && let Some(Reverse((queued_worth, layer, cell))) = self.queue.pop()
         {
-            let used_at =
-                self.slots.get(&(layer, cell)).map_or(0, |slot| slot.used_at.load(Ordering::Relaxed));
-            if used_at > queued_at {
-                self.queue.push(Reverse((used_at, layer, cell)));
+            let worth = self.worth(&(layer, cell));
+            if worth > queued_worth {
+                self.queue.push(Reverse((worth, layer, cell)));
             } else {
                 self.remove(layer, cell);
             }
@@ -166,11 +167,30 @@ impl Resident {
             self.remove(layer, cell);
         }
         if self.queue.len() > 2 * self.slots.len() {
-            let places = self
-                .slots
-                .iter()
-                .map(|((layer, cell), slot)| Reverse((slot.used_at.load(Ordering::Relaxed), *layer, *cell)));
-            self.queue = places.collect();
+            self.requeue();
+        }
+    }
+
+    pub(crate) fn set_focus(&mut self, focus: Option<[f64; 2]>) {
+        if std::mem::replace(&mut self.focus, focus) != focus {
+            self.requeue();
+        }
+    }
+
+    fn requeue(&mut self) {
+        self.queue = self.slots.keys().map(|key| Reverse((self.worth(key), key.0, key.1))).collect();
+    }
+
+    /// The more recently used, or the nearer to the focus if there is one, the more.
+    fn worth(&self, key: &(Layer, Cell)) -> u64 {
+        match (self.slots.get(key), self.focus) {
+            (None, _) => 0,
+            (Some(slot), None) => slot.used_at.load(Ordering::Relaxed),
+            (Some(_), Some([x, y])) => {
+                let centre = key.1.centre();
+                // The bits of positive numbers are in the order of the numbers.
+                !((centre[0] - x) * y.to_radians().cos()).hypot(centre[1] - y).to_bits()
+            }
         }
     }
 

@@ -205,6 +205,17 @@ async fn eviction_keeps_to_the_budget_and_spares_what_is_in_use() {
 }
 
 #[tokio::test]
+async fn a_focused_cache_keeps_what_is_near_however_long_ago_it_was_used() {
+    let (_, cache) = cached(town(), 128 << 10);
+    cache.set_focus(Some([0.0, 0.0]));
+    let spot = |n: u32| square(f64::from(n % 10) * 500.0, f64::from(n / 10) * 500.0, 200.0);
+    for n in 0..100 {
+        check(&cache, spot(n), "").await;
+    }
+    assert_eq!([check(&cache, spot(0), "").await, check(&cache, spot(99), "").await], [Hit, Miss]);
+}
+
+#[tokio::test]
 async fn a_query_that_is_too_large_evicts_nothing_and_is_tried_once() {
     let (store, cache) = cached(town(), 256 << 10);
     check(&cache, square(1010.0, 1010.0, 500.0), "").await;

@@ -4,11 +4,13 @@ use std::net::{IpAddr, SocketAddr};
 use std::time::SystemTime;
 
 use anyhow::{Context, bail};
-use quadrat_cluster::Settings;
-use quadrat_cluster::placement::zones::{Indicator, Options, SplitAt, Zones};
+use quadrat_cluster::placement::Choice;
+use quadrat_cluster::{NodeId, Settings};
 use quadrat_server::{Credentials, Peering};
 use quadrat_store::Dataset;
 use xxhash_rust::xxh3::xxh3_64;
+
+use crate::density::DensityArguments;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Cluster (peers share the secret in QUADRAT_CLUSTER_SECRET)")]
@@ -21,22 +23,12 @@ pub(crate) struct PeeringArguments {
     #[arg(long, env = "QUADRAT_ADVERTISE_URL", value_name = "URL", value_parser = internal_url)]
     advertise_url: Option<String>,
 
-    /// How parcels are spread over nodes
-    #[arg(long, env = "QUADRAT_PLACEMENT", value_name = "NAME", default_value = "zones", value_parser = ["zones"])]
-    placement: String,
+    /// How parcels are spread over nodes: zones, delaunay, springs, dema, bema, mmema, ring or cooperative
+    #[arg(long, env = "QUADRAT_PLACEMENT", value_name = "NAME[:OPTION=VALUE,...]", default_value = "zones")]
+    placement: Choice,
 
-    /// Whose zone a newcomer splits: rate, memory, mix, mix:SHARE or random
-    #[arg(long, env = "QUADRAT_SPLIT_INDICATOR", value_name = "NAME", default_value = "rate")]
-    split_indicator: Indicator,
-
-    /// Where a zone is cut: even (by load and data) or midpoint
-    #[arg(long, env = "QUADRAT_SPLIT_AT", value_name = "NAME", default_value = "even")]
-    split_at: SplitAt,
-
-    /// Whether zones follow the load between joins
-    #[arg(long, env = "QUADRAT_REBALANCE", value_name = "BOOL", default_value = "true", action = clap::ArgAction::Set)]
-    #[arg(value_parser = clap::builder::BoolishValueParser::new())]
-    rebalance: bool,
+    #[command(flatten)]
+    density: DensityArguments,
 
     /// The queries a second for each node at which the scale indicator is 1
     #[arg(long, env = "QUADRAT_TARGET_LOAD", value_name = "RATE", default_value_t = 10_000)]
@@ -95,12 +87,11 @@ impl PeeringArguments {
         dataset: Dataset,
         settings: &str,
     ) -> anyhow::Result<Peering> {
-        let settings = xxh3_64(format!("{} {settings}", self.placement).as_bytes());
+        let settings = xxh3_64(format!("{} {settings}", self.placement.name()).as_bytes());
         let credentials = Credentials::new(&url, secret().as_deref(), dataset.identity, settings)
             .context("QUADRAT_CLUSTER_SECRET must be printable text on one line")?;
         let born = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_micros() as u64;
-        let options =
-            Options { indicator: self.split_indicator, split_at: self.split_at, rebalances: self.rebalance };
+        let placement = self.placement.build(NodeId::of(&url), self.density.or(dataset.density)?);
         Ok(Peering {
             settings: Settings {
                 seed: born ^ xxh3_64(url.as_bytes()),
@@ -109,7 +100,7 @@ impl PeeringArguments {
                 seeds: self.join,
                 capacity: capacity as u64,
             },
-            placement: Box::new(Zones::new(options, dataset.density)),
+            placement,
             credentials,
             target_load: self.target_load.into(),
         })

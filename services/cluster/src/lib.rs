@@ -11,7 +11,7 @@ mod protocol;
 
 pub use cluster::Cluster;
 pub use network::{Network, Request, Response};
-pub use protocol::{Member, NodeId, Protocol, Settings, Status};
+pub use protocol::{Answered, Member, NodeId, Protocol, Settings, Status};
 
 /// Nodes work together only if this is the same. It changes with any message, and with the grid.
 pub const PROTOCOL_VERSION: u32 = 1;

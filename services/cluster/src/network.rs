@@ -6,7 +6,7 @@ use quadrat_model::grid::Cell;
 use quadrat_model::{Layer, Version};
 use serde::{Deserialize, Serialize};
 
-use crate::Time;
+use crate::{NodeId, Time};
 
 /// The world outside a node.
 #[async_trait]
@@ -41,6 +41,15 @@ pub enum Request {
         /// Their cells.
         cells: Vec<Cell>,
     },
+    /// Say who may have these parcels, and note that the asker is about to.
+    Locate {
+        /// Their layer.
+        layer: Layer,
+        /// Their cells.
+        cells: Vec<Cell>,
+        /// Who asks.
+        asker: NodeId,
+    },
     /// These parcels are yours now.
     Take(Bundle),
 }
@@ -54,6 +63,8 @@ pub enum Response {
     AskTheStore,
     /// To a request to lend.
     Parcels(Bundle),
+    /// For each cell that was to be located, nodes with the cell of their parcel, the likeliest first.
+    Holders(Vec<Vec<(NodeId, Cell)>>),
     /// The parcels were taken.
     Taken,
     /// The node could not do it.

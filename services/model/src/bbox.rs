@@ -31,6 +31,18 @@ impl BBox {
         Self::new(point.x, point.y, point.x, point.y)
     }
 
+    /// The box that holds all but the outermost half a percent of the points on each side, so that a
+    /// ferry line's far end does not stretch it.
+    pub fn of_most(points: &[[f64; 2]]) -> Option<Self> {
+        let range = |axis: usize| {
+            let mut values: Vec<f64> = points.iter().map(|point| point[axis]).collect();
+            values.sort_by(f64::total_cmp);
+            let outliers = values.len() / 200;
+            Some((*values.get(outliers)?, values[values.len() - 1 - outliers]))
+        };
+        range(0).zip(range(1)).map(|(x, y)| Self::new(x.0, y.0, x.1, y.1))
+    }
+
     /// The smallest box that holds both.
     #[must_use]
     pub fn union(self, other: Self) -> Self {

@@ -28,6 +28,11 @@ impl Cell {
     /// The only cell of level 0. It holds every feature, even those that have no geometry.
     pub const ROOT: Self = Self { level: 0, row: 0, column: 0 };
 
+    /// The cell of `level` that holds a longitude and latitude.
+    pub fn at(level: u8, [x, y]: [f64; 2]) -> Self {
+        Self { level, row: *indices(level, 90.0, y, y).start(), column: *indices(level, 180.0, x, x).start() }
+    }
+
     /// The length of a side at `level`, in degrees.
     pub fn side(level: u8) -> f64 {
         360.0 / f64::from(1_u32 << level.min(31))

@@ -12,7 +12,7 @@ use crate::world::{self, TYPES};
 const BYPASS: &str = "quadrat; fwd=bypass";
 
 /// Neither moving zones nor an expiring table may turn a repeat into a miss.
-const STEADY: [&str; 4] = ["--rebalance", "false", "--table-expiry", "4000000000"];
+const STEADY: [&str; 4] = ["--placement", "zones:rebalance=false", "--table-expiry", "4000000000"];
 
 /// The kinds of query, each of which has to be seen to straddle zones.
 const KINDS: [&str; 10] = [

@@ -46,7 +46,8 @@ fn sigterm_hands_parcels_over_also_on_the_steward() {
 #[test]
 fn retiring_hands_parcels_over_and_spares_the_busy_the_entry_and_the_last() {
     let town = Town::new();
-    let (questions, mut nodes) = (town.questions(80), town.cluster(3, &["--rebalance", "false"]));
+    let (questions, mut nodes) =
+        (town.questions(80), town.cluster(3, &["--placement", "zones:rebalance=false"]));
     town.add_entry(&mut nodes);
     misses(&questions, &nodes);
     let retire = |node: &Server| {

@@ -41,8 +41,10 @@ fn connections_between_peers_stay_open() {
 fn hot_parcels_are_copied_to_the_node_that_is_asked_and_stay_within_an_eighth_of_its_cache() {
     const SHARE: f64 = (2 << 20) as f64 / 8.0;
     let town = Town::new();
-    let (questions, nodes) =
-        (town.questions(60), town.cluster(2, &["--cache-size", "2MiB", "--rebalance", "false"]));
+    let (questions, nodes) = (
+        town.questions(60),
+        town.cluster(2, &["--cache-size", "2MiB", "--placement", "zones:rebalance=false"]),
+    );
     let [asked, owner] = &nodes[..] else { unreachable!() };
     let owners_part = |index: usize| {
         let before = owner.metric("served_total");

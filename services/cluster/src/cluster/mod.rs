@@ -1,6 +1,7 @@
 //! A node's cache as part of a cluster's.
 
 mod plan;
+mod probe;
 mod transfer;
 
 use std::sync::Arc;
@@ -12,6 +13,7 @@ use quadrat_model::{Page, Query};
 use quadrat_store::StoreError;
 
 use crate::copies::Copies;
+use crate::placement::Directory;
 use crate::{Network, NodeId, Protocol, Request, Response, Time};
 
 /// One node: its cache, its side of the protocol, and the way to its peers.
@@ -27,6 +29,7 @@ pub struct Cluster {
 struct State {
     protocol: Protocol,
     copies: Copies,
+    directory: Directory,
     /// Peers that have just failed to answer, and until when they are not asked.
     shunned: HashMap<NodeId, Time>,
     /// The digest of the placement for which parcels were last handed over.
@@ -45,6 +48,7 @@ impl Cluster {
             handed_over: protocol.digest(),
             protocol,
             copies,
+            directory: Directory::default(),
             shunned: HashMap::default(),
             served: 0.0,
             served_from_copies: 0.0,
@@ -79,6 +83,7 @@ impl Cluster {
                 }
             }
             Request::Lend { layer, cells } => Response::Parcels(self.cache.bundle(layer, &cells)),
+            Request::Locate { layer, cells, asker } => Response::Holders(self.locate(layer, &cells, asker)),
             Request::Take(bundle) => {
                 self.cache.admit(bundle, |_, _| true);
                 Response::Taken

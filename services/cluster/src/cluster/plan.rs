@@ -26,6 +26,8 @@ struct Plan {
     elsewhere: ByPeer<Cell>,
     /// Cells of ours that another node may still have.
     lent: ByPeer<Cell>,
+    /// Cells of ours that a directory may know a holder of, by the node that keeps it, which may be this one.
+    listed: ByPeer<Cell>,
 }
 
 impl Cluster {
@@ -40,8 +42,8 @@ impl Cluster {
         hops: u8,
     ) -> Result<Option<Gathered>, StoreError> {
         let selection = &query.selection;
-        let Plan { here, copied, elsewhere, lent } = self.plan(selection, cells, hops);
-        if elsewhere.0.is_empty() && lent.0.is_empty() {
+        let Plan { here, copied, elsewhere, lent, listed } = self.plan(selection, cells, hops);
+        if elsewhere.0.is_empty() && lent.0.is_empty() && listed.0.is_empty() {
             return self.gather_here(selection, &here, &copied, whole).await;
         }
         // Boxed, so that the future of a request that stays here is small.
@@ -56,6 +58,7 @@ impl Cluster {
             });
             let own = async {
                 self.borrow(selection.layer, lent).await;
+                self.probe(selection, listed).await;
                 self.gather_here(selection, &here, &copied, whole).await
             };
             let (own, responses) = join(own, join_all(parts)).await;
@@ -77,17 +80,32 @@ impl Cluster {
 
     fn plan(&self, selection: &Selection, cells: Vec<Cell>, hops: u8) -> Plan {
         let Selection { layer, types, .. } = selection;
-        let mut plan =
-            Plan { here: Vec::new(), copied: Vec::new(), elsewhere: ByPeer::new(), lent: ByPeer::new() };
+        let mut plan = Plan {
+            here: Vec::new(),
+            copied: Vec::new(),
+            elsewhere: ByPeer::new(),
+            lent: ByPeer::new(),
+            listed: ByPeer::new(),
+        };
         let state = &mut *self.state.lock();
         if state.protocol.is_alone() || hops >= MOST_HOPS {
             return Plan { here: cells, ..plan };
         }
+        let centre = cells
+            .first()
+            .zip(cells.last())
+            .map(|(first, last)| [0, 1].map(|axis| first.centre()[axis].midpoint(last.centre()[axis])));
+        if let Some(node) = centre.and_then(|centre| state.protocol.placement().schedule(centre, hops))
+            && let Some(url) = state.reach(node, &*self.network)
+        {
+            return Plan { elsewhere: ByPeer(vec![(node, url.into(), cells)]), ..plan };
+        }
+        let copies = state.protocol.placement().copies_hot_parcels();
         for cell in cells {
             let is_complete = || self.cache.is_complete(*layer, cell, types);
             let owner = state.protocol.placement().owner(*layer, cell);
             if let Some(owner) = owner.filter(|owner| *owner != state.protocol.id()) {
-                if state.copies.serves((*layer, cell), is_complete) {
+                if copies && state.copies.serves((*layer, cell), is_complete) {
                     plan.copied.push(cell);
                 } else if let Some(url) = state.reach(owner, &*self.network) {
                     plan.elsewhere.add(owner, url, cell);
@@ -98,6 +116,12 @@ impl Cluster {
                 && !is_complete()
             {
                 plan.lent.add(lender, url, cell);
+            } else if let Some(keeper) = state.protocol.placement().directory(*layer, cell)
+                && !is_complete()
+                && let Some(url) =
+                    if keeper == state.protocol.id() { Some("") } else { state.reach(keeper, &*self.network) }
+            {
+                plan.listed.add(keeper, url, cell);
             }
             plan.here.push(cell);
         }

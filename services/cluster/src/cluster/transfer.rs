@@ -39,6 +39,13 @@ impl Cluster {
             if std::mem::replace(&mut state.handed_over, state.protocol.digest()) == state.handed_over {
                 return;
             }
+            let (me, placement) = (state.protocol.id(), state.protocol.placement());
+            let focus = placement.focus(me).filter(|_| placement.evicts_by_distance());
+            self.cache.set_focus(focus);
+            // No placement gives parcels to nodes and queries too, and foci move all the time.
+            if placement.focus(me).is_some() {
+                return;
+            }
         }
         let mut resident = self.cache.inventory();
         resident.retain(|key| {

@@ -105,8 +105,9 @@ impl Recent {
         sum(|demand| demand.placed) / sum(|demand| demand.placed + demand.copied).max(f64::MIN_POSITIVE)
     }
 
-    /// Load and data, each adding up to one. A parcel's data counts once however often it is asked for.
-    pub(super) fn masses(&self, now: Time) -> Vec<Mass> {
+    /// The parcels that were asked for. Their loads add up to one, and so do their data, which count
+    /// once however often a parcel is asked for.
+    pub(super) fn parcels(&self, now: Time) -> BTreeMap<(Layer, Cell), Mass> {
         let mut parcels: BTreeMap<(Layer, Cell), Mass> = BTreeMap::new();
         let span = self.reports.front().map_or(0.0, |(at, _)| (now - *at).as_secs_f64());
         for (at, demand) in &self.reports {
@@ -125,14 +126,22 @@ impl Recent {
         }
         let (load, data) =
             parcels.values().fold((0.0, 0.0), |sums, mass| (sums.0 + mass.load, sums.1 + mass.data));
+        for mass in parcels.values_mut() {
+            (mass.load, mass.data) = (mass.load / load, mass.data / data);
+        }
+        parcels
+    }
+
+    /// The same, blended with the density of the data.
+    pub(super) fn masses(&self, now: Time) -> Vec<Mass> {
         let trust = if self.density.is_empty() {
             1.0
         } else {
             (self.samples as f64 / CONVINCING_SAMPLES).min(1.0 - LEAST_DENSITY)
         };
-        let sampled = parcels.into_values().map(|mass| Mass {
-            load: trust * mass.load / load,
-            data: trust * mass.data / data,
+        let sampled = self.parcels(now).into_values().map(|mass| Mass {
+            load: trust * mass.load,
+            data: trust * mass.data,
             ..mass
         });
         let each = (1.0 - trust) / self.density.len() as f64;

@@ -1,10 +1,23 @@
 //! Measures a node's load, and samples where on the map it falls.
 
+use serde::{Deserialize, Serialize};
+
 use crate::Time;
 use crate::placement::{Demand, Sample};
 
 /// The most samples in one heartbeat.
 const MOST_SAMPLES: usize = 256;
+
+/// Running totals of the queries that came to a node from clients, whichever nodes then served them.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Answered {
+    /// All of them.
+    pub queries: u64,
+    /// Those for which the store was not asked.
+    pub hits: u64,
+    /// The time that it took to find their features.
+    pub microseconds: u64,
+}
 
 #[derive(Default)]
 pub(super) struct Meter {

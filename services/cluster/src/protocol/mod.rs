@@ -19,6 +19,7 @@ use xxhash_rust::xxh3::xxh3_64;
 pub use membership::NodeId;
 use membership::{Identity, Membership, Roster};
 use messages::{Bulletin, Digests, Heartbeat, Message, Stamp};
+pub use meter::Answered;
 use meter::Meter;
 
 use crate::Time;
@@ -58,6 +59,8 @@ pub struct Status {
     pub capacity: u64,
     /// It is handing its parcels over.
     pub is_leaving: bool,
+    /// What clients have asked it since it started.
+    pub answered: Answered,
 }
 
 /// A live node, as one node sees it.
@@ -73,6 +76,8 @@ pub struct Member {
     pub status: Status,
     /// The parts of the map that it owns.
     pub zones: Vec<BBox>,
+    /// The point that its queries gather round, in placements that have such.
+    pub focus: Option<[f64; 2]>,
 }
 
 /// The state machine.
@@ -209,6 +214,7 @@ impl Protocol {
             is_steward: node.id == steward,
             status: self.status_of(node.id).unwrap_or_default(),
             zones: self.placement.zones(node.id),
+            focus: self.placement.focus(node.id),
         });
         members.collect()
     }
@@ -222,6 +228,11 @@ impl Protocol {
     /// put here, with a sample of those, and from copies of other nodes' parcels.
     pub fn count_served(&mut self, placed: f64, copied: f64, sample: Option<Sample>) {
         self.meter.count(placed, copied, sample, &mut self.random);
+    }
+
+    /// Sets the totals that the next heartbeat reports.
+    pub fn set_answered(&mut self, answered: Answered) {
+        self.status.answered = answered;
     }
 
     /// A random index below `count`, or 0.

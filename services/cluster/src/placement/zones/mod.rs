@@ -115,11 +115,13 @@ pub struct Options {
     pub split_at: SplitAt,
     /// Whether zones follow the load between joins.
     pub rebalances: bool,
+    /// Whether hot parcels are copied to the nodes that are asked for them. Each node goes by its own choice.
+    pub copies: bool,
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Self { indicator: Indicator::Rate, split_at: SplitAt::Even, rebalances: true }
+        Self { indicator: Indicator::Rate, split_at: SplitAt::Even, rebalances: true, copies: true }
     }
 }
 
@@ -203,6 +205,10 @@ impl Placement for Zones {
         self.maps.previous.as_ref().map(|tree| tree.owner(cell.centre()))
     }
 
+    fn copies_hot_parcels(&self) -> bool {
+        self.options.copies
+    }
+
     fn includes(&self, node: NodeId) -> bool {
         !self.zones(node).is_empty()
     }
@@ -254,7 +260,7 @@ impl Placement for Zones {
     }
 
     fn encode(&self) -> Vec<u8> {
-        postcard::to_stdvec(&self.maps).expect("maps are plain data")
+        super::encode(&self.maps)
     }
 
     fn adopt(&mut self, encoded: &[u8]) -> Result<(), postcard::Error> {
