@@ -1,6 +1,6 @@
 //! Requests to peers, over connections that stay open.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::time::Duration;
 
 use async_trait::async_trait;
@@ -30,6 +30,8 @@ pub(crate) struct PeerClient {
     client: Client<HttpConnector, Body>,
     started: Instant,
     complaints: Mutex<HashMap<String, Instant>>,
+    /// Addresses that have not answered since they were last found silent.
+    silent: Mutex<HashSet<String>>,
 }
 
 impl PeerClient {
@@ -38,14 +40,15 @@ impl PeerClient {
         connector.set_nodelay(true);
         connector.set_connect_timeout(Some(PATIENCE));
         let client = Client::builder(TokioExecutor::new()).pool_timer(TokioTimer::new()).build(connector);
-        Self { credentials, client, started: Instant::now(), complaints: Mutex::default() }
+        let (complaints, silent) = Default::default();
+        Self { credentials, client, started: Instant::now(), complaints, silent }
     }
 
     /// Checks a peer's request, and says in the log why it is refused.
     pub(super) fn check(&self, request: &HeaderMap) -> Result<(), Refusal> {
         let checked = self.credentials.check_peer(request);
         checked.inspect_err(|refusal| {
-            self.complain(format!("refused the peer {}: {}", trust::sender(request), refusal.reason))
+            self.complain(format!("refused the peer {}: {}", trust::sender(request), refusal.reason));
         })
     }
 
@@ -64,7 +67,11 @@ impl PeerClient {
                 axum::body::to_bytes(Body::new(body), super::MOST_BYTES).await?,
             ))
         };
-        self.complain(match timeout(patience, exchange).await {
+        let outcome = timeout(patience, exchange).await;
+        if self.stays_silent(url, matches!(outcome, Ok(Ok(_)))) {
+            return None;
+        }
+        self.complain(match outcome {
             Ok(Ok((status, body))) if status.is_success() => return Some(body),
             Ok(Ok((StatusCode::UNAUTHORIZED | StatusCode::CONFLICT, reason))) => {
                 format!(
@@ -81,6 +88,19 @@ impl PeerClient {
             Err(_elapsed) => format!("the peer {url} did not answer in time"),
         });
         None
+    }
+
+    /// Whether it did not answer last time either. That is no news: nodes that have gone are called for an hour.
+    fn stays_silent(&self, url: &str, has_answered: bool) -> bool {
+        let mut silent = self.silent.lock();
+        if has_answered {
+            silent.remove(url);
+            return false;
+        }
+        if silent.len() > MOST_COMPLAINTS {
+            silent.clear();
+        }
+        !silent.insert(url.into())
     }
 
     fn complain(&self, complaint: String) {
