@@ -10,13 +10,34 @@ INSERT INTO quadrat.dataset DEFAULT VALUES;
 CREATE TABLE quadrat.regions (
     id integer GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
     name text NOT NULL UNIQUE,
+    -- Whether it has a partition of quadrat.elements.
     updatable boolean NOT NULL DEFAULT false,
+    -- West, south, east and north, if it holds only the objects that meet this box.
+    bbox double precision[] CHECK (cardinality(bbox) = 4),
+    -- Including those that are superseded.
+    object_count bigint NOT NULL DEFAULT 0,
     imported_at timestamptz NOT NULL DEFAULT now(),
-    -- How recent the data is, and where its updates come from, as far as the extract says.
+    -- When an update last changed one of its objects.
+    updated_at timestamptz,
+    -- How recent the data is: by the extract's header or a diff's state, or else by its newest edit.
     data_timestamp timestamptz,
+    -- Where its diffs come from, the last one that it includes, and the time up to which it includes
+    -- every change. A change file that is applied by itself moves none of these.
     replication_url text,
-    replication_sequence bigint
+    replication_sequence bigint,
+    replication_timestamp timestamptz
 );
+
+-- Of copies of an object with the same version and time, that from the region with the least `place`
+-- is served. A way keeps its version when its nodes move, so the more recent data wins. The name
+-- decides last, since ids depend on the order of the imports.
+CREATE VIEW quadrat.precedence AS
+SELECT
+    id AS region,
+    row_number() OVER (
+        ORDER BY data_timestamp DESC NULLS LAST, updated_at DESC NULLS LAST, name COLLATE "C"
+    ) AS place
+FROM quadrat.regions;
 
 -- Each region is one partition, quadrat.objects_<region id>, so that it loads before its indexes
 -- are built and goes away without leaving dead rows.
@@ -47,6 +68,25 @@ CREATE INDEX objects_areas ON quadrat.objects USING gist (extent) WHERE dimensio
 CREATE INDEX objects_pois ON quadrat.objects USING gist (poi) WHERE poi IS NOT NULL;
 CREATE INDEX objects_types ON quadrat.objects USING gin (types);
 
+-- The nodes, ways and relations of each updatable region, tagged or not, in the partition
+-- quadrat.elements_<region id>. Only updates read them. Deleted ones stay, with their versions.
+CREATE TABLE quadrat.elements (
+    -- 4 * (id >> 8) for nodes, 4 * (id >> 5) + 1 for ways and 4 * (id >> 5) + 2 for relations.
+    -- An import may spread a bucket over several rows.
+    bucket bigint NOT NULL,
+    region integer NOT NULL,
+    -- The buckets of the ways' nodes, or of the relations' ways.
+    members bigint[],
+    -- The elements, as importer/src/input/packed.rs lays them out.
+    packed bytea NOT NULL
+) PARTITION BY LIST (region);
+ALTER TABLE quadrat.elements ALTER members SET STORAGE EXTERNAL, ALTER packed SET STORAGE EXTERNAL;
+
+CREATE INDEX elements_buckets ON quadrat.elements (bucket);
+-- An update looks up thousands of values, and each look-up would read all of a pending list.
+CREATE INDEX elements_members ON quadrat.elements USING gin (members) WITH (fastupdate = off)
+WHERE members IS NOT NULL;
+
 -- The served objects of each region, summed up by layer and combination of types. Any view by type
 -- is counted from here, without reading the objects.
 CREATE TABLE quadrat.tallies (
@@ -63,6 +103,7 @@ CREATE TABLE quadrat.tallies (
     last_updated timestamptz
 );
 CREATE INDEX ON quadrat.tallies (layer);
+CREATE INDEX ON quadrat.tallies USING hash (types);
 
 -- The current version of each thing that nodes cache. The imported data is the source 'osm'.
 CREATE TABLE quadrat.sources (

@@ -1,91 +1,188 @@
-//! Why an import fails. Each message is one line that names the input and says what to do.
+//! Why an import or an update fails. Each message is one line that names the input and says what to do.
 
 use std::io;
-use std::path::PathBuf;
 
 use quadrat_store::StoreError;
 
+use crate::scratch::ScratchError;
+
 /// A failure that leaves the stored data as it was.
 #[derive(Debug, thiserror::Error)]
+#[allow(missing_docs, reason = "the messages say it")]
 pub enum ImportError {
-    /// A file cannot be read as an extract.
-    #[error("{} {fault}", path.display())]
-    Input {
-        /// The file.
-        path: PathBuf,
-        /// What is wrong with it.
-        fault: Fault,
-    },
-    /// The text cannot name a region.
+    #[error("{input} {fault}")]
+    Input { input: String, fault: Fault },
+
     #[error("{0:?} cannot name a region; give --region a name of 1 to 100 printable characters")]
     RegionName(String),
-    /// The database cannot be reached, or refused a step.
+
+    #[error("{0} has no file name to call the region after; give --region NAME")]
+    Nameless(String),
+
+    #[error("nothing in {0} lies within --bbox; check that it is WEST,SOUTH,EAST,NORTH, longitude first")]
+    NothingInBox(String),
+
+    #[error("there is no region {name}; choose from {}", known.join(", "))]
+    UnknownRegion { name: String, known: Vec<String> },
+
+    #[error(
+        "the region {0} was imported without --updatable; run `quadrat import FILE --region {0} --updatable` first"
+    )]
+    NotUpdatable(String),
+
+    #[error(transparent)]
+    Scratch(#[from] ScratchError),
+
     #[error(transparent)]
     Store(#[from] StoreError),
 }
 
-/// What is wrong with a file, worded to follow its name.
+/// What is wrong with an input, worded to follow its name.
 #[derive(Debug, thiserror::Error)]
+#[allow(missing_docs, reason = "the messages say it")]
 pub enum Fault {
-    /// Nothing is at the path.
     #[error("does not exist; check the path, or get an .osm.pbf extract from download.geofabrik.de")]
     Missing,
-    /// The system refused to read it.
+
     #[error("cannot be read: {0}; check its permissions and its disk")]
     Unreadable(io::Error),
-    /// It is a directory.
+
+    #[error("cannot be read, as {0}")]
+    Scratch(#[from] ScratchError),
+
+    #[error("is answered with HTTP status {0}; check the URL, or try again later")]
+    Status(u16),
+
+    #[error("cannot be downloaded: {0}; check the URL, the network and any proxy, and try again")]
+    Download(String),
+
     #[error("is a directory; name the .osm.pbf files in it")]
     Directory,
-    /// It can be read only once.
-    #[error("is a pipe or a device; save the extract to a file and name that")]
-    NotAFile,
-    /// It has no bytes.
+
+    #[error("is a terminal; pipe the data in, or name a file")]
+    Terminal,
+
     #[error("is empty; download it again")]
     Empty,
-    /// It is HTML.
+
     #[error("is a web page, not an extract; check the link and download it again, following redirects")]
     WebPage,
-    /// It is XML.
-    #[error("is XML, not PBF; convert it with `osmium cat FILE -o extract.osm.pbf`")]
-    Xml,
-    /// It is compressed as a whole, in the named format.
-    #[error(
-        "is a {0} archive, not PBF; unpack it, and convert XML with `osmium cat FILE -o extract.osm.pbf`"
-    )]
+
+    #[error("is a {0} archive; unpack it first, as only gzip and bzip2 are read")]
     Archive(&'static str),
-    /// It is in no known format.
-    #[error("is not OpenStreetMap data; name an .osm.pbf extract, such as those at download.geofabrik.de")]
+
+    #[error("is JSON; give OSM XML or PBF, which Overpass writes for [out:xml]")]
+    Json,
+
+    #[error("is not OpenStreetMap data in PBF or XML; name a file such as those at download.geofabrik.de")]
     NotOsm,
-    /// It ends too early, after this many bytes.
+
     #[error("is cut short: it ends inside a block, at byte {0}; download it again")]
     CutShort(u64),
-    /// A block cannot be decoded.
+
+    #[error("is cut short: it ends at line {0}, before its closing tag; download or save it again")]
+    Unclosed(u64),
+
     #[error("is damaged in the block at byte {offset}: {cause}; download it again")]
-    Damaged {
-        /// Where the block starts.
-        offset: u64,
-        /// What is wrong with the block.
-        cause: String,
-    },
-    /// It holds every version of its objects.
+    Damaged { offset: u64, cause: String },
+
+    #[error("is cut short or damaged, and does not unpack ({0}); download it again")]
+    Packed(String),
+
+    #[error("is not valid OSM XML at line {line}: {cause}; correct that, or save it again")]
+    Xml { line: u64, cause: String },
+
+    #[error("is not UTF-8 at line {0}; save it as UTF-8, or name its encoding in the XML declaration")]
+    NotUtf8(u64),
+
+    #[error("is incomplete, as the server's remark says: {0:?}; ask for less, or raise the query's timeout")]
+    Remark(String),
+
     #[error("is a history file; take a snapshot of it with `osmium time-filter FILE -o extract.osm.pbf`")]
     History,
-    /// It needs the named part of the format.
+
+    #[error("is a change file, not an extract; apply it with `quadrat update FILE --region NAME`")]
+    ChangeFile,
+
+    #[error("is an extract, not a change file; load it with `quadrat import FILE --updatable`")]
+    Extract,
+
     #[error("needs {0}, which Quadrat cannot read; export it again as plain PBF, as `osmium cat` writes it")]
     Unsupported(String),
-    /// It is not the file that the checksum beside it describes.
-    #[error("does not match {}; download both again, or delete the checksum if it is stale", .0.display())]
-    Checksum(PathBuf),
+
+    #[error("does not match {0}; download both again, or delete the checksum if it is stale")]
+    Checksum(String),
+
+    #[error("does not exist; name a change file, or a replication folder or URL")]
+    NoChanges,
+
+    #[error("is one change file; --follow and --from-sequence need a replication folder or URL")]
+    NotReplication,
+
+    #[error("has no state.txt, nor diffs such as {0}; name the folder or URL that holds them")]
+    NoDiffs(String),
+
+    #[error("has no sequenceNumber and timestamp; name a replication folder or URL")]
+    NotAState,
+
+    #[error(
+        "lacks diff {0}, which the region needs next; import a newer extract, or use a source that has it"
+    )]
+    Gap(i64),
+
+    #[error(
+        "has no state as old as the region's data ({0}); import a newer extract, or give --from-sequence N"
+    )]
+    StartsLater(String),
+
+    #[error("cannot be matched to the region, as {0}; give the first diff to apply as --from-sequence N")]
+    NoPosition(&'static str),
+}
+
+impl ImportError {
+    /// Whether the same request may well succeed later, as when a server is down or a file half written.
+    pub fn is_transient(&self) -> bool {
+        match self {
+            Self::Input { fault, .. } => {
+                !matches!(fault, Fault::Gap(_) | Fault::StartsLater(_) | Fault::NoPosition(_))
+            }
+            Self::Store(error) => error.is_transient(),
+            _ => false,
+        }
+    }
 }
 
 impl Fault {
-    pub(crate) fn in_file(self, path: impl Into<PathBuf>) -> ImportError {
-        ImportError::Input { path: path.into(), fault: self }
+    pub(crate) fn of(self, input: impl ToString) -> ImportError {
+        ImportError::Input { input: input.to_string(), fault: self }
+    }
+
+    /// Whether nothing is there. Object stores answer 403 for that.
+    pub(crate) fn is_absence(&self) -> bool {
+        matches!(self, Self::Missing | Self::Status(403 | 404 | 410))
     }
 }
 
 impl From<io::Error> for Fault {
     fn from(error: io::Error) -> Self {
         if error.kind() == io::ErrorKind::NotFound { Self::Missing } else { Self::Unreadable(error) }
+    }
+}
+
+/// A failure inside a transaction, where the driver's errors are still to be put into words.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Failure {
+    #[error(transparent)]
+    Sql(#[from] sqlx::Error),
+    #[error(transparent)]
+    Other(#[from] ImportError),
+}
+
+impl Failure {
+    pub(crate) fn explain(self, database: &quadrat_store::postgis::Database) -> ImportError {
+        match self {
+            Self::Sql(error) => database.explain(error).into(),
+            Self::Other(error) => error,
+        }
     }
 }

@@ -1,9 +1,11 @@
 //! Shows on standard error what is going on: a bar on a terminal, and a line for each step elsewhere.
 
-use std::io::Write;
+use std::io::{Read, Write};
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+const BAR: &str = "{msg} [{bar:30}] {percent}%, {eta} left";
 
 /// One step of the work. Its bar goes away when it is dropped.
 pub(crate) struct Step(ProgressBar);
@@ -11,12 +13,25 @@ pub(crate) struct Step(ProgressBar);
 impl Step {
     /// A step that works through `bytes` of input.
     pub(crate) fn through(bytes: u64, title: String) -> Self {
-        Self::show(ProgressBar::new(bytes), "{msg} [{bar:30}] {percent}%, {eta} left", title)
+        Self::show(ProgressBar::new(bytes), BAR, title)
     }
 
     /// A step of unknown length.
     pub(crate) fn begin(title: impl Into<String>) -> Self {
         Self::show(ProgressBar::new_spinner(), "{msg} {spinner} {elapsed}", title.into())
+    }
+
+    /// A step that only a terminal shows, so that a refused input leaves one line in a log.
+    pub(crate) fn quiet(bytes: Option<u64>, title: String) -> Self {
+        match bytes.map_or_else(ProgressBar::new_spinner, ProgressBar::new) {
+            bar if bar.is_hidden() => Self(bar),
+            bar => Self::show(bar, if bytes.is_some() { BAR } else { "{msg} {spinner} {bytes}" }, title),
+        }
+    }
+
+    /// Advances as the stream is read.
+    pub(crate) fn watch<R: Read>(&self, stream: R) -> impl Read + use<R> {
+        self.0.wrap_read(stream)
     }
 
     pub(crate) fn advance(&self, bytes: u64) {

@@ -1,11 +1,9 @@
 //! Regions: the named sets of extracts that are imported and replaced as one.
 
-use std::path::{Path, PathBuf};
-
 use quadrat_model::Timestamp;
 
-use crate::ImportError;
 use crate::input::{Extract, Origin};
+use crate::{Address, ImportError, Scratch};
 
 /// Extracts that have been opened and checked, and the name that they will be stored under.
 pub struct Region {
@@ -14,15 +12,20 @@ pub struct Region {
 }
 
 impl Region {
-    /// Opens the files. They form one region if `name` is given, and else one for each file name.
-    pub fn open_all(files: &[PathBuf], name: Option<&str>) -> Result<Vec<Self>, ImportError> {
+    /// Opens the inputs. They form one region if `name` is given, and else one for each file name.
+    pub fn open_all(
+        inputs: &[Address],
+        name: Option<&str>,
+        scratch: &Scratch,
+    ) -> Result<Vec<Self>, ImportError> {
         let mut regions: Vec<Self> = Vec::new();
-        for path in files {
-            let extract = Extract::open(path)?;
-            let name = name.map_or_else(|| name_after(path), str::to_owned);
-            if name.trim().is_empty() || name.chars().count() > 100 || name.contains(char::is_control) {
-                return Err(ImportError::RegionName(name));
-            }
+        for input in inputs {
+            // A bad name is seen before a long download, but a bad path is the better thing to be told.
+            let name = name.map_or_else(|| name_after(input), |name| Ok(name.to_owned())).and_then(checked);
+            let (name, extract) = match (name, input) {
+                (Err(error), Address::Url(_) | Address::StandardInput) => return Err(error),
+                (name, _) => Extract::open(input, scratch).and_then(|extract| Ok((name?, extract)))?,
+            };
             match regions.iter_mut().find(|region| region.name == name) {
                 Some(region) => region.extracts.push(extract),
                 None => regions.push(Self { name, extracts: vec![extract] }),
@@ -31,23 +34,31 @@ impl Region {
         Ok(regions)
     }
 
-    /// A region is as old as its oldest extract, and no one stream of updates fits several.
+    /// No one stream of updates fits several extracts.
     pub(crate) fn origin(&self) -> Origin {
         match &self.extracts[..] {
             [only] => only.origin().clone(),
-            several => {
-                let timestamps = several.iter().map(|extract| extract.origin().timestamp);
-                let timestamp: Option<Timestamp> = timestamps.min().flatten();
-                Origin { timestamp, ..Origin::default() }
-            }
+            _ => Origin::default(),
         }
+    }
+
+    /// A region is as old as its oldest extract. One that does not say is dated by its newest edit.
+    pub(crate) fn timestamp(&self, newest_edits: &[Option<Timestamp>]) -> Option<Timestamp> {
+        let extracts = self.extracts.iter().zip(newest_edits);
+        extracts.map(|(extract, newest_edit)| extract.origin().timestamp.or(*newest_edit)).min().flatten()
     }
 }
 
-fn name_after(path: &Path) -> String {
-    let file = path.file_name().unwrap_or_default().to_string_lossy();
-    let stem = file.strip_suffix(".pbf").unwrap_or(&file);
-    stem.strip_suffix(".osm").unwrap_or(stem).to_owned()
+fn name_after(input: &Address) -> Result<String, ImportError> {
+    let file = input.file_name().filter(|file| !file.is_empty());
+    let file = file.ok_or_else(|| ImportError::Nameless(input.to_string()))?;
+    let suffixes = [".gz", ".bz2", ".pbf", ".xml", ".osm"];
+    Ok(suffixes.iter().fold(&*file, |stem, suffix| stem.strip_suffix(suffix).unwrap_or(stem)).to_owned())
+}
+
+fn checked(name: String) -> Result<String, ImportError> {
+    let is_bad = name.trim().is_empty() || name.chars().count() > 100 || name.contains(char::is_control);
+    if is_bad { Err(ImportError::RegionName(name)) } else { Ok(name) }
 }
 
 #[cfg(test)]
@@ -56,10 +67,14 @@ mod tests {
 
     #[test]
     fn a_region_is_named_after_its_file_without_the_format() {
-        for (file, name) in
-            [("maps/vancouver.osm.pbf", "vancouver"), ("st.gallen.pbf", "st.gallen"), ("x", "x")]
-        {
-            assert_eq!(name_after(Path::new(file)), name);
+        for (file, name) in [
+            ("maps/vancouver.osm.pbf", "vancouver"),
+            ("st.gallen.pbf", "st.gallen"),
+            ("x", "x"),
+            ("a.osm.bz2", "a"),
+            ("https://example.org/s%C3%A3o.osm.gz?key=1", "são"),
+        ] {
+            assert_eq!(name_after(&std::ffi::OsString::from(file).into()).unwrap(), name);
         }
     }
 }

@@ -1,7 +1,7 @@
 //! The account of an import: what was stored, and what was skipped or mended, and why.
 
 use std::collections::BTreeMap;
-use std::fmt;
+use std::{fmt, io};
 
 use indicatif::HumanCount;
 use quadrat_model::Layer;
@@ -21,14 +21,19 @@ pub(crate) enum Reason {
     Deleted,
     IdOutOfRange,
     Repeated,
+    Outside,
     KeptAsLine,
     BadText,
     RepeatedKey,
 }
 
 impl Reason {
-    fn is_skip(self) -> bool {
-        !matches!(self, Self::KeptAsLine | Self::BadText | Self::RepeatedKey)
+    fn verb(self) -> &'static str {
+        if matches!(self, Self::KeptAsLine | Self::BadText | Self::RepeatedKey) {
+            "Mended"
+        } else {
+            "Skipped"
+        }
     }
 
     fn explanation(self) -> &'static str {
@@ -44,6 +49,7 @@ impl Reason {
             Self::Deleted => "marked as deleted",
             Self::IdOutOfRange => "with an id beyond ±2^60",
             Self::Repeated => "repeated in the input, where the newest copy counts",
+            Self::Outside => "outside --bbox",
             Self::KeptAsLine => "kept as a line, for want of a valid area",
             Self::BadText => "with NUL or bad UTF-8 in a tag, now U+FFFD",
             Self::RepeatedKey => "with a key given twice, where the first value counts",
@@ -63,8 +69,10 @@ pub(crate) struct Remark {
 #[derive(Clone, Debug, Default)]
 pub struct Report {
     stored: BTreeMap<Layer, u64>,
-    /// How many elements, and the id of the first.
-    remarks: BTreeMap<(Reason, OsmType), (u64, i64)>,
+    /// The ids of the elements, in the order of the input.
+    remarks: BTreeMap<(Reason, OsmType), Vec<i64>>,
+    /// These are only counted, as they may be most of a country.
+    outside: u64,
 }
 
 impl Report {
@@ -78,7 +86,10 @@ impl Report {
             *report.stored.entry(layer).or_default() += 1;
         }
         for remark in remarks {
-            report.remarks.entry((remark.reason, remark.osm_type)).or_insert((0, remark.id)).0 += 1;
+            match remark.reason {
+                Reason::Outside => report.outside += 1,
+                reason => report.remarks.entry((reason, remark.osm_type)).or_default().push(remark.id),
+            }
         }
         report
     }
@@ -87,9 +98,45 @@ impl Report {
         for (layer, count) in later.stored {
             *self.stored.entry(layer).or_default() += count;
         }
-        for (kind, (count, first)) in later.remarks {
-            self.remarks.entry(kind).or_insert((0, first)).0 += count;
+        for (kind, ids) in later.remarks {
+            self.remarks.entry(kind).or_default().extend(ids);
         }
+        self.outside += later.outside;
+    }
+
+    pub(crate) fn objects(&self) -> u64 {
+        self.stored.iter().filter(|(layer, _)| **layer != Layer::Pois).map(|(_, count)| count).sum()
+    }
+
+    /// A line for each reason and kind of element, with their number and the first id.
+    pub(crate) fn remarks(&self) -> impl Iterator<Item = String> {
+        let listed = self.remarks.iter().map(|(&(reason, osm_type), ids)| {
+            let (noun, more) = (osm_type.name(), if ids.len() > 1 { ", ..." } else { "" });
+            let elements = counted(ids.len() as u64, noun);
+            format!("{} {elements} {} ({}{}{more})", reason.verb(), reason.explanation(), &noun[..1], ids[0])
+        });
+        let outside =
+            format!("Skipped {} {}", counted(self.outside, "object"), Reason::Outside.explanation());
+        listed.chain((self.outside > 0).then_some(outside))
+    }
+
+    /// Writes CSV with a row for each remark on an element, by region and then by reason.
+    pub fn write_list<'a>(
+        regions: impl IntoIterator<Item = (&'a str, &'a Self)>,
+        out: impl io::Write,
+    ) -> io::Result<()> {
+        let mut out = csv::Writer::from_writer(out);
+        out.write_record(["id", "region", "outcome", "reason"])?;
+        for (region, report) in regions {
+            for (&(reason, osm_type), ids) in &report.remarks {
+                let outcome = reason.verb().to_lowercase();
+                for id in ids {
+                    let id = format!("{}{id}", &osm_type.name()[..1]);
+                    out.write_record([&id, region, &outcome, reason.explanation()])?;
+                }
+            }
+        }
+        out.flush()
     }
 }
 
@@ -106,21 +153,10 @@ impl fmt::Display for Report {
             counted(areas, "area"),
             counted(pois, "POI"),
         )?;
-        for (&(reason, osm_type), &(count, first)) in &self.remarks {
-            let verb = if reason.is_skip() { "Skipped" } else { "Mended" };
-            let (noun, more) = (osm_type.name(), if count > 1 { ", ..." } else { "" });
-            write!(
-                out,
-                "\n{verb} {} {} ({}{first}{more})",
-                counted(count, noun),
-                reason.explanation(),
-                &noun[..1]
-            )?;
-        }
-        Ok(())
+        self.remarks().try_for_each(|remark| write!(out, "\n{remark}"))
     }
 }
 
-fn counted(count: u64, noun: &str) -> String {
+pub(crate) fn counted(count: u64, noun: &str) -> String {
     format!("{} {noun}{}", HumanCount(count), if count == 1 { "" } else { "s" })
 }

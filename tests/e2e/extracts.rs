@@ -90,14 +90,18 @@ fn the_maldives_are_served_as_osmium_builds_them() {
 }
 
 #[test]
-fn all_eighty_multipolygon_cases_hold() {
+fn all_eighty_multipolygon_cases_hold_from_pbf_and_from_xml() {
     let Some(grid) = test_data("multipolygons") else { return };
     let folder = TempDir::new().unwrap();
     let extract = folder.path().join("grid.osm.pbf");
     run(Command::new("osmium").arg("cat").arg(grid.join("all.osm")).arg("-o").arg(&extract));
-    let database = Database::with(&extract);
-    check_areas_are_valid(&database);
+    for extract in [extract, grid.join("all.osm")] {
+        check_multipolygon_cases(&Database::with(extract), &grid);
+    }
+}
 
+fn check_multipolygon_cases(database: &Database, grid: &Path) {
+    check_areas_are_valid(database);
     let cases: Vec<Value> = serde_json::from_slice(&std::fs::read(grid.join("tests.json")).unwrap()).unwrap();
     let mut verdicts = Vec::new();
     for case in cases.iter().filter(|case| (700..800).contains(&case["test_id"].as_i64().unwrap())) {
@@ -171,6 +175,30 @@ fn each_odd_input_gives_its_features_and_its_remarks() {
             "POINT(10.0005 50.0005)\nMULTIPOLYGON(((10 50,10.001 50,10.001 50.001,10 50.001,10 50)))",
         );
     }
+}
+
+#[test]
+fn the_overlapping_cases_serve_the_newer_copy_in_either_order() {
+    let Some(cases) = test_data("cases") else { return };
+    for order in [["a", "b"], ["b", "a"]] {
+        let database = Database::new();
+        for name in order {
+            run(database.command("import").arg(cases.join(format!("13-overlap-{name}.osm.pbf"))));
+        }
+        assert_eq!(database.sql("SELECT id FROM quadrat.features ORDER BY key"), "n1\nn2\nn3");
+        assert_eq!(database.sql("SELECT category FROM quadrat.features WHERE id = 'n2'"), "amenity.bar");
+    }
+}
+
+#[test]
+fn unsorted_xml_gives_what_its_sorted_pbf_gives() {
+    let Some(xml) = test_data("osm/moscow.osm.gz") else { return };
+    let folder = TempDir::new().unwrap();
+    let pbf = folder.path().join("moscow.osm.pbf");
+    run(Command::new("osmium").arg("sort").arg(&xml).arg("-o").arg(&pbf));
+    let [from_xml, from_pbf] =
+        [xml, pbf].map(|extract| Database::with(extract).sql("SELECT * FROM quadrat.features ORDER BY key"));
+    assert!(from_xml.lines().count() > 1000 && from_xml == from_pbf);
 }
 
 #[test]

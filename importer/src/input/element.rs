@@ -1,44 +1,96 @@
 //! Nodes, ways and relations as any format gives them, before they have a geometry.
 
+use std::borrow::Cow;
+
 use quadrat_model::Timestamp;
 
 use crate::location::Location;
 
-/// A few thousand elements in the order of the file.
-#[derive(Debug, Default)]
+/// Elements in the order of the file: a few thousand of an extract, or all of a change file.
+#[derive(Debug, Default, PartialEq)]
 pub(crate) struct Block {
     pub(crate) nodes: Vec<Element<Node>>,
     pub(crate) ways: Vec<Element<Way>>,
     pub(crate) relations: Vec<Element<Relation>>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Element<Body> {
     pub(crate) id: i64,
     /// 0 if the file does not say.
     pub(crate) version: u32,
     pub(crate) updated: Option<Timestamp>,
     pub(crate) deleted: bool,
+    /// An update deleted this very version, and a later one brought it back.
+    pub(crate) restored: bool,
+    /// Known even where the tags themselves were left out.
+    pub(crate) has_tags: bool,
     pub(crate) tags: Vec<(String, String)>,
     /// Some of the tags' bytes were replaced with U+FFFD.
     pub(crate) bad_text: bool,
     pub(crate) body: Body,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Node(pub(crate) Location);
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Way {
+    /// None if the file gives only their locations, as Overpass does for the members of a relation.
     pub(crate) nodes: Vec<i64>,
     /// One for each node if the file has locations on ways, and else none.
     pub(crate) locations: Vec<Location>,
 }
 
 /// Roles and other members have no bearing on an area.
-#[derive(Debug)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Relation {
     pub(crate) ways: Vec<i64>,
+}
+
+impl Block {
+    pub(crate) fn len(&self) -> usize {
+        self.nodes.len() + self.ways.len() + self.relations.len()
+    }
+
+    pub(crate) fn newest_edit(&self) -> Option<Timestamp> {
+        fn newest<Body>(elements: &[Element<Body>]) -> Option<Timestamp> {
+            elements.iter().filter_map(|element| element.updated).max()
+        }
+        newest(&self.nodes).max(newest(&self.ways)).max(newest(&self.relations))
+    }
+}
+
+impl<Body> Element<Body> {
+    /// An element without tags or metadata.
+    pub(crate) fn bare(id: i64, body: Body) -> Self {
+        let (deleted, restored, has_tags, bad_text) = (false, false, false, false);
+        Self { id, version: 0, updated: None, deleted, restored, has_tags, tags: Vec::new(), bad_text, body }
+    }
+
+    /// Of several copies, that with the highest rank counts. Overpass repeats elements without their tags.
+    pub(crate) fn rank(&self) -> u64 {
+        u64::from(self.version) << 1 | u64::from(self.has_tags)
+    }
+
+    pub(crate) fn add_tag(&mut self, key: &[u8], value: &[u8]) {
+        let (key, value) = (text(key), text(value));
+        self.bad_text |= matches!(key, Cow::Owned(_)) || matches!(value, Cow::Owned(_));
+        self.has_tags = true;
+        self.tags.push((key.into_owned(), value.into_owned()));
+    }
+}
+
+impl Way {
+    /// The positions along it, unless some are missing. `locate` is asked once for each node, in order.
+    pub(crate) fn path(&self, mut locate: impl FnMut(i64) -> Location) -> Option<Vec<Location>> {
+        let mut path = self.locations.clone();
+        path.resize(path.len().max(self.nodes.len()), Location::UNKNOWN);
+        for (on_way, node) in path.iter_mut().zip(&self.nodes) {
+            *on_way = on_way.known().unwrap_or(locate(*node));
+        }
+        (!path.contains(&Location::UNKNOWN)).then_some(path)
+    }
 }
 
 impl Element<Relation> {
@@ -46,4 +98,15 @@ impl Element<Relation> {
         let kind = self.tags.iter().find(|(key, _)| key == "type");
         kind.is_some_and(|(_, value)| matches!(value.as_str(), "multipolygon" | "boundary"))
     }
+}
+
+/// The bytes as text that PostgreSQL and JSON can hold. It is owned only if it had to be changed.
+pub(super) fn text(bytes: &[u8]) -> Cow<'_, str> {
+    let text = String::from_utf8_lossy(bytes);
+    if text.contains('\0') { text.replace('\0', "\u{fffd}").into() } else { text }
+}
+
+/// Writers put 0 for a time that they do not know.
+pub(super) fn timestamp(seconds: i64) -> Option<Timestamp> {
+    if seconds > 0 { Timestamp::from_unix(seconds) } else { None }
 }

@@ -1,18 +1,24 @@
-//! Opens extracts, and yields their elements block by block whatever the format.
+//! Opens extracts and change files, and yields their elements whatever the format.
 
+mod address;
 mod checksum;
+mod download;
 mod element;
+pub(crate) mod packed;
 mod pbf;
 mod sniff;
+mod xml;
 
-use std::fs::{self, File};
-use std::path::{Path, PathBuf};
+use std::fs::File;
 
 use quadrat_model::Timestamp;
 
+pub use address::Address;
 pub(crate) use element::{Block, Element, Node, Relation, Way};
 
-use crate::{Fault, ImportError};
+use self::sniff::Format;
+use crate::progress::Step;
+use crate::{Fault, ImportError, Scratch};
 
 /// A format's reader. It is read several times, and gives the same blocks each time.
 trait Source: Send + Sync {
@@ -24,7 +30,7 @@ trait Source: Send + Sync {
 
 /// A block that any thread can decode.
 pub(crate) struct Encoded<'a, E = ImportError> {
-    /// Its share of the file's size.
+    /// Its share of the work.
     pub(crate) bytes: u64,
     pub(crate) decode: Box<dyn FnOnce(Detail) -> Result<Block, E> + Send + 'a>,
 }
@@ -45,35 +51,24 @@ pub(crate) struct Origin {
     pub(crate) replication_sequence: Option<i64>,
 }
 
-/// An open file of OpenStreetMap data.
+/// An open input of OpenStreetMap data.
 pub(crate) struct Extract {
-    path: PathBuf,
-    bytes: u64,
+    name: String,
     source: Box<dyn Source>,
 }
 
 impl Extract {
-    /// Opens a file, and checks all that can be checked without decoding its elements.
-    pub(crate) fn open(path: &Path) -> Result<Self, ImportError> {
-        let open = || {
-            // Opening a pipe would wait for a writer, so look first.
-            match fs::metadata(path)? {
-                kind if kind.is_dir() => return Err(Fault::Directory),
-                kind if !kind.is_file() => return Err(Fault::NotAFile),
-                _ => {}
-            }
-            let file = File::open(path)?;
-            let bytes = file.metadata()?.len();
-            sniff::expect_pbf(&file)?;
-            let source = Box::new(pbf::Pbf::open(file, bytes)?);
-            checksum::verify(path)?;
-            Ok(Self { path: path.into(), bytes, source })
+    /// Fetches it, and checks all that can be checked without decoding the blocks of a PBF.
+    pub(crate) fn open(address: &Address, scratch: &Scratch) -> Result<Self, ImportError> {
+        let open = || -> Result<Box<dyn Source>, Fault> {
+            let file = fetch_checked(address)?;
+            let step = Step::quiet(Some(file.metadata()?.len()), format!("Opening {address}"));
+            Ok(match sniff::recognise(file, &step)? {
+                Format::Pbf(file) => Box::new(pbf::Pbf::open(file)?),
+                Format::Xml(text) => Box::new(xml::Parsed::of(text, scratch)?),
+            })
         };
-        open().map_err(|fault| fault.in_file(path))
-    }
-
-    pub(crate) fn bytes(&self) -> u64 {
-        self.bytes
+        Ok(Self { name: address.to_string(), source: open().map_err(|fault| fault.of(address))? })
     }
 
     pub(crate) fn origin(&self) -> &Origin {
@@ -83,7 +78,23 @@ impl Extract {
     pub(crate) fn blocks(&self) -> impl Iterator<Item = Encoded<'_>> {
         self.source.blocks().map(|Encoded { bytes, decode }| Encoded {
             bytes,
-            decode: Box::new(|detail| decode(detail).map_err(|fault| fault.in_file(&self.path))),
+            decode: Box::new(|detail| decode(detail).map_err(|fault| fault.of(&self.name))),
         })
+    }
+}
+
+/// The input's bytes, once they are seen to match any checksum beside it.
+pub(crate) fn fetch_checked(address: &Address) -> Result<File, Fault> {
+    let file = address.fetch()?;
+    checksum::verify(address, &file)?;
+    Ok(file)
+}
+
+/// All the elements of a change file.
+pub(crate) fn read_changes(file: File) -> Result<Block, Fault> {
+    let step = Step::quiet(Some(file.metadata()?.len()), "Reading changes".into());
+    match sniff::recognise(file, &step)? {
+        Format::Pbf(file) => pbf::Pbf::open(file).and(Err(Fault::Extract)),
+        Format::Xml(text) => xml::changes(text),
     }
 }

@@ -1,24 +1,52 @@
-//! Tells a file's format from its first bytes, since its name may be wrong.
+//! Tells an input's format from its first bytes, since its name may be wrong, and unpacks it.
 
-use std::io::Read;
+use std::fs::File;
+use std::io::{self, BufReader, Cursor, Read, Seek};
 
+use bzip2::bufread::MultiBzDecoder;
+use flate2::bufread::MultiGzDecoder;
+
+use super::address::spool;
+use super::xml::Text;
 use crate::Fault;
+use crate::progress::Step;
 
-/// Passes PBF, and says what anything else is.
-pub(super) fn expect_pbf(file: impl Read) -> Result<(), Fault> {
-    let mut start = Vec::new();
-    file.take(1024).read_to_end(&mut start)?;
-    let text = String::from_utf8_lossy(&start).to_ascii_lowercase();
-    let is_markup = text.trim_start_matches('\u{feff}').trim_start().starts_with('<');
-    Err(match start[..] {
-        [] => Fault::Empty,
-        // The length of a block's header is below 2¹⁶. The rest is for the reader of PBF to judge.
-        [0] | [0, 0, ..] => return Ok(()),
-        [0x1f, 0x8b, ..] => Fault::Archive("gzip"),
-        [b'B', b'Z', b'h', ..] => Fault::Archive("bzip2"),
-        [b'P', b'K', 3, 4, ..] => Fault::Archive("zip"),
-        _ if is_markup && text.contains("<osm") => Fault::Xml,
-        _ if is_markup && (text.contains("<html") || text.contains("<!doctype html")) => Fault::WebPage,
-        _ => Fault::NotOsm,
-    })
+/// Enough to hold an XML declaration.
+const START_BYTES: u64 = 1024;
+
+/// A server may compress what is compressed already.
+const MAX_WRAPPINGS: usize = 2;
+
+pub(super) enum Format {
+    Pbf(File),
+    Xml(Text),
+}
+
+/// `step` advances as the file is read.
+pub(super) fn recognise(mut file: File, step: &Step) -> Result<Format, Fault> {
+    let mut stream: Box<dyn Read> = Box::new(step.watch(file.try_clone()?));
+    for wrappings in 0..=MAX_WRAPPINGS {
+        let explain = if wrappings == 0 { Fault::from } else { not_unpacked };
+        let mut start = Vec::new();
+        stream.by_ref().take(START_BYTES).read_to_end(&mut start).map_err(explain)?;
+        let whole = BufReader::with_capacity(1 << 16, Cursor::new(start.clone()).chain(stream));
+        stream = match start[..] {
+            [] => return Err(Fault::Empty),
+            [0x1f, 0x8b, ..] => Box::new(MultiGzDecoder::new(whole)),
+            [b'B', b'Z', b'h', ..] => Box::new(MultiBzDecoder::new(whole)),
+            // The length of a block's header is below 2¹⁶. The rest is for the reader of PBF to judge.
+            [0] | [0, 0, ..] if wrappings == 0 => return Ok(Format::Pbf(file.rewind().map(|()| file)?)),
+            [0] | [0, 0, ..] => return spool(whole, explain).map(Format::Pbf),
+            [b'P', b'K', 3, 4, ..] => return Err(Fault::Archive("zip")),
+            [0xfd, b'7', b'z', b'X', b'Z', ..] => return Err(Fault::Archive("xz")),
+            [0x28, 0xb5, 0x2f, 0xfd, ..] => return Err(Fault::Archive("zstd")),
+            [0xff, 0xe0, 4, b'o', b'5', ..] => return Err(Fault::Unsupported("the o5m format".into())),
+            _ => return Text::new(&start, whole, explain).map(Format::Xml),
+        };
+    }
+    Err(Fault::NotOsm)
+}
+
+fn not_unpacked(error: io::Error) -> Fault {
+    Fault::Packed(error.to_string())
 }

@@ -1,39 +1,69 @@
-//! Streams a region's objects into its table by binary COPY.
+//! Streams a region into its tables by binary COPY.
+
+use std::sync::mpsc;
 
 use quadrat_store::postgis::Database;
 use sqlx::PgConnection;
 use tokio::runtime::Handle;
 
-use super::{RegionId, for_partition, rows};
-use crate::{ImportError, Region, Report, read};
+use super::Options;
+use crate::input::Block;
+use crate::progress::Step;
+use crate::read::{Account, Reading};
+use crate::scratch::Kept;
+use crate::writer::{MESSAGE_BYTES, RegionId, for_partition};
+use crate::{ImportError, Region, Scratch, buckets, rows};
 
-/// The server holds each message whole, so a block's rows are sent in pieces.
-const MESSAGE_BYTES: usize = 256 << 10;
-
-/// Reading blocks its thread, so the connection is lent to that thread and handed back.
-pub(super) async fn copy(
-    database: Database,
-    mut connection: PgConnection,
-    region: Region,
+/// Blocks its thread.
+pub(super) fn copy(
+    database: &Database,
+    connection: &mut PgConnection,
+    region: &Region,
     id: RegionId,
-) -> Result<(PgConnection, Report), ImportError> {
-    let runtime = Handle::current();
-    let copying = tokio::task::spawn_blocking(move || {
-        let explain = |error| database.explain(error);
-        let statement = for_partition(include_str!("sql/copy.sql"), id);
-        let mut copy = runtime.block_on(connection.copy_in_raw(&statement)).map_err(explain)?;
-        let mut send = |bytes: &[u8]| {
-            for piece in bytes.chunks(MESSAGE_BYTES) {
-                runtime.block_on(copy.send(piece)).map_err(explain)?;
-            }
-            Ok(())
-        };
-        send(rows::HEADER)?;
-        let encode = |objects: Vec<_>| rows::encode(&objects, id);
-        let report = read::stream(&region.name, &region.extracts, encode, |rows| send(&rows))?;
-        send(rows::TRAILER)?;
-        runtime.block_on(copy.finish()).map_err(explain)?;
-        Ok((connection, report))
-    });
-    copying.await.unwrap_or_else(|error| std::panic::resume_unwind(error.into_panic()))
+    Options { updatable, clip, scratch }: Options,
+) -> Result<Account, ImportError> {
+    // A connection runs one COPY at a time, so the elements wait on disk for their turn.
+    let (disk, (put_aside, waiting)) = (Scratch::new(Some(0)), mpsc::channel());
+    let witness = |block: &Block| {
+        if updatable {
+            _ = put_aside.send(disk.keep(buckets::encode_block(block, id))?);
+        }
+        Ok(())
+    };
+    let reading = Reading { name: &region.name, extracts: &region.extracts, clip, scratch };
+    let account = copy_in(database, connection, &for_partition(include_str!("sql/copy.sql"), id), |send| {
+        reading.stream(witness, |objects| rows::encode(&objects, id), |rows| send(&rows))
+    })?;
+    if updatable {
+        let step = Step::through(disk.bytes_on_disk(), "Storing elements for updates".into());
+        copy_in(database, connection, &for_partition(include_str!("sql/copy_elements.sql"), id), |send| {
+            waiting.try_iter().try_for_each(|rows: Kept| {
+                step.advance(rows.len() as u64);
+                send(&rows.whole()?)
+            })
+        })?;
+    }
+    Ok(account)
+}
+
+/// Runs a COPY of all that `produce` sends.
+fn copy_in<T>(
+    database: &Database,
+    connection: &mut PgConnection,
+    statement: &str,
+    produce: impl FnOnce(&mut dyn FnMut(&[u8]) -> Result<(), ImportError>) -> Result<T, ImportError>,
+) -> Result<T, ImportError> {
+    let (runtime, explain) = (Handle::current(), |error| database.explain(error));
+    let mut copy = runtime.block_on(connection.copy_in_raw(statement)).map_err(explain)?;
+    let mut send = |bytes: &[u8]| {
+        for piece in bytes.chunks(MESSAGE_BYTES) {
+            runtime.block_on(copy.send(piece)).map_err(explain)?;
+        }
+        Ok(())
+    };
+    send(rows::HEADER)?;
+    let produced = produce(&mut send)?;
+    send(rows::TRAILER)?;
+    runtime.block_on(copy.finish()).map_err(explain)?;
+    Ok(produced)
 }

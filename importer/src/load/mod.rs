@@ -1,22 +1,32 @@
-//! Loads regions into PostGIS in one transaction.
+//! Loads regions into PostGIS, or removes one, in one transaction.
 //!
 //! Each region is copied into a new table that no reader can see. The tables are indexed as
 //! partitions of `quadrat.incoming`, and move to `quadrat.objects` just before the commit.
 
 mod copy;
-mod rows;
 mod swap;
 
 use quadrat_store::postgis::Database;
 use sqlx::types::chrono::{DateTime, Utc};
-use sqlx::{AssertSqlSafe, Executor, PgConnection};
+use sqlx::{Executor, PgConnection};
 
 use self::swap::Swap;
+use crate::error::Failure;
 use crate::progress::Step;
-use crate::{ImportError, Region, Report};
+use crate::read::Account;
+use crate::writer::{self, RegionId, run_on_partition};
+use crate::{Clip, ImportError, Region, Report, Scratch, catalog};
 
-/// The advisory lock that whoever changes the imported data holds: "quadrat" in ASCII.
-const WRITER_LOCK: i64 = i64::from_be_bytes(*b"\0quadrat");
+/// How regions are imported.
+#[derive(Clone, Copy)]
+pub struct Options<'a> {
+    /// Also keep what updates will need.
+    pub updatable: bool,
+    /// Store only the objects that meet this box, now and in updates.
+    pub clip: Option<Clip>,
+    /// Where the working data goes.
+    pub scratch: &'a Scratch,
+}
 
 /// A region that is now served.
 #[derive(Debug)]
@@ -29,67 +39,94 @@ pub struct Imported {
     pub report: Report,
 }
 
-/// A region's row in `quadrat.regions`, and so its partition. Each import gives it a new one.
-type RegionId = i32;
-
 /// Creates or migrates the schema, and then stores all of the regions or none.
-pub async fn import(database: &Database, regions: Vec<Region>) -> Result<Vec<Imported>, ImportError> {
-    let explain = |error| database.explain(error);
+/// Reading blocks the thread, so this needs a runtime with several.
+pub async fn import(
+    database: &Database,
+    regions: Vec<Region>,
+    options: Options<'_>,
+) -> Result<Vec<Imported>, ImportError> {
     database.migrate().await?;
-    // Any early return drops the connection, which rolls everything back.
-    let mut connection = database.connect().await?;
-    begin(&mut connection).await.map_err(explain)?;
+    let connection = &mut database.connect().await?;
+    let importing = async {
+        begin(connection).await?;
+        let (mut imported, mut swap) = (Vec::new(), Swap::default());
+        for region in regions {
+            let former = retire(connection, &region.name).await?;
+            let (id, report) = load(database, connection, &region, options).await?;
+            imported.push(Imported { name: region.name, replaced: former.is_some(), report });
+            swap.incoming.push(id);
+            swap.outgoing.extend(former);
+        }
+        swap.commit(connection).await?;
+        Ok(imported)
+    };
+    importing.await.map_err(|failure: Failure| failure.explain(database))
+}
 
-    let (mut imported, mut swap) = (Vec::new(), Swap::default());
-    for region in regions {
-        let (id, former) = register(&mut connection, &region).await.map_err(explain)?;
-        let name = region.name.clone();
-        let report;
-        (connection, report) = copy::copy(database.clone(), connection, region, id).await?;
-        let _step = Step::begin("Building indexes");
-        run_on_partition(&mut connection, include_str!("sql/index.sql"), id).await.map_err(explain)?;
-        imported.push(Imported { name, replaced: former.is_some(), report });
-        swap.incoming.push(id);
-        swap.outgoing.extend(former);
-    }
-    swap.commit(&mut connection).await.map_err(explain)?;
-    Ok(imported)
+/// Removes a region. What another region also holds is served from there.
+pub async fn remove(database: &Database, name: &str) -> Result<(), ImportError> {
+    catalog::prepare(database, name).await?;
+    let connection = &mut database.connect().await?;
+    let removing = async {
+        begin(connection).await?;
+        let region = catalog::find(database, connection, name).await?;
+        retire(connection, name).await?;
+        Ok(Swap { incoming: Vec::new(), outgoing: vec![region.id] }.commit(connection).await?)
+    };
+    removing.await.map_err(|failure: Failure| failure.explain(database))
 }
 
 async fn begin(connection: &mut PgConnection) -> sqlx::Result<()> {
-    connection.execute(include_str!("sql/begin.sql")).await?;
-    let try_lock = sqlx::query_scalar::<_, bool>("SELECT pg_try_advisory_xact_lock($1)");
-    if !try_lock.bind(WRITER_LOCK).fetch_one(&mut *connection).await? {
-        let _step = Step::begin("Waiting for another import to end");
-        sqlx::query("SELECT pg_advisory_xact_lock($1)").bind(WRITER_LOCK).execute(&mut *connection).await?;
-    }
+    writer::begin(connection).await?;
     connection.execute(include_str!("sql/stage.sql")).await.map(drop)
 }
 
-/// Gives the region a row and an empty table. Returns its id, and that of the region it replaces.
-async fn register(
+async fn retire(connection: &mut PgConnection, name: &str) -> sqlx::Result<Option<RegionId>> {
+    sqlx::query_scalar(include_str!("sql/retire.sql")).bind(name).fetch_optional(connection).await
+}
+
+/// Gives the region a row, and tables that are filled and indexed.
+async fn load(
+    database: &Database,
     connection: &mut PgConnection,
     region: &Region,
-) -> sqlx::Result<(RegionId, Option<RegionId>)> {
-    let former = sqlx::query_scalar(include_str!("sql/retire.sql")).bind(&region.name);
-    let former = former.fetch_optional(&mut *connection).await?;
+    options: Options<'_>,
+) -> Result<(RegionId, Report), Failure> {
     let origin = region.origin();
     let id = sqlx::query_scalar(include_str!("sql/register.sql"))
         .bind(&region.name)
-        .bind(origin.timestamp.map(DateTime::<Utc>::from))
-        .bind(origin.replication_url)
+        .bind(options.updatable)
+        .bind(options.clip.map(|clip| clip.0))
+        .bind(&origin.replication_url)
         .bind(origin.replication_sequence)
         .fetch_one(&mut *connection)
         .await?;
     run_on_partition(connection, include_str!("sql/create.sql"), id).await?;
-    Ok((id, former))
-}
+    if options.updatable {
+        run_on_partition(connection, include_str!("sql/create_elements.sql"), id).await?;
+    }
+    let Account { report, newest_edits } =
+        tokio::task::block_in_place(|| copy::copy(database, connection, region, id, options))?;
+    if options.clip.is_some() && report.objects() == 0 {
+        return Err(ImportError::NothingInBox(region.name.clone()).into());
+    }
 
-/// Runs a script that names a region's table, which no bound parameter can.
-async fn run_on_partition(connection: &mut PgConnection, script: &str, id: RegionId) -> sqlx::Result<()> {
-    connection.execute(AssertSqlSafe(for_partition(script, id))).await.map(drop)
-}
+    let timestamp = region.timestamp(&newest_edits);
+    // The newest edit is not the time of a sequence number, and would seem to contradict it.
+    let replicated = if origin.replication_sequence.is_some() { origin.timestamp } else { timestamp };
+    sqlx::query(include_str!("sql/describe.sql"))
+        .bind(id)
+        .bind(report.objects() as i64)
+        .bind(timestamp.map(DateTime::<Utc>::from))
+        .bind(replicated.map(DateTime::<Utc>::from))
+        .execute(&mut *connection)
+        .await?;
 
-fn for_partition(script: &str, id: RegionId) -> String {
-    script.replace("{region}", &id.to_string())
+    let _step = Step::begin("Building indexes");
+    if options.updatable {
+        run_on_partition(connection, include_str!("sql/index_for_updates.sql"), id).await?;
+    }
+    run_on_partition(connection, include_str!("sql/index.sql"), id).await?;
+    Ok((id, report))
 }

@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use sqlx::{Executor, PgConnection};
 
-use super::{RegionId, run_on_partition};
 use crate::progress::Step;
+use crate::writer::{RegionId, run_on_partition};
 
 /// Between two tries for the lock, readers have the table to themselves for this long.
 const PAUSE: Duration = Duration::from_millis(500);
@@ -23,7 +23,7 @@ impl Swap {
         let step = Step::begin("Counting and publishing");
         let mut to_count = self.incoming.clone();
         let has_neighbours = sqlx::query_scalar("SELECT count(*) > 1 FROM quadrat.regions");
-        if has_neighbours.fetch_one(&mut *connection).await? {
+        if self.incoming.is_empty() || has_neighbours.fetch_one(&mut *connection).await? {
             let supersede = sqlx::query_scalar::<_, RegionId>(include_str!("sql/supersede.sql"));
             to_count.extend(supersede.bind(&self.outgoing).fetch_all(&mut *connection).await?);
         }
@@ -33,7 +33,7 @@ impl Swap {
 
         lock_out_readers(connection).await?;
         for id in &self.outgoing {
-            run_on_partition(connection, "DROP TABLE quadrat.objects_{region}", *id).await?;
+            run_on_partition(connection, include_str!("sql/drop.sql"), *id).await?;
         }
         for id in &self.incoming {
             run_on_partition(connection, include_str!("sql/attach.sql"), *id).await?;

@@ -1,89 +1,120 @@
-//! Finds elements by id, in four bytes an id, and picks the newest copy of those that are repeated.
+//! Finds the locations of elements by id, in about seven bytes each, and picks the copy that counts of
+//! those that are repeated.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-/// The size of the pages that a merge makes: that of a usual block.
-const PAGE_LENGTH: usize = 8000;
+use crate::location::Location;
+use crate::packing::{Packer, Unpacker};
+use crate::scratch::{Kept, Scratch, ScratchError};
+
+/// A look-up unpacks a whole page, and each page costs memory even when it is on disk.
+const PAGE_LENGTH: usize = 128;
+
+/// The length of the runs that a merge makes: about that of a block.
+const RUN_LENGTH: usize = 64 * PAGE_LENGTH;
 
 /// A block's place among all the blocks of a region.
 pub(super) type BlockNumber = usize;
 
-/// A value for each id.
-pub(super) struct Index<T> {
-    /// In the order of their ids.
-    pages: Vec<Page<T>>,
-    /// The first id of each page.
-    firsts: Vec<i64>,
+#[derive(Clone, Copy)]
+pub(super) struct Entry {
+    pub(super) id: i64,
+    pub(super) rank: u64,
+    pub(super) location: Location,
+}
+
+/// The entries of one block, in the order of their ids.
+pub(super) struct Run {
+    block: BlockNumber,
+    bytes: Kept,
+    pages: Vec<Page>,
+}
+
+#[derive(Clone, Copy)]
+struct Page {
+    first: i64,
+    last: i64,
+    start: u32,
+    end: u32,
+}
+
+pub(super) struct Index {
+    /// In the order of their ids, and without overlaps.
+    runs: Vec<Run>,
     /// The ids that several blocks hold, in order, each with the block whose copy counts.
     repeated: Vec<(i64, BlockNumber)>,
 }
 
-/// Ascending ids from one block, with what it takes to choose between copies.
-pub(super) struct Run<T> {
-    block: BlockNumber,
-    page: Page<T>,
-    versions: Vec<u32>,
+impl Run {
+    /// Packs entries whose ids strictly ascend, if there are any.
+    pub(super) fn pack(
+        block: BlockNumber,
+        entries: &[Entry],
+        scratch: &Scratch,
+    ) -> Result<Option<Self>, ScratchError> {
+        if entries.is_empty() {
+            return Ok(None);
+        }
+        let mut packer = Packer::default();
+        let pages = entries.chunks(PAGE_LENGTH).map(|entries| {
+            let (start, first) = (packer.restart() as u32, entries[0].id);
+            let mut last = first;
+            packer.list(entries, |packer, entry| {
+                packer.step(&mut last, entry.id);
+                packer.unsigned(entry.rank);
+                packer.location(entry.location);
+            });
+            Page { first, last, start, end: packer.bytes.len() as u32 }
+        });
+        Ok(Some(Self { block, pages: pages.collect(), bytes: scratch.keep(packer.bytes)? }))
+    }
+
+    fn first(&self) -> i64 {
+        self.pages[0].first
+    }
+
+    fn last(&self) -> i64 {
+        self.pages[self.pages.len() - 1].last
+    }
+
+    fn unpack(&self, page: &Page) -> Result<Vec<Entry>, ScratchError> {
+        let (bytes, mut id) = (self.bytes.read(page.start as usize..page.end as usize)?, page.first);
+        let entries = Unpacker::new(&bytes).list(|from| {
+            Some(Entry { id: from.step(&mut id)?, rank: from.unsigned()?, location: from.location()? })
+        });
+        entries.ok_or_else(ScratchError::garbled)
+    }
 }
 
-/// One or more ascending ids, kept as distances from the first.
-struct Page<T> {
-    first: i64,
-    offsets: Vec<u32>,
-    values: Vec<T>,
-}
-
-impl<T: Copy> Page<T> {
-    fn starting(first: i64, value: T) -> Self {
-        Self { first, offsets: vec![0], values: vec![value] }
+impl Index {
+    /// Of copies with the same rank, that in the first block counts.
+    pub(super) fn new(mut runs: Vec<Run>, scratch: &Scratch) -> Result<Self, ScratchError> {
+        runs.sort_by_key(Run::first);
+        if runs.is_sorted_by(|a, b| a.last() < b.first()) {
+            return Ok(Self { runs, repeated: Vec::new() });
+        }
+        merge(&runs, scratch)
     }
 
-    fn offset(&self, id: i64) -> Option<u32> {
-        id.checked_sub(self.first)?.try_into().ok()
-    }
-
-    fn id(&self, position: usize) -> i64 {
-        self.first + i64::from(self.offsets[position])
-    }
-
-    /// Adds a greater id, unless the page is full or the id too far from the first.
-    fn push(&mut self, id: i64, value: T) -> bool {
-        let Some(offset) = self.offset(id).filter(|_| self.offsets.len() < PAGE_LENGTH) else { return false };
-        self.offsets.push(offset);
-        self.values.push(value);
-        true
-    }
-}
-
-impl<T: Copy> Run<T> {
-    /// Packs ids that strictly ascend, each with its version and value.
-    pub(super) fn pack(block: BlockNumber, entries: impl Iterator<Item = (i64, u32, T)>) -> Vec<Self> {
-        let mut runs: Vec<Self> = Vec::new();
-        for (id, version, value) in entries {
-            if !runs.last_mut().is_some_and(|run| run.push(id, version, value)) {
-                runs.push(Self { block, page: Page::starting(id, value), versions: vec![version] });
+    /// The location for each id. They are looked up in order, so that no page is read twice.
+    pub(super) fn locate(&self, ids: impl Iterator<Item = i64>) -> Result<Vec<Location>, ScratchError> {
+        let mut wanted: Vec<(i64, usize)> = ids.zip(0..).collect();
+        wanted.sort_unstable_by_key(|(id, _)| *id);
+        let mut locations = vec![Location::UNKNOWN; wanted.len()];
+        let mut entries: Vec<Entry> = Vec::new();
+        for (id, position) in wanted {
+            if entries.last().is_none_or(|last| last.id < id) {
+                let Some(run) = self.runs.get(self.runs.partition_point(|run| run.last() < id)) else {
+                    break;
+                };
+                entries = run.unpack(&run.pages[run.pages.partition_point(|page| page.last < id)])?;
+            }
+            if let Ok(found) = entries.binary_search_by_key(&id, |entry| entry.id) {
+                locations[position] = entries[found].location;
             }
         }
-        runs
-    }
-
-    fn push(&mut self, id: i64, version: u32, value: T) -> bool {
-        self.page.push(id, value).then(|| self.versions.push(version)).is_some()
-    }
-}
-
-impl<T: Copy> Index<T> {
-    /// Takes runs in the order of the input. Of copies with the same version, the first counts.
-    pub(super) fn new(runs: Vec<Run<T>>) -> Self {
-        let sorted = runs.is_sorted_by(|a, b| a.page.id(a.versions.len() - 1) < b.page.first);
-        let (pages, repeated) =
-            if sorted { (runs.into_iter().map(|run| run.page).collect(), Vec::new()) } else { merge(runs) };
-        Self { firsts: pages.iter().map(|page| page.first).collect(), pages, repeated }
-    }
-
-    pub(super) fn get(&self, id: i64) -> Option<T> {
-        let page = &self.pages[self.firsts.partition_point(|first| *first <= id).checked_sub(1)?];
-        Some(page.values[page.offsets.binary_search(&page.offset(id)?).ok()?])
+        Ok(locations)
     }
 
     /// Whether the copy of `id` in `block` is the one that counts.
@@ -93,39 +124,56 @@ impl<T: Copy> Index<T> {
     }
 }
 
-fn merge<T: Copy>(runs: Vec<Run<T>>) -> (Vec<Page<T>>, Vec<(i64, BlockNumber)>) {
-    let head = |number: usize, run: &Run<T>, position: usize| {
-        let version = *run.versions.get(position)?;
-        Some(Reverse((run.page.id(position), Reverse(version), number, position)))
+/// Steps through a run with one page unpacked at a time.
+struct Cursor<'a> {
+    run: &'a Run,
+    pages: std::slice::Iter<'a, Page>,
+    entries: std::vec::IntoIter<Entry>,
+}
+
+impl Cursor<'_> {
+    fn next(&mut self) -> Result<Option<Entry>, ScratchError> {
+        if self.entries.len() == 0 {
+            let entries = self.pages.next().map(|page| self.run.unpack(page)).transpose()?;
+            self.entries = entries.unwrap_or_default().into_iter();
+        }
+        Ok(self.entries.next())
+    }
+}
+
+fn merge(runs: &[Run], scratch: &Scratch) -> Result<Index, ScratchError> {
+    let cursor = |run| Cursor { run, pages: run.pages.iter(), entries: Vec::new().into_iter() };
+    let mut cursors: Vec<Cursor> = runs.iter().map(cursor).collect();
+    let mut head = |number: usize| {
+        let block = runs[number].block;
+        let key = |entry: Entry| Reverse((entry.id, Reverse(entry.rank), block, number, entry.location));
+        cursors[number].next().map(|entry| entry.map(key))
     };
-    let mut heads: BinaryHeap<_> =
-        runs.iter().enumerate().filter_map(|(number, run)| head(number, run, 0)).collect();
-    let mut runs: Vec<_> = runs.into_iter().map(Some).collect();
-    let (mut pages, mut repeated) = (Vec::<Page<T>>::new(), Vec::new());
-    let mut newest = None;
-    while let Some(Reverse((id, _, number, position))) = heads.pop() {
-        let run = runs[number].as_ref().expect("a run is kept while it has a head");
+    let mut heads = BinaryHeap::new();
+    for number in 0..runs.len() {
+        heads.extend(head(number)?);
+    }
+    let mut merged = Index { runs: Vec::new(), repeated: Vec::new() };
+    let (mut entries, mut newest) = (Vec::new(), None);
+    while let Some(Reverse((id, Reverse(rank), block, number, location))) = heads.pop() {
         match newest {
             Some(copy @ (same, _)) if same == id => {
-                if repeated.last() != Some(&copy) {
-                    repeated.push(copy);
+                if merged.repeated.last() != Some(&copy) {
+                    merged.repeated.push(copy);
                 }
             }
             _ => {
-                newest = Some((id, run.block));
-                let value = run.page.values[position];
-                if !pages.last_mut().is_some_and(|page| page.push(id, value)) {
-                    pages.push(Page::starting(id, value));
-                }
+                newest = Some((id, block));
+                entries.push(Entry { id, rank, location });
             }
         }
-        match head(number, run, position + 1) {
-            Some(next) => heads.push(next),
-            // Freeing each run as it ends keeps the merge from needing twice the memory.
-            None => runs[number] = None,
+        heads.extend(head(number)?);
+        if entries.len() == RUN_LENGTH || heads.is_empty() {
+            merged.runs.extend(Run::pack(block, &entries, scratch)?);
+            entries.clear();
         }
     }
-    (pages, repeated)
+    Ok(merged)
 }
 
 #[cfg(test)]
@@ -135,27 +183,33 @@ mod tests {
     use super::*;
 
     #[test]
-    fn overlapping_blocks_give_the_first_of_the_newest_copies() {
-        let mut random = fastrand::Rng::with_seed(3);
-        let ids: Vec<i64> = [i64::MIN].into_iter().chain(-9000..9000).chain([1 << 33, i64::MAX]).collect();
-        let (mut runs, mut expected) = (Vec::new(), BTreeMap::new());
-        for block in 0..4 {
-            let mut entries: Vec<_> = ids.iter().map(|id| (*id, random.u32(..3), block)).collect();
-            entries.retain(|_| random.bool());
-            for &(id, version, _) in &entries {
-                let best = expected.entry(id).or_insert((version, block));
-                if version > best.0 {
-                    *best = (version, block);
+    fn overlapping_blocks_give_the_first_of_the_newest_copies_from_memory_or_disk() {
+        for memory in [0, 100_000, u64::MAX] {
+            let (mut random, scratch) = (fastrand::Rng::with_seed(3), Scratch::new(Some(memory)));
+            let ids: Vec<i64> =
+                [i64::MIN].into_iter().chain(-9000..9000).chain([1 << 33, i64::MAX]).collect();
+            let (mut runs, mut expected) = (Vec::new(), BTreeMap::new());
+            for block in 0..4 {
+                let location = Location { x: block as i32, y: -900_000_000 };
+                let mut entries: Vec<_> =
+                    ids.iter().map(|&id| Entry { id, rank: random.u64(..3), location }).collect();
+                entries.retain(|_| random.bool());
+                for entry in &entries {
+                    let best = expected.entry(entry.id).or_insert(*entry);
+                    if entry.rank > best.rank {
+                        *best = *entry;
+                    }
                 }
+                runs.extend(Run::pack(block, &entries, &scratch).unwrap());
             }
-            runs.extend(Run::pack(block, entries.into_iter()));
+            let index = Index::new(runs, &scratch).unwrap();
+            assert_eq!(scratch.bytes_on_disk() == 0, memory == u64::MAX);
+            for (id, found) in ids.iter().rev().zip(index.locate(ids.iter().rev().copied()).unwrap()) {
+                let location = expected.get(id).map(|best| best.location);
+                assert_eq!(found.known(), location, "{id}");
+                assert!(location.is_none_or(|location| index.is_newest(*id, location.x as usize)));
+            }
+            assert!(index.repeated.iter().all(|(id, block)| !index.is_newest(*id, block + 1)));
         }
-        let index = Index::new(runs);
-        for id in ids {
-            let block = expected.get(&id).map(|best| best.1);
-            assert_eq!(index.get(id), block, "{id}");
-            assert!(block.is_none_or(|block| index.is_newest(id, block)));
-        }
-        assert!(index.repeated.iter().all(|(id, block)| !index.is_newest(*id, block + 1)));
     }
 }

@@ -4,15 +4,19 @@ use std::cmp::Reverse;
 
 use foldhash::HashSet;
 
-use super::index::{BlockNumber, Index, Run};
+use super::index::{BlockNumber, Entry, Index, Run};
 use crate::input::{Block, Element};
 use crate::location::Location;
+use crate::scratch::{Scratch, ScratchError};
+
+/// Ways and relations are indexed only to find those that are repeated.
+const NOWHERE: Location = Location { x: 0, y: 0 };
 
 /// Where the nodes are, which copy of each element counts, and what the relations will need.
 pub(super) struct Survey {
-    pub(super) nodes: Index<Location>,
-    pub(super) ways: Index<()>,
-    pub(super) relations: Index<()>,
+    pub(super) nodes: Index,
+    pub(super) ways: Index,
+    pub(super) relations: Index,
     /// The ways that multipolygons and boundaries are made of.
     pub(super) members: HashSet<i64>,
     pub(super) blocks_with_relations: HashSet<BlockNumber>,
@@ -21,27 +25,27 @@ pub(super) struct Survey {
 /// The survey of some of the blocks.
 #[derive(Default)]
 pub(super) struct Findings {
-    nodes: Vec<Run<Location>>,
-    ways: Vec<Run<()>>,
-    relations: Vec<Run<()>>,
+    nodes: Vec<Run>,
+    ways: Vec<Run>,
+    relations: Vec<Run>,
     members: HashSet<i64>,
     blocks_with_relations: HashSet<BlockNumber>,
 }
 
 impl Findings {
-    pub(super) fn of(number: BlockNumber, block: Block) -> Self {
+    pub(super) fn of(number: BlockNumber, block: &Block, scratch: &Scratch) -> Result<Self, ScratchError> {
+        let run = |entries: Vec<Entry>| Run::pack(number, &entries, scratch).map(Vec::from_iter);
         let areas = block.relations.iter().filter(|relation| relation.is_area());
-        Self {
+        Ok(Self {
             members: areas.flat_map(|area| &area.body.ways).copied().collect(),
             blocks_with_relations: block.relations.first().map(|_| number).into_iter().collect(),
-            nodes: runs(
-                number,
-                block.nodes,
+            nodes: run(entries(
+                &block.nodes,
                 |node| if node.deleted { Location::UNKNOWN } else { node.body.0 },
-            ),
-            ways: runs(number, block.ways, |_| ()),
-            relations: runs(number, block.relations, |_| ()),
-        }
+            ))?,
+            ways: run(entries(&block.ways, |_| NOWHERE))?,
+            relations: run(entries(&block.relations, |_| NOWHERE))?,
+        })
     }
 
     pub(super) fn add(&mut self, later: Self) {
@@ -52,28 +56,22 @@ impl Findings {
         self.blocks_with_relations.extend(later.blocks_with_relations);
     }
 
-    pub(super) fn conclude(self) -> Survey {
-        Survey {
-            nodes: Index::new(self.nodes),
-            ways: Index::new(self.ways),
-            relations: Index::new(self.relations),
+    pub(super) fn conclude(self, scratch: &Scratch) -> Result<Survey, ScratchError> {
+        Ok(Survey {
+            nodes: Index::new(self.nodes, scratch)?,
+            ways: Index::new(self.ways, scratch)?,
+            relations: Index::new(self.relations, scratch)?,
             members: self.members,
             blocks_with_relations: self.blocks_with_relations,
-        }
+        })
     }
 }
 
-/// Sorts by id, with the copy that counts before any others.
-pub(super) fn sort_newest_first<Body>(elements: &mut [Element<Body>]) {
-    elements.sort_by_key(|element| (element.id, Reverse(element.version)));
-}
-
-fn runs<Body, T: Copy>(
-    number: BlockNumber,
-    mut elements: Vec<Element<Body>>,
-    value: impl Fn(&Element<Body>) -> T,
-) -> Vec<Run<T>> {
-    sort_newest_first(&mut elements);
-    elements.dedup_by_key(|element| element.id);
-    Run::pack(number, elements.iter().map(|element| (element.id, element.version, value(element))))
+fn entries<Body>(elements: &[Element<Body>], locate: impl Fn(&Element<Body>) -> Location) -> Vec<Entry> {
+    let entry =
+        |element: &Element<Body>| Entry { id: element.id, rank: element.rank(), location: locate(element) };
+    let mut entries: Vec<Entry> = elements.iter().map(entry).collect();
+    entries.sort_by_key(|entry| (entry.id, Reverse(entry.rank)));
+    entries.dedup_by_key(|entry| entry.id);
+    entries
 }

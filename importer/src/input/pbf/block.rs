@@ -6,6 +6,7 @@ use prost::Message;
 use prost::bytes::Bytes;
 
 use super::messages::{self, DenseNodes, Info, PrimitiveBlock, WAY_MEMBER};
+use crate::input::element::timestamp;
 use crate::input::{Block, Detail, Element, Node, Relation, Way};
 use crate::location::Location;
 
@@ -33,12 +34,6 @@ pub(super) fn decode(bytes: Bytes, detail: Detail) -> Result<Block, Damage> {
     Ok(block)
 }
 
-/// The bytes as text that PostgreSQL and JSON can hold. It is owned only if it had to be changed.
-pub(super) fn text(bytes: &[u8]) -> Cow<'_, str> {
-    let text = String::from_utf8_lossy(bytes);
-    if text.contains('\0') { text.replace('\0', "\u{fffd}").into() } else { text }
-}
-
 /// What a block's elements share.
 struct Context<'a> {
     message: &'a PrimitiveBlock,
@@ -49,6 +44,7 @@ impl Context<'_> {
     fn node(&self, node: &messages::Node) -> Result<Element<Node>, Damage> {
         let location = node.lon.zip(node.lat).map_or(Location::UNKNOWN, |(lon, lat)| self.location(lon, lat));
         let mut element = self.element(node.id, &node.info, Node(location));
+        element.has_tags = !node.keys.is_empty();
         if self.detail == Detail::Full {
             self.add_tags(&mut element, &node.keys, &node.values)?;
         }
@@ -62,7 +58,7 @@ impl Context<'_> {
         }
         nodes.reserve(count);
         let mut timestamps = sums(&dense.info.timestamp_deltas);
-        let mut tags = if self.detail == Detail::Full { &dense.tags[..] } else { &[] };
+        let mut tags = &dense.tags[..];
         let locations = self.locations(&dense.lon_deltas, &dense.lat_deltas);
         for (index, (id, location)) in sums(&dense.id_deltas).zip(locations).enumerate() {
             let info = Info {
@@ -73,7 +69,10 @@ impl Context<'_> {
             let mut node = self.element(id, &info, Node(location));
             while let Some(&key @ 1..) = tags.split_off_first() {
                 let value = tags.split_off_first().ok_or("a key has no value")?;
-                self.add_tag(&mut node, key, *value)?;
+                node.has_tags = true;
+                if self.detail == Detail::Full {
+                    self.add_tag(&mut node, key, *value)?;
+                }
             }
             nodes.push(node);
         }
@@ -82,6 +81,7 @@ impl Context<'_> {
 
     fn way(&self, way: &messages::Way) -> Result<Element<Way>, Damage> {
         let mut element = self.element(way.id, &way.info, Way::default());
+        element.has_tags = !way.keys.is_empty();
         if self.detail == Detail::Full {
             let located = way.lon_deltas.len();
             if located != way.lat_deltas.len() || located != 0 && located != way.node_deltas.len() {
@@ -109,13 +109,10 @@ impl Context<'_> {
         let milliseconds =
             info.timestamp.saturating_mul(self.message.date_granularity.unwrap_or(1000).into());
         Element {
-            id,
             version: info.version.try_into().unwrap_or(0),
-            updated: super::timestamp(milliseconds / 1000),
+            updated: timestamp(milliseconds / 1000),
             deleted: info.visible == Some(false),
-            tags: Vec::new(),
-            bad_text: false,
-            body,
+            ..Element::bare(id, body)
         }
     }
 
@@ -133,13 +130,9 @@ impl Context<'_> {
     }
 
     fn add_tag<Body>(&self, element: &mut Element<Body>, key: u32, value: u32) -> Result<(), Damage> {
-        let mut string = |index: u32| {
-            let text = text(self.message.table.strings.get(index as usize).ok_or("a tag's text is missing")?);
-            element.bad_text |= matches!(text, Cow::Owned(_));
-            Ok::<_, Damage>(text.into_owned())
-        };
-        let tag = (string(key)?, string(value)?);
-        element.tags.push(tag);
+        let strings = &self.message.table.strings;
+        let string = |index: u32| strings.get(index as usize).ok_or("a tag's text is missing");
+        element.add_tag(string(key)?, string(value)?);
         Ok(())
     }
 

@@ -15,9 +15,9 @@ use std::sync::{Mutex, PoisonError};
 
 use prost::Message;
 use prost::bytes::Bytes;
-use quadrat_model::Timestamp;
 
 use self::messages::{BlobHeader, HeaderBlock};
+use super::element::{text, timestamp};
 use super::{Encoded, Origin, Source};
 use crate::Fault;
 
@@ -48,7 +48,8 @@ impl Frame {
 
 impl Pbf {
     /// Steps through all the frames, so that a file that is cut short is refused before any work.
-    pub(super) fn open(file: File, size: u64) -> Result<Self, Fault> {
+    pub(super) fn open(file: File) -> Result<Self, Fault> {
+        let size = file.metadata()?.len();
         let mut pbf = Self { file: Mutex::new(file), size, origin: Origin::default(), data: Vec::new() };
         let first = match pbf.frame_at(0) {
             Ok((kind, frame)) if kind == b"OSMHeader" => frame,
@@ -99,7 +100,7 @@ impl Pbf {
         }
         Ok(Origin {
             timestamp: header.replication_timestamp.and_then(timestamp),
-            replication_url: header.replication_url.map(|url| block::text(&url).into_owned()),
+            replication_url: header.replication_url.map(|url| text(&url).into_owned()),
             replication_sequence: header.replication_sequence,
         })
     }
@@ -133,9 +134,4 @@ impl Source for Pbf {
             }),
         }))
     }
-}
-
-/// Writers put 0 for a time that they do not know.
-fn timestamp(seconds: i64) -> Option<Timestamp> {
-    if seconds > 0 { Timestamp::from_unix(seconds) } else { None }
 }

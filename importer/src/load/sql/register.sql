@@ -1,3 +1,3 @@
-INSERT INTO quadrat.regions (name, data_timestamp, replication_url, replication_sequence)
-VALUES ($1, $2, $3, $4)
+INSERT INTO quadrat.regions (name, updatable, bbox, replication_url, replication_sequence)
+VALUES ($1, $2, $3, $4, $5)
 RETURNING id

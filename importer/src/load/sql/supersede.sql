@@ -13,13 +13,10 @@ WITH copies AS NOT MATERIALIZED (
     SELECT key FROM quadrat.objects
     WHERE region <> ALL ($1) AND superseded AND key IN (SELECT key FROM quadrat.objects WHERE region = ANY ($1))
 ), ranked AS (
-    -- A way keeps its version when its nodes move, so the age of the extract breaks a tie.
-    -- The name decides last, since ids depend on the order of the imports.
     SELECT key, region, superseded, 1 < row_number() OVER (
-        PARTITION BY key
-        ORDER BY version DESC, updated DESC NULLS LAST, data_timestamp DESC NULLS LAST, name COLLATE "C"
+        PARTITION BY key ORDER BY version DESC, updated DESC NULLS LAST, place
     ) AS loses
-    FROM contested JOIN copies USING (key) JOIN quadrat.regions ON regions.id = region
+    FROM contested JOIN copies USING (key) JOIN quadrat.precedence USING (region)
 ), flips AS (
     SELECT key, region, loses FROM ranked WHERE loses <> superseded
 ), arriving AS (

@@ -1,22 +1,26 @@
-//! Writes objects in PostgreSQL's binary COPY format, with the columns of `sql/copy.sql`.
+//! Writes objects and buckets of elements in PostgreSQL's binary COPY format.
 
 use quadrat_model::osm::OsmObject;
 use quadrat_model::{Geometry, Layer};
 
-use super::RegionId;
+use crate::writer::RegionId;
 
 /// The signature, no flags and no extension.
-pub(super) const HEADER: &[u8] = b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0";
-pub(super) const TRAILER: &[u8] = &(-1_i16).to_be_bytes();
+pub(crate) const HEADER: &[u8] = b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0";
+pub(crate) const TRAILER: &[u8] = &(-1_i16).to_be_bytes();
 
-const COLUMNS: i16 = 10;
+const OBJECT_COLUMNS: i16 = 10;
+const BUCKET_COLUMNS: i16 = 4;
 const MICROSECONDS_FROM_1970_TO_2000: i64 = 946_684_800_000_000;
+const BIGINT_OID: i32 = 20;
 const TEXT_OID: i32 = 25;
 const JSONB_VERSION: u8 = 1;
 const WGS_84: u32 = 4326;
 
-pub(super) fn encode(objects: &[OsmObject], region: RegionId) -> Vec<u8> {
-    let (mut out, mut json) = (Fields(Vec::new()), String::new());
+/// The columns are those of `load/sql/copy.sql`.
+pub(crate) fn encode(objects: &[OsmObject], region: RegionId) -> Vec<u8> {
+    let (mut bytes, mut json) = (Vec::new(), String::new());
+    let mut out = Fields(&mut bytes);
     for object in objects {
         let dimension: i16 = match object.layer {
             Layer::Points => 0,
@@ -32,7 +36,7 @@ pub(super) fn encode(objects: &[OsmObject], region: RegionId) -> Vec<u8> {
         json.clear();
         object.tags.write_json(&mut json);
 
-        out.0.extend(COLUMNS.to_be_bytes());
+        out.0.extend(OBJECT_COLUMNS.to_be_bytes());
         out.field(&[&object.id.key().to_be_bytes()]);
         match object.updated {
             Some(at) => out.field(&[&(at.unix_micros() - MICROSECONDS_FROM_1970_TO_2000).to_be_bytes()]),
@@ -41,8 +45,8 @@ pub(super) fn encode(objects: &[OsmObject], region: RegionId) -> Vec<u8> {
         out.field(&[&region.to_be_bytes()]);
         out.field(&[&i32::try_from(object.version).unwrap_or(i32::MAX).to_be_bytes()]);
         out.field(&[&dimension.to_be_bytes()]);
-        out.texts(&object.types);
-        out.texts(&keys);
+        out.array(TEXT_OID, object.types.iter());
+        out.array(TEXT_OID, keys.iter());
         out.field(&[&[JSONB_VERSION], json.as_bytes()]);
         out.geometry(&object.extent);
         match object.poi {
@@ -50,13 +54,26 @@ pub(super) fn encode(objects: &[OsmObject], region: RegionId) -> Vec<u8> {
             None => out.null(),
         }
     }
-    out.0
+    bytes
+}
+
+/// The columns are those of `load/sql/copy_elements.sql`.
+pub(crate) fn add_bucket(bytes: &mut Vec<u8>, bucket: i64, region: RegionId, members: &[i64], packed: &[u8]) {
+    let mut out = Fields(bytes);
+    out.0.extend(BUCKET_COLUMNS.to_be_bytes());
+    out.field(&[&bucket.to_be_bytes()]);
+    out.field(&[&region.to_be_bytes()]);
+    match members {
+        [] => out.null(),
+        _ => out.array(BIGINT_OID, members.iter().map(|member| member.to_be_bytes())),
+    }
+    out.field(&[packed]);
 }
 
 /// Values, each after its length.
-struct Fields(Vec<u8>);
+struct Fields<'a>(&'a mut Vec<u8>);
 
-impl Fields {
+impl Fields<'_> {
     fn number(&mut self, number: i32) {
         self.0.extend_from_slice(&number.to_be_bytes());
     }
@@ -72,22 +89,22 @@ impl Fields {
         }
     }
 
-    fn texts(&mut self, texts: &[impl AsRef<str>]) {
+    fn array(&mut self, kind: i32, items: impl ExactSizeIterator<Item: AsRef<[u8]>> + Clone) {
         // Dimensions, whether any element is null, their type, their number and the first subscript.
-        let header = [1, 0, TEXT_OID, texts.len() as i32, 1];
-        let elements: usize = texts.iter().map(|text| 4 + text.as_ref().len()).sum();
+        let header = [1, 0, kind, items.len() as i32, 1];
+        let elements: usize = items.clone().map(|item| 4 + item.as_ref().len()).sum();
         self.number((size_of_val(&header) + elements) as i32);
         for number in header {
             self.number(number);
         }
-        for text in texts {
-            self.field(&[text.as_ref().as_bytes()]);
+        for item in items {
+            self.field(&[item.as_ref()]);
         }
     }
 
     /// PostGIS's extended WKB: a flag in the last byte of the type says that an SRID follows.
     fn geometry(&mut self, geometry: &Geometry) {
-        let wkb = geometry.as_wkb();
+        let wkb = &*geometry.wkb();
         self.field(&[&wkb[..4], &[0x20], &WGS_84.to_le_bytes(), &wkb[5..]]);
     }
 }

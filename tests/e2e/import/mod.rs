@@ -1,11 +1,21 @@
 //! `quadrat import` on made-up extracts: regions, failures, and company in the database.
 
-use std::io::{BufRead, BufReader, Write};
+mod crashes;
+mod history;
+mod inputs;
+mod regions;
+mod replication;
+mod site;
+mod stored;
+mod updates;
+
+use std::io::{BufRead, BufReader, Read, Write};
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
 
 use tempfile::TempDir;
 
+use self::stored::{last_change, served, state};
 use crate::harness::{Database, Extract, error_line, ids, run};
 
 const CAFE_AND_BANK: &str = "n1 v1 Tamenity=cafe x10 y50\nn2 v1 Tamenity=bank x11 y51";
@@ -13,36 +23,6 @@ const BAR_AND_PUB: &str = "n2 v2 Tamenity=bar x12 y52\nn3 v1 Tamenity=pub x13 y5
 
 fn import(database: &Database, extracts: &[&Extract]) -> String {
     run(database.command("import").args(extracts.iter().map(|extract| extract.as_ref())))
-}
-
-/// The served objects and their main types, once it is seen that the tallies count just those.
-#[track_caller]
-fn served(database: &Database) -> String {
-    for layer in ["points", "lines", "areas", "pois"] {
-        assert_eq!(
-            database.sql(&format!(
-                "SELECT types, sum(count), min(west), max(north) FROM quadrat.tallies WHERE layer = '{layer}' GROUP BY 1 ORDER BY 1"
-            )),
-            database.sql(&format!(
-                "SELECT types, count(*), min(ST_XMin(extent)), max(ST_YMax(extent)) FROM quadrat.{layer} GROUP BY 1 ORDER BY 1"
-            )),
-        );
-    }
-    database.sql("SELECT string_agg(id || ' ' || category, ', ' ORDER BY key) FROM quadrat.features")
-}
-
-/// Everything that an import writes.
-fn state(database: &Database) -> String {
-    let tables =
-        ["objects", "regions", "tallies", "sources", "changes"].map(|name| format!("TABLE quadrat.{name};"));
-    database.sql(
-        &(tables.concat()
-            + "SELECT relname FROM pg_class WHERE relnamespace = 'quadrat'::regnamespace ORDER BY 1"),
-    )
-}
-
-fn last_change(database: &Database) -> String {
-    database.sql("SELECT touched FROM quadrat.changes ORDER BY version DESC LIMIT 1")
 }
 
 /// A process that is running, and is killed with the test.
@@ -54,9 +34,13 @@ impl Running {
         let mut command = database.command("import");
         let mut process =
             Self(command.arg(extract.as_ref()).stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap());
-        let mut lines = BufReader::new(process.0.stderr.as_mut().unwrap()).lines();
-        assert!(lines.any(|line| line.unwrap().starts_with(step)), "it never came to {step:?}");
+        Self::await_line(process.0.stderr.as_mut().unwrap(), step);
         process
+    }
+
+    fn await_line(output: impl Read, phrase: &str) {
+        let mut lines = BufReader::new(output).lines();
+        assert!(lines.any(|line| line.unwrap().contains(phrase)), "it never came to {phrase:?}");
     }
 
     /// A transaction that has read the objects, and so keeps any import from its swap.
@@ -178,8 +162,11 @@ fn a_file_that_is_no_extract_is_refused_before_the_database_is_touched() {
     for (contents, phrase) in [
         (&b""[..], "is empty"),
         (b"\n<!DOCTYPE html><title>Not found</title>", "is a web page"),
-        (b"<?xml version='1.0'?><osm version='0.6'/>", "is XML"),
-        (b"\x1f\x8b\x08\0", "is a gzip archive"),
+        (b"<?xml version='1.0'?><osm version='0.6'>", "is cut short"),
+        (b"<osm><remark>runtime error: out of memory</remark></osm>", "is incomplete"),
+        (b"<osmChange/>", "is a change file"),
+        (b"PK\x03\x04", "is a zip archive"),
+        (b"\x1f\x8b\x08\0", "is cut short"),
         (b"name,lat,lon", "is not OpenStreetMap data"),
         (&whole[..whole.len() - 1], "is cut short"),
         (&[&whole[..], b"stray"].concat(), "is damaged"),

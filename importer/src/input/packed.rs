@@ -1,0 +1,175 @@
+//! Elements as compact bytes. `quadrat.elements` stores these, so the layout is part of the schema.
+//!
+//! A list starts with its length. An element is its id as a step from the one before, its version, its
+//! flags, its time and tags if the flags say so, and its body.
+
+use quadrat_model::osm::OsmType;
+
+use super::element::timestamp;
+use super::{Block, Element, Node, Relation, Way};
+use crate::packing::{Packer, Unpacker};
+
+const DELETED: u64 = 1;
+const RESTORED: u64 = 2;
+const TIMED: u64 = 4;
+const TAGGED: u64 = 8;
+const BAD_TEXT: u64 = 16;
+
+/// What sets one kind of element apart.
+pub(crate) trait Body: Clone + PartialEq + Sized {
+    const TYPE: OsmType;
+
+    /// The ids of the elements that its geometry comes from: a way's nodes, or a relation's ways.
+    fn members(&self) -> &[i64];
+
+    fn pack(&self, packer: &mut Packer);
+
+    fn unpack(unpacker: &mut Unpacker) -> Option<Self>;
+}
+
+pub(crate) fn pack<B: Body>(packer: &mut Packer, elements: &[Element<B>]) {
+    let mut previous = 0;
+    packer.list(elements, |packer, element| {
+        packer.step(&mut previous, element.id);
+        packer.unsigned(element.version.into());
+        let flags = [
+            (DELETED, element.deleted),
+            (RESTORED, element.restored),
+            (TIMED, element.updated.is_some()),
+            (TAGGED, !element.tags.is_empty()),
+            (BAD_TEXT, element.bad_text),
+        ];
+        packer.unsigned(flags.iter().map(|(flag, is_set)| flag * u64::from(*is_set)).sum());
+        if let Some(updated) = element.updated {
+            packer.signed(updated.unix_micros() / 1_000_000);
+        }
+        if !element.tags.is_empty() {
+            packer.list(&element.tags, |packer, (key, value)| {
+                packer.text(key);
+                packer.text(value);
+            });
+        }
+        element.body.pack(packer);
+    });
+}
+
+pub(crate) fn unpack<B: Body>(unpacker: &mut Unpacker) -> Option<Vec<Element<B>>> {
+    let mut previous = 0;
+    unpacker.list(|unpacker| {
+        let (id, version, flags) =
+            (unpacker.step(&mut previous)?, unpacker.unsigned()?, unpacker.unsigned()?);
+        let has = |flag| flags & flag != 0;
+        Some(Element {
+            id,
+            version: version.try_into().ok()?,
+            deleted: has(DELETED),
+            restored: has(RESTORED),
+            has_tags: has(TAGGED),
+            bad_text: has(BAD_TEXT),
+            updated: if has(TIMED) { timestamp(unpacker.signed()?) } else { None },
+            tags: if has(TAGGED) { unpacker.list(|tag| tag.text().zip(tag.text()))? } else { Vec::new() },
+            body: B::unpack(unpacker)?,
+        })
+    })
+}
+
+impl Block {
+    pub(super) fn pack(&self) -> Vec<u8> {
+        let mut packer = Packer::default();
+        pack(&mut packer, &self.nodes);
+        pack(&mut packer, &self.ways);
+        pack(&mut packer, &self.relations);
+        packer.bytes
+    }
+
+    pub(super) fn unpack(bytes: &[u8]) -> Option<Self> {
+        let unpacker = &mut Unpacker::new(bytes);
+        Some(Self { nodes: unpack(unpacker)?, ways: unpack(unpacker)?, relations: unpack(unpacker)? })
+    }
+}
+
+impl Body for Node {
+    const TYPE: OsmType = OsmType::Node;
+
+    fn members(&self) -> &[i64] {
+        &[]
+    }
+
+    fn pack(&self, packer: &mut Packer) {
+        packer.location(self.0);
+    }
+
+    fn unpack(unpacker: &mut Unpacker) -> Option<Self> {
+        unpacker.location().map(Self)
+    }
+}
+
+impl Body for Way {
+    const TYPE: OsmType = OsmType::Way;
+
+    fn members(&self) -> &[i64] {
+        &self.nodes
+    }
+
+    fn pack(&self, packer: &mut Packer) {
+        pack_ids(packer, &self.nodes);
+        packer.list(&self.locations, |packer, location| packer.location(*location));
+    }
+
+    fn unpack(unpacker: &mut Unpacker) -> Option<Self> {
+        Some(Self { nodes: unpack_ids(unpacker)?, locations: unpacker.list(Unpacker::location)? })
+    }
+}
+
+impl Body for Relation {
+    const TYPE: OsmType = OsmType::Relation;
+
+    fn members(&self) -> &[i64] {
+        &self.ways
+    }
+
+    fn pack(&self, packer: &mut Packer) {
+        pack_ids(packer, &self.ways);
+    }
+
+    fn unpack(unpacker: &mut Unpacker) -> Option<Self> {
+        Some(Self { ways: unpack_ids(unpacker)? })
+    }
+}
+
+fn pack_ids(packer: &mut Packer, ids: &[i64]) {
+    let mut previous = 0;
+    packer.list(ids, |packer, id| packer.step(&mut previous, *id));
+}
+
+fn unpack_ids(unpacker: &mut Unpacker) -> Option<Vec<i64>> {
+    let mut previous = 0;
+    unpacker.list(|unpacker| unpacker.step(&mut previous))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::location::Location;
+
+    /// If this fails, databases that exist can no longer be updated.
+    #[test]
+    fn the_layout_stays_as_it_is_stored() {
+        let node =
+            Element { version: 2, deleted: true, ..Element::bare(-1, Node(Location { x: 64, y: -2 })) };
+        let mut way = Element::bare(5, Way { nodes: vec![7, 6], locations: vec![] });
+        way.updated = timestamp(3);
+        way.add_tag(b"k", b"v");
+        let relation = Element { restored: true, ..Element::bare(1, Relation { ways: vec![5] }) };
+        let block = Block { nodes: vec![node], ways: vec![way], relations: vec![relation] };
+        let bytes = [
+            &[1, 1, 2, 1, 0x80, 1, 3][..],
+            &[1, 10, 0, 12, 6, 1, 1, b'k', 1, b'v', 2, 14, 1, 0],
+            &[1, 2, 0, 2, 1, 10],
+        ]
+        .concat();
+        assert_eq!(block.pack(), bytes);
+        assert_eq!(Block::unpack(&bytes), Some(block));
+        assert!((0..bytes.len()).all(|length| Block::unpack(&bytes[..length]).is_none()));
+    }
+}

@@ -1,0 +1,1 @@
+COPY quadrat.elements_{region} (bucket, region, members, packed) FROM STDIN (FORMAT binary, FREEZE)

@@ -1,0 +1,5 @@
+-- Rows are packed already, and are quicker to find while they stay in the table's own pages.
+CREATE TABLE quadrat.elements_{region} (
+    LIKE quadrat.elements INCLUDING ALL EXCLUDING INDEXES,
+    CHECK (region = {region})
+) WITH (toast_tuple_target = 8160);

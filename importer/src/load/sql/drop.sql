@@ -1,0 +1,2 @@
+DROP TABLE quadrat.objects_{region};
+DROP TABLE IF EXISTS quadrat.elements_{region};

@@ -1,0 +1,155 @@
+//! Reads and changes the elements that a region keeps.
+
+use std::cmp::Ordering;
+use std::collections::BTreeMap;
+
+use foldhash::HashSet;
+use sqlx::PgConnection;
+
+use crate::buckets::{self, Keep, bucket, buckets};
+use crate::input::{Element, packed};
+use crate::packing::Unpacker;
+use crate::writer::{self, RegionId};
+
+/// Buckets are unpacked this many at a time, which bounds the memory.
+const BUCKETS_AT_ONCE: usize = 1000;
+
+pub(super) type ById<B> = BTreeMap<i64, Element<B>>;
+
+pub(super) struct Elements<'a> {
+    pub(super) connection: &'a mut PgConnection,
+    pub(super) region: RegionId,
+}
+
+/// What came of the changes to one kind of element.
+pub(super) struct Taken<B> {
+    /// Those that count, deletions included.
+    pub(super) elements: ById<B>,
+    /// The ids of those among them that came, went, moved or got other members.
+    pub(super) reshaped: HashSet<i64>,
+    /// How many were older than what is kept.
+    pub(super) outdated: u64,
+}
+
+impl Elements<'_> {
+    /// Stores the changes that count. `is_fresh` says that they are known to be later than all before them.
+    pub(super) async fn take<B: Keep>(
+        &mut self,
+        mut changes: Vec<Element<B>>,
+        is_fresh: bool,
+    ) -> sqlx::Result<Taken<B>> {
+        // The highest version counts, and the last of equals.
+        changes.sort_by_key(|change| (change.id, change.version));
+        changes.reverse();
+        changes.dedup_by_key(|change| change.id);
+        let all = buckets(B::TYPE, changes.iter().map(|change| change.id));
+        let mut taken = Taken { elements: ById::new(), reshaped: HashSet::default(), outdated: 0 };
+        for some in all.chunks(BUCKETS_AT_ONCE) {
+            let (mut stored, mut altered) = (self.load::<B>(some).await?, Vec::new());
+            while let Some(mut change) =
+                changes.pop_if(|change| bucket(B::TYPE, change.id) <= some[some.len() - 1])
+            {
+                let (id, before) = (change.id, stored.get(&change.id));
+                if let Some(before) = before {
+                    if !replaces(&change, before, is_fresh) {
+                        taken.outdated += 1;
+                        continue;
+                    }
+                    change.version = change.version.max(before.version);
+                    change.restored = !change.deleted
+                        && change.version == before.version
+                        && (before.deleted || before.restored);
+                }
+                let after = B::kept(&change);
+                if before.and_then(shape) != shape(&after) {
+                    taken.reshaped.insert(id);
+                }
+                if before != Some(&after) {
+                    altered.push(id);
+                    stored.insert(id, after);
+                }
+                taken.elements.insert(id, change);
+            }
+            self.save(stored, &buckets(B::TYPE, altered)).await?;
+        }
+        Ok(taken)
+    }
+
+    /// Those of the ids that exist.
+    pub(super) async fn find<B: Keep>(&mut self, ids: HashSet<i64>) -> sqlx::Result<ById<B>> {
+        self.select(&buckets(B::TYPE, ids.iter().copied()), |element| ids.contains(&element.id)).await
+    }
+
+    /// The elements that have any of the ids as a member, whether or not it ever existed.
+    pub(super) async fn dependents<B: Keep>(&mut self, members: &HashSet<i64>) -> sqlx::Result<ById<B>> {
+        let of_members = B::MEMBER.map(|kind| buckets(kind, members.iter().copied())).unwrap_or_default();
+        let candidates =
+            sqlx::query_scalar(include_str!("sql/dependents.sql")).bind(self.region).bind(of_members);
+        let candidates: Vec<i64> = candidates.fetch_all(&mut *self.connection).await?;
+        self.select(&candidates, |element: &Element<B>| {
+            element.body.members().iter().any(|id| members.contains(id))
+        })
+        .await
+    }
+
+    async fn select<B: Keep>(
+        &mut self,
+        buckets: &[i64],
+        wanted: impl Fn(&Element<B>) -> bool,
+    ) -> sqlx::Result<ById<B>> {
+        let mut found = ById::new();
+        for some in buckets.chunks(BUCKETS_AT_ONCE) {
+            found.extend(
+                self.load(some).await?.into_iter().filter(|(_, element)| !element.deleted && wanted(element)),
+            );
+        }
+        Ok(found)
+    }
+
+    async fn load<B: Keep>(&mut self, buckets: &[i64]) -> sqlx::Result<ById<B>> {
+        let rows = sqlx::query_scalar(include_str!("sql/load.sql")).bind(self.region).bind(buckets);
+        let rows: Vec<Vec<u8>> = rows.fetch_all(&mut *self.connection).await?;
+        let mut elements: Vec<Element<B>> = Vec::new();
+        for row in rows {
+            let damaged =
+                || sqlx::Error::Decode("quadrat.elements is damaged; import the region again".into());
+            elements.extend(packed::unpack(&mut Unpacker::new(&row)).ok_or_else(damaged)?);
+        }
+        elements.sort_by_key(|element| (element.id, std::cmp::Reverse(element.version)));
+        elements.dedup_by_key(|element| element.id);
+        Ok(elements.into_iter().map(|element| (element.id, element)).collect())
+    }
+
+    /// Writes the buckets anew from `stored`, which holds at least those.
+    async fn save<B: Keep>(&mut self, stored: ById<B>, buckets: &[i64]) -> sqlx::Result<()> {
+        if buckets.is_empty() {
+            return Ok(());
+        }
+        let is_due = |element: &Element<B>| buckets.binary_search(&bucket(B::TYPE, element.id)).is_ok();
+        let mut rows = Vec::new();
+        buckets::encode(&mut rows, &stored.into_values().filter(is_due).collect::<Vec<_>>(), self.region);
+        let forget = sqlx::query(include_str!("sql/forget.sql")).bind(self.region).bind(buckets);
+        forget.execute(&mut *self.connection).await?;
+        writer::copy(self.connection, include_str!("sql/copy_elements.sql"), &rows).await
+    }
+}
+
+fn shape<B>(element: &Element<B>) -> Option<&B> {
+    (!element.deleted).then_some(&element.body)
+}
+
+/// Whether a change is no older than what is kept. One without a version is taken at its word.
+///
+/// A diff of an extract deletes what leaves the extract, and creates what comes back, with no new version.
+/// Only the age of the whole file says which of the two came last.
+fn replaces<B>(change: &Element<B>, kept: &Element<B>, is_fresh: bool) -> bool {
+    if change.version == 0 {
+        return true;
+    }
+    match change.version.cmp(&kept.version) {
+        Ordering::Greater => true,
+        Ordering::Less => false,
+        Ordering::Equal if change.deleted => is_fresh || !kept.restored,
+        Ordering::Equal => is_fresh || !kept.deleted,
+    }
+}

@@ -1,0 +1,198 @@
+//! Applies change files to a region, each in one transaction.
+//!
+//! `elements` takes in the changes that are newer than what is kept, `rebuild` makes the objects that they
+//! bear on, and `publish` stores those that differ and tells the nodes where they are.
+
+mod boxes;
+mod elements;
+mod publish;
+mod rebuild;
+mod replication;
+mod tallies;
+
+use std::fmt;
+
+use quadrat_model::Timestamp;
+use quadrat_store::postgis::Database;
+use sqlx::types::chrono::{DateTime, Utc};
+use sqlx::{Executor, PgConnection};
+use tokio::task::block_in_place;
+
+use self::publish::Differences;
+use self::replication::Stream;
+use crate::error::Failure;
+use crate::input::{self, Block};
+use crate::report::counted;
+use crate::{Address, Fault, ImportError, Report, StoredRegion, catalog, writer};
+
+/// Brings one region up to date from one source.
+pub struct Updater {
+    database: Database,
+    region: String,
+    source: Source,
+    /// Kept from one diff to the next, but not after a failure or while there is nothing to do.
+    connection: Option<PgConnection>,
+}
+
+enum Source {
+    /// Empty once it has been applied.
+    File(Option<Diff>),
+    Stream(Stream),
+}
+
+/// A change file that has been read.
+struct Diff {
+    address: Address,
+    changes: Block,
+    /// Its place in a stream, if it came from one.
+    step: Option<Step>,
+}
+
+struct Step {
+    url: Option<String>,
+    sequence: i64,
+    timestamp: Option<Timestamp>,
+}
+
+/// What one change file did. Displays as a summary of a few lines.
+pub struct Applied {
+    name: String,
+    differences: Differences,
+    outdated: u64,
+    report: Report,
+}
+
+impl Updater {
+    /// Checks the region, and tells a change file from a replication stream. `first` is the diff to start
+    /// with, in place of the one after the region's. This needs a runtime with several threads.
+    pub async fn open(
+        database: Database,
+        region: &str,
+        source: Address,
+        first: Option<i64>,
+        follows: bool,
+    ) -> Result<Self, ImportError> {
+        updatable(catalog::prepare(&database, region).await?)?;
+        let source = match block_in_place(|| Source::open(source, first))? {
+            Source::File(Some(diff)) if follows || first.is_some() => {
+                return Err(Fault::NotReplication.of(diff.address));
+            }
+            source => source,
+        };
+        Ok(Self { database, region: region.into(), source, connection: None })
+    }
+
+    /// Applies and commits the next change file, if there is one by now.
+    pub async fn advance(&mut self) -> Result<Option<Applied>, ImportError> {
+        let mut connection = match self.connection.take() {
+            Some(connection) => connection,
+            None => self.database.connect().await?,
+        };
+        let applied =
+            self.advance_on(&mut connection).await.map_err(|failure| failure.explain(&self.database))?;
+        self.connection = applied.is_some().then_some(connection);
+        Ok(applied)
+    }
+
+    /// The region as it stands now.
+    pub async fn region(&self) -> Result<StoredRegion, ImportError> {
+        let finding = catalog::find(&self.database, &mut self.database.connect().await?, &self.region).await;
+        finding.map_err(|failure| failure.explain(&self.database))
+    }
+
+    async fn advance_on(&mut self, connection: &mut PgConnection) -> Result<Option<Applied>, Failure> {
+        loop {
+            // The diff is fetched before the turn is taken, so that a slow server holds up no other writer.
+            let seen = updatable(catalog::find(&self.database, connection, &self.region).await?)?;
+            let diff = match &mut self.source {
+                Source::File(diff) => diff.take(),
+                Source::Stream(stream) => block_in_place(|| stream.next(&seen))?,
+            };
+            let Some(diff) = diff else { return Ok(None) };
+            writer::begin(connection).await?;
+            let region = updatable(catalog::find(&self.database, connection, &self.region).await?)?;
+            if diff.step.is_some() && (region.id, region.sequence) != (seen.id, seen.sequence) {
+                // An import or another update came first, so another diff may be due.
+                connection.execute("ROLLBACK").await?;
+                continue;
+            }
+            let sequence = diff.step.as_ref().map(|step| step.sequence);
+            let applied = apply(connection, &region, diff).await?;
+            connection.execute("COMMIT").await?;
+            if let (Source::Stream(stream), Some(sequence)) = (&mut self.source, sequence) {
+                stream.applied(region.id, sequence);
+            }
+            return Ok(Some(applied));
+        }
+    }
+}
+
+impl Source {
+    fn open(address: Address, first: Option<i64>) -> Result<Self, ImportError> {
+        if let Some(folder) = replication::folder(&address) {
+            return Ok(Self::Stream(Stream::new(folder, first)));
+        }
+        // A URL such as .../monaco-updates may be either, and a server answers for a folder as it likes.
+        let may_be_folder = matches!(address, Address::Url(_))
+            && address
+                .file_name()
+                .is_some_and(|name| ![".os", ".pbf", ".xml"].iter().any(|end| name.contains(end)));
+        let file = if may_be_folder { address.fetch() } else { input::fetch_checked(&address) };
+        match file.and_then(input::read_changes) {
+            Ok(changes) => Ok(Self::File(Some(Diff { address, changes, step: None }))),
+            Err(Fault::Status(_) | Fault::WebPage | Fault::NotOsm | Fault::Json | Fault::Empty)
+                if may_be_folder =>
+            {
+                Ok(Self::Stream(Stream::new(address, first)))
+            }
+            Err(Fault::Missing) => Err(Fault::NoChanges.of(address)),
+            Err(fault) => Err(fault.of(address)),
+        }
+    }
+}
+
+fn updatable(region: StoredRegion) -> Result<StoredRegion, ImportError> {
+    if region.updatable { Ok(region) } else { Err(ImportError::NotUpdatable(region.name)) }
+}
+
+async fn apply(connection: &mut PgConnection, region: &StoredRegion, diff: Diff) -> sqlx::Result<Applied> {
+    let Diff { address, changes, step } = diff;
+    let timestamp = step.as_ref().and_then(|step| step.timestamp).or_else(|| changes.newest_edit());
+    let is_fresh = step.is_some() || timestamp > region.data_timestamp;
+
+    connection.execute(include_str!("sql/stage.sql")).await?;
+    let rebuilt = rebuild::rebuild(connection, region, changes, is_fresh).await?;
+    let differences = Differences::find(connection, region.id, &rebuilt.keys).await?;
+    // Before publishing, since the region's age decides between equal copies.
+    sqlx::query(include_str!("sql/advance.sql"))
+        .bind(region.id)
+        .bind(differences.added as i64 - differences.removed as i64)
+        .bind(!differences.keys.is_empty())
+        .bind(timestamp.map(DateTime::<Utc>::from))
+        .bind(step.as_ref().map(|step| step.sequence))
+        .bind(step.as_ref().and_then(|step| step.timestamp).map(DateTime::<Utc>::from))
+        .bind(step.as_ref().and_then(|step| step.url.as_deref()))
+        .execute(&mut *connection)
+        .await?;
+    differences.publish(connection, region.id).await?;
+
+    let name = step.map_or_else(|| address.to_string(), |step| format!("diff {}", step.sequence));
+    Ok(Applied { name, differences, outdated: rebuilt.outdated, report: rebuilt.report })
+}
+
+impl fmt::Display for Applied {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        let Differences { added, changed, removed, .. } = self.differences;
+        if added + changed + removed == 0 {
+            write!(out, "Applied {}: no object changed", self.name)?;
+        } else {
+            let [changed, removed] = [changed, removed].map(indicatif::HumanCount);
+            let added = counted(added, "object");
+            write!(out, "Applied {}: {added} added, {changed} changed and {removed} removed", self.name)?;
+        }
+        if self.outdated > 0 {
+            write!(out, "\n  Ignored {} older than what the region has", counted(self.outdated, "change"))?;
+        }
+        self.report.remarks().try_for_each(|remark| write!(out, "\n  {remark}"))
+    }
+}

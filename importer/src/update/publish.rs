@@ -1,0 +1,62 @@
+//! Stores the rebuilt objects that differ, and logs where what is served has changed.
+
+use quadrat_model::BBox;
+use sqlx::PgConnection;
+
+use super::{boxes, tallies};
+use crate::writer::RegionId;
+
+/// How the table `rebuilt` differs from a region's objects.
+#[derive(Default)]
+pub(super) struct Differences {
+    pub(super) keys: Vec<i64>,
+    pub(super) added: u64,
+    pub(super) changed: u64,
+    pub(super) removed: u64,
+}
+
+impl Differences {
+    pub(super) async fn find(
+        connection: &mut PgConnection,
+        region: RegionId,
+        keys: &[i64],
+    ) -> sqlx::Result<Self> {
+        let compare = sqlx::query_as::<_, (i64, bool, bool)>(include_str!("sql/compare.sql"));
+        let mut differences = Self::default();
+        for (key, was_there, is_there) in compare.bind(region).bind(keys).fetch_all(connection).await? {
+            differences.keys.push(key);
+            match (was_there, is_there) {
+                (false, _) => differences.added += 1,
+                (_, false) => differences.removed += 1,
+                _ => differences.changed += 1,
+            }
+        }
+        Ok(differences)
+    }
+
+    /// Takes only row locks, which hold up no reader.
+    pub(super) async fn publish(&self, connection: &mut PgConnection, region: RegionId) -> sqlx::Result<()> {
+        if self.keys.is_empty() {
+            return Ok(());
+        }
+        let note_served =
+            |sign: i32| sqlx::query(include_str!("sql/note_served.sql")).bind(&self.keys).bind(sign);
+        note_served(-1).execute(&mut *connection).await?;
+        for statement in [include_str!("sql/delete.sql"), include_str!("sql/insert.sql")] {
+            sqlx::query(statement).bind(&self.keys).bind(region).execute(&mut *connection).await?;
+        }
+        sqlx::query(include_str!("sql/supersede.sql")).bind(&self.keys).execute(&mut *connection).await?;
+        note_served(1).execute(&mut *connection).await?;
+        tallies::adjust(connection).await?;
+
+        let touched = sqlx::query_as(include_str!("sql/touched.sql")).fetch_all(&mut *connection).await?;
+        let touched =
+            touched.into_iter().map(|(west, south, east, north)| BBox::new(west, south, east, north));
+        let edges: Vec<f64> =
+            boxes::few_enough(touched.collect()).into_iter().flat_map(BBox::to_array).collect();
+        if !edges.is_empty() {
+            sqlx::query("SELECT quadrat.record_change('osm', $1)").bind(edges).execute(connection).await?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,112 @@
+//! Builds anew every object that changes bear on, into the temporary table `rebuilt`.
+
+use foldhash::HashSet;
+use quadrat_model::osm::{OsmId, OsmType};
+use sqlx::PgConnection;
+
+use super::elements::{ById, Elements};
+use crate::buckets::Keep;
+use crate::input::{Block, Element, Node, Relation, Way};
+use crate::location::Location;
+use crate::read::build::{Batch, Path};
+use crate::{Clip, Report, StoredRegion, rows, writer};
+
+/// How many are built at a time, which bounds the memory.
+const NODES_AT_ONCE: usize = 20_000;
+const WAYS_AT_ONCE: usize = 5000;
+const RELATIONS_AT_ONCE: usize = 200;
+
+#[derive(Default)]
+pub(super) struct Rebuilt {
+    /// Of all that were looked at. Those that are not in `rebuilt` are no objects now.
+    pub(super) keys: Vec<i64>,
+    pub(super) outdated: u64,
+    pub(super) report: Report,
+}
+
+pub(super) async fn rebuild(
+    connection: &mut PgConnection,
+    region: &StoredRegion,
+    changes: Block,
+    is_fresh: bool,
+) -> sqlx::Result<Rebuilt> {
+    let mut elements = Elements { connection, region: region.id };
+    let nodes = elements.take(changes.nodes, is_fresh).await?;
+    // As they are kept, so that a way is built the same now and when a node moves later.
+    let mut ways = elements.take(changes.ways.iter().map(Way::kept).collect(), is_fresh).await?;
+    let relations = elements.take(changes.relations, is_fresh).await?;
+
+    let mut due_ways = elements.dependents::<Way>(&nodes.reshaped).await?;
+    ways.reshaped.extend(due_ways.keys());
+    due_ways.extend(ways.elements);
+    let mut due_relations = elements.dependents::<Relation>(&ways.reshaped).await?;
+    due_relations.extend(relations.elements);
+
+    let rebuilt =
+        Rebuilt { outdated: nodes.outdated + ways.outdated + relations.outdated, ..Rebuilt::default() };
+    let mut builder = Builder { elements, clip: region.clip, rebuilt };
+    for nodes in builder.note(OsmType::Node, nodes.elements, NODES_AT_ONCE) {
+        builder.build_nodes(nodes).await?;
+    }
+    for ways in builder.note(OsmType::Way, due_ways, WAYS_AT_ONCE) {
+        builder.build_ways(ways).await?;
+    }
+    for relations in builder.note(OsmType::Relation, due_relations, RELATIONS_AT_ONCE) {
+        builder.build_relations(relations).await?;
+    }
+    Ok(builder.rebuilt)
+}
+
+struct Builder<'a> {
+    elements: Elements<'a>,
+    clip: Option<Clip>,
+    rebuilt: Rebuilt,
+}
+
+impl Builder<'_> {
+    /// Notes the keys, and returns in batches those elements that may be objects.
+    fn note<B>(&mut self, osm_type: OsmType, due: ById<B>, at_once: usize) -> Vec<Vec<Element<B>>> {
+        self.rebuilt.keys.extend(due.keys().filter_map(|id| OsmId::new(osm_type, *id)).map(OsmId::key));
+        let mut tagged = due.into_values().filter(|element| element.has_tags && !element.deleted);
+        let batch =
+            || Some(tagged.by_ref().take(at_once).collect::<Vec<_>>()).filter(|batch| !batch.is_empty());
+        std::iter::from_fn(batch).collect()
+    }
+
+    async fn build_nodes(&mut self, nodes: Vec<Element<Node>>) -> sqlx::Result<()> {
+        let mut batch = Batch::new(self.clip);
+        nodes.into_iter().for_each(|node| batch.add_node(node));
+        self.stage(batch).await
+    }
+
+    async fn build_ways(&mut self, ways: Vec<Element<Way>>) -> sqlx::Result<()> {
+        let (paths, mut batch) = (self.paths(&ways).await?, Batch::new(self.clip));
+        ways.into_iter().zip(&paths).for_each(|(way, path)| batch.add_way(way, path));
+        self.stage(batch).await
+    }
+
+    async fn build_relations(&mut self, relations: Vec<Element<Relation>>) -> sqlx::Result<()> {
+        let ways = self.elements.find::<Way>(relations.iter().flat_map(Batch::ways_of).collect()).await?;
+        let ways: Vec<_> = ways.into_values().collect();
+        let (paths, mut batch) = (self.paths(&ways).await?, Batch::new(self.clip));
+        let path = |id: i64| ways.binary_search_by_key(&id, |way| way.id).ok().map(|found| &paths[found]);
+        for relation in relations {
+            let paths: Vec<_> = Batch::ways_of(&relation).into_iter().map(path).collect();
+            batch.add_relation(relation, &paths);
+        }
+        self.stage(batch).await
+    }
+
+    async fn paths(&mut self, ways: &[Element<Way>]) -> sqlx::Result<Vec<Path>> {
+        let ids: HashSet<i64> = ways.iter().flat_map(|way| &way.body.nodes).copied().collect();
+        let nodes = self.elements.find::<Node>(ids).await?;
+        let locate = |id| nodes.get(&id).map_or(Location::UNKNOWN, |node| node.body.0);
+        Ok(ways.iter().map(|way| way.body.path(locate)).collect())
+    }
+
+    async fn stage(&mut self, batch: Batch) -> sqlx::Result<()> {
+        self.rebuilt.report.add(batch.report());
+        let rows = rows::encode(&batch.objects, self.elements.region);
+        writer::copy(self.elements.connection, include_str!("sql/copy_rebuilt.sql"), &rows).await
+    }
+}

@@ -1,0 +1,1 @@
+COPY quadrat.elements (bucket, region, members, packed) FROM STDIN (FORMAT binary)

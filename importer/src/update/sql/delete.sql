@@ -1,0 +1,1 @@
+DELETE FROM quadrat.objects WHERE key = ANY ($1) AND region = $2

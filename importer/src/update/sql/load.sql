@@ -1,0 +1,1 @@
+SELECT packed FROM quadrat.elements WHERE region = $1 AND bucket = ANY ($2)
