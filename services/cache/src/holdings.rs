@@ -1,6 +1,9 @@
 //! The features that resident parcels refer to: each held and counted once, however many parcels it is in.
 
+use std::borrow::Borrow;
+use std::collections::BTreeMap;
 use std::collections::hash_map::Entry;
+use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use foldhash::HashMap;
@@ -11,58 +14,90 @@ use rstar::{AABB, RTree};
 /// From this size on, telling the store to leave a feature out is cheaper than fetching it again.
 const LARGE_BYTES: usize = 4096;
 
-type Placed = GeomWithData<Rectangle<[f64; 2]>, (Layer, FeatureKey)>;
+type Placed = GeomWithData<Rectangle<[f64; 2]>, FeatureKey>;
 
 #[derive(Default)]
 pub(crate) struct Holdings {
-    /// Each feature with the number of parcels that refer to it.
-    features: HashMap<(Layer, FeatureKey), (Arc<Feature>, u32)>,
-    large: RTree<Placed>,
+    layers: BTreeMap<Layer, Held>,
     bytes: usize,
 }
+
+#[derive(Default)]
+struct Held {
+    /// Each feature with the number of parcels that refer to it.
+    features: HashMap<ByKey, u32>,
+    large: RTree<Placed>,
+}
+
+/// A feature as its own key, which keeps the table's slots small.
+struct ByKey(Arc<Feature>);
+
+impl Borrow<FeatureKey> for ByKey {
+    fn borrow(&self) -> &FeatureKey {
+        self.0.key()
+    }
+}
+
+impl Hash for ByKey {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.0.key().hash(state);
+    }
+}
+
+impl PartialEq for ByKey {
+    fn eq(&self, other: &Self) -> bool {
+        self.0.key() == other.0.key()
+    }
+}
+
+impl Eq for ByKey {}
 
 impl Holdings {
     /// Counts one more reference. If the feature is held already, `feature` becomes that copy.
     pub(crate) fn hold(&mut self, layer: Layer, feature: &mut Arc<Feature>) {
-        let (held, references) = self.features.entry((layer, feature.key().clone())).or_insert_with(|| {
-            self.bytes += cost(feature);
-            if let Some(placed) = placed_if_large(layer, feature) {
-                self.large.insert(placed);
+        let held = self.layers.entry(layer).or_default();
+        match held.features.entry(ByKey(Arc::clone(feature))) {
+            Entry::Occupied(mut known) => {
+                *known.get_mut() += 1;
+                *feature = Arc::clone(&known.key().0);
             }
-            (Arc::clone(feature), 0)
-        });
-        *references += 1;
-        if !Arc::ptr_eq(feature, held) {
-            *feature = Arc::clone(held);
+            Entry::Vacant(slot) => {
+                slot.insert(1);
+                self.bytes += cost(feature);
+                if let Some(placed) = placed_if_large(feature) {
+                    held.large.insert(placed);
+                }
+            }
         }
     }
 
     /// Counts one reference less, and lets the feature go with its last one.
     pub(crate) fn release(&mut self, layer: Layer, feature: &Feature) {
-        let Entry::Occupied(mut held) = self.features.entry((layer, feature.key().clone())) else { return };
-        held.get_mut().1 -= 1;
-        if held.get().1 == 0 {
-            held.remove();
+        let Some(held) = self.layers.get_mut(&layer) else { return };
+        let Some(references) = held.features.get_mut(feature.key()) else { return };
+        *references -= 1;
+        if *references == 0 {
+            held.features.remove(feature.key());
             self.bytes -= cost(feature);
-            if let Some(placed) = placed_if_large(layer, feature) {
-                self.large.remove(&placed);
+            if let Some(placed) = placed_if_large(feature) {
+                held.large.remove(&placed);
             }
         }
     }
 
     pub(crate) fn get(&self, layer: Layer, key: &FeatureKey) -> Option<&Arc<Feature>> {
-        self.features.get(&(layer, key.clone())).map(|(feature, _)| feature)
+        self.layers.get(&layer)?.features.get_key_value(key).map(|(feature, _)| &feature.0)
     }
 
     /// The large features of a layer whose bounds meet the box.
     pub(crate) fn large_near(&self, layer: Layer, bbox: &BBox) -> impl Iterator<Item = &Arc<Feature>> {
-        let near = self.large.locate_in_envelope_intersecting(envelope(bbox));
-        near.filter(move |placed| placed.data.0 == layer)
-            .filter_map(move |placed| self.get(layer, &placed.data.1))
+        let near =
+            self.layers.get(&layer).map(|held| held.large.locate_in_envelope_intersecting(envelope(bbox)));
+        near.into_iter().flatten().filter_map(move |placed| self.get(layer, &placed.data))
     }
 
     pub(crate) fn count(&self) -> usize {
-        self.features.len()
+        self.layers.values().map(|held| held.features.len()).sum()
     }
 
     pub(crate) fn bytes(&self) -> usize {
@@ -70,15 +105,15 @@ impl Holdings {
     }
 }
 
-/// What a feature counts against the budget: the allocator rounds sizes up by as much as an eighth,
-/// and its slot in the table comes on top.
+/// What a feature counts against the budget: the allocator rounds sizes up by about a tenth, and the
+/// reference counts and its slot in the table come on top.
 pub(crate) fn cost(feature: &Feature) -> usize {
-    feature.footprint() * 9 / 8 + 64
+    feature.footprint() * 11 / 10 + 44
 }
 
-fn placed_if_large(layer: Layer, feature: &Feature) -> Option<Placed> {
+fn placed_if_large(feature: &Feature) -> Option<Placed> {
     let bounds = (feature.footprint() >= LARGE_BYTES).then(|| feature.bounds())??;
-    Some(GeomWithData::new(Rectangle::from_aabb(envelope(&bounds)), (layer, feature.key().clone())))
+    Some(GeomWithData::new(Rectangle::from_aabb(envelope(&bounds)), feature.key().clone()))
 }
 
 pub(crate) fn envelope(bbox: &BBox) -> AABB<[f64; 2]> {

@@ -38,7 +38,7 @@ impl Feature {
         properties: impl FnOnce(&mut String),
     ) -> Self {
         let mut text =
-            String::with_capacity(512 + geometry.as_ref().map_or(0, |shape| 2 * shape.as_wkb().len()));
+            String::with_capacity(512 + geometry.as_ref().map_or(0, |shape| 2 * shape.stored().len()));
         text.push_str(r#"{"type":"Feature","id":"#);
         text.push_str(id.0);
         text.push_str(r#","geometry":"#);
@@ -53,7 +53,7 @@ impl Feature {
         // A copy, because shrinking in place can leave the allocation at its larger size.
         Self {
             key,
-            geometry,
+            geometry: geometry.map(Geometry::compacted),
             properties_at,
             digest: xxh3_64(text.as_bytes()) as u32,
             geojson: text.as_str().into(),
@@ -61,7 +61,7 @@ impl Feature {
     }
 
     pub(crate) fn parts(&self) -> Parts<'_> {
-        let wkb = self.geometry.as_ref().map(Geometry::as_wkb);
+        let wkb = self.geometry.as_ref().map(Geometry::stored);
         Parts {
             key: self.key.clone(),
             wkb,
@@ -74,7 +74,7 @@ impl Feature {
     pub(crate) fn from_parts(Parts { key, wkb, geojson, properties_at, digest }: Parts) -> Option<Self> {
         geojson.get(properties_at as usize..)?.strip_suffix("}}")?;
         Json(geojson).get("id")?;
-        let geometry = wkb.map(Geometry::from_wkb).transpose().ok()?;
+        let geometry = wkb.map_or(Some(None), |bytes| Geometry::from_stored(bytes).map(Some))?;
         Some(Self { key, geometry, geojson: geojson.into(), properties_at, digest })
     }
 
@@ -115,7 +115,11 @@ impl Feature {
 
     /// The names in its `types` property.
     pub fn types(&self) -> impl Iterator<Item = Cow<'_, str>> {
-        self.properties().get("types").into_iter().flat_map(Json::elements).filter_map(Json::as_str)
+        // Lazily, since a query for all types never looks.
+        std::iter::once_with(|| self.properties().get("types"))
+            .flatten()
+            .flat_map(Json::elements)
+            .filter_map(Json::as_str)
     }
 
     /// A hash of its text, from which ETags are made without reading the text again.
@@ -127,6 +131,6 @@ impl Feature {
     pub fn footprint(&self) -> usize {
         size_of::<Self>()
             + self.geojson.len()
-            + self.geometry.as_ref().map_or(0, |shape| shape.as_wkb().len())
+            + self.geometry.as_ref().map_or(0, |shape| shape.stored().len())
     }
 }

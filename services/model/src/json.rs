@@ -4,18 +4,24 @@
 //! that text without allocating, which is what lets filters run on cached features.
 
 use std::borrow::Cow;
+use std::cmp::Ordering;
 
 use crate::Value;
 
 /// Appends a quoted, escaped string.
 pub fn write_string(out: &mut String, text: &str) {
-    if text.bytes().any(|byte| byte < 0x20 || byte == b'"' || byte == b'\\') {
+    if has_escapes(text) {
         out.push_str(&serde_json::Value::from(text).to_string());
     } else {
         out.push('"');
         out.push_str(text);
         out.push('"');
     }
+}
+
+/// Without a branch for each byte, so that it is done many bytes at a time.
+fn has_escapes(text: &str) -> bool {
+    text.bytes().fold(false, |found, byte| found | (byte < 0x20) | (byte == b'"') | (byte == b'\\'))
 }
 
 /// Appends a string, or `null`.
@@ -110,7 +116,14 @@ impl<'a> Json<'a> {
 
     /// The value of an object's member.
     pub fn get(self, name: &str) -> Option<Self> {
-        self.members().find(|(key, _)| key.as_str().is_some_and(|key| key == name)).map(|(_, value)| value)
+        let needs_escapes = has_escapes(name);
+        // Escapes only ever lengthen a name, so one of the same length is compared as it is written.
+        let is_it = |key: Self| match key.0.len().cmp(&(name.len() + 2)) {
+            Ordering::Less => false,
+            Ordering::Equal => key.0.as_bytes()[1..=name.len()] == *name.as_bytes() && !needs_escapes,
+            Ordering::Greater => needs_escapes && key.as_str().is_some_and(|key| key == name),
+        };
+        self.members().find(|(key, _)| is_it(*key)).map(|(_, value)| value)
     }
 
     /// The names and values of an object. Anything else has none.

@@ -11,7 +11,7 @@ use quadrat_model::{
     Summary, Timestamp, TypeSet, Value, Version,
 };
 use rstar::primitives::{GeomWithData, Rectangle};
-use rstar::{AABB, RTree};
+use rstar::{AABB, Envelope, RTree, RTreeObject};
 
 use crate::{DENSITY_SAMPLES, Dataset, Load, Loaded, Store, StoreError};
 
@@ -62,9 +62,14 @@ impl EmbeddedStore {
                 continue;
             };
             for bbox in boxes {
-                let near = index.locate_in_envelope_intersecting(envelope(bbox)).map(|entry| entry.data);
-                positions
-                    .extend(near.filter(has_type).filter(|position| features[*position].intersects(bbox)));
+                let near = index
+                    .locate_in_envelope_intersecting(envelope(bbox))
+                    .filter(|entry| has_type(&entry.data));
+                let meeting = near.filter(|entry| {
+                    envelope(bbox).contains_envelope(&entry.envelope())
+                        || features[entry.data].intersects(bbox)
+                });
+                positions.extend(meeting.map(|entry| entry.data));
             }
         }
         positions.sort_unstable();

@@ -12,7 +12,7 @@ const NAMES: [&str; 7] =
 impl Geometry {
     /// Appends a GeoJSON geometry object, each number in the shortest form that reads back exactly.
     pub fn write_geojson(&self, out: &mut String) {
-        write_object(&mut Reader(&self.0), out).expect("the WKB was checked when the geometry was made");
+        write_object(&mut Reader::new(&self.0), out).expect("the WKB was checked when the geometry was made");
     }
 }
 

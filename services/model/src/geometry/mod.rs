@@ -5,6 +5,9 @@ mod intersects;
 mod moved;
 mod wkb;
 
+use std::borrow::Cow;
+use std::convert::identity;
+
 use geo::Coord;
 use geozero::{CoordDimensions, ToGeo, ToWkb};
 
@@ -25,7 +28,22 @@ pub struct InvalidWkb;
 impl Geometry {
     /// Checks and copies little-endian, two-dimensional WKB.
     pub fn from_wkb(bytes: &[u8]) -> Result<Self, InvalidWkb> {
-        if wkb::is_well_formed(bytes) { Ok(Self(bytes.into())) } else { Err(InvalidWkb) }
+        Self::from_stored(bytes).filter(|_| bytes[0] == wkb::LITTLE_ENDIAN).ok_or(InvalidWkb)
+    }
+
+    /// Checks and copies what [`Geometry::stored`] gave.
+    pub(crate) fn from_stored(bytes: &[u8]) -> Option<Self> {
+        wkb::is_well_formed(bytes).then(|| Self(bytes.into()))
+    }
+
+    /// Its bytes, in whichever form it has.
+    pub(crate) fn stored(&self) -> &[u8] {
+        &self.0
+    }
+
+    /// The same geometry in half the memory, if its coordinates allow that.
+    pub(crate) fn compacted(self) -> Self {
+        wkb::convert(&self.0, wkb::COMPACT, identity).map_or(self, |compact| Self(compact[..].into()))
     }
 
     /// Packs a geometry of the `geo` crate.
@@ -49,31 +67,42 @@ impl Geometry {
     }
 
     /// Little-endian WKB, without an SRID.
-    pub fn as_wkb(&self) -> &[u8] {
-        &self.0
+    pub fn wkb(&self) -> Cow<'_, [u8]> {
+        let expanded =
+            (self.0[0] == wkb::COMPACT).then(|| wkb::convert(&self.0, wkb::LITTLE_ENDIAN, identity));
+        expanded.flatten().map_or(Cow::Borrowed(&self.0), Cow::Owned)
     }
 
     /// Unpacks it for the algorithms of the `geo` crate.
     pub fn to_geo(&self) -> geo::Geometry {
         // An empty point is the one thing that `geo` cannot hold.
-        let unpacked = self.parts().next().and_then(|_| geozero::wkb::Wkb(&self.0).to_geo().ok());
+        let unpacked = self.parts().next().and_then(|_| geozero::wkb::Wkb(self.wkb()).to_geo().ok());
         unpacked.unwrap_or(geo::Geometry::GeometryCollection(geo::GeometryCollection::default()))
     }
 
     /// Its points, lines and polygons, however they are nested.
     pub fn parts(&self) -> Parts<'_> {
-        Parts::new(&self.0)
+        Parts(wkb::Reader::new(&self.0))
     }
 
     /// The smallest box that holds it, unless it is empty.
     pub fn bounds(&self) -> Option<BBox> {
-        let of_path = |path: Path| path.coords().map(BBox::at).reduce(BBox::union);
-        self.parts()
-            .filter_map(|part| match part {
-                Part::Point(at) => Some(BBox::at(at)),
-                Part::Line(path) => of_path(path),
-                Part::Polygon(rings) => rings.filter_map(of_path).reduce(BBox::union),
-            })
-            .reduce(BBox::union)
+        let mut bounds = BBox::new(f64::INFINITY, f64::INFINITY, f64::NEG_INFINITY, f64::NEG_INFINITY);
+        let mut take_in = |at: Coord| {
+            // Plain comparisons, since `min` and `max` cost extra for the sake of NaN.
+            let (least, greatest) =
+                (|a: f64, b: f64| if a < b { a } else { b }, |a: f64, b: f64| if a > b { a } else { b });
+            let BBox { west, south, east, north } = bounds;
+            bounds =
+                BBox::new(least(at.x, west), least(at.y, south), greatest(at.x, east), greatest(at.y, north));
+        };
+        for part in self.parts() {
+            match part {
+                Part::Point(at) => take_in(at),
+                Part::Line(path) => path.coords().for_each(&mut take_in),
+                Part::Polygon(rings) => rings.for_each(|ring| ring.coords().for_each(&mut take_in)),
+            }
+        }
+        (bounds.west <= bounds.east).then_some(bounds)
     }
 }

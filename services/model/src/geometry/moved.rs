@@ -3,36 +3,16 @@
 use geo::Coord;
 
 use super::Geometry;
-use super::wkb::{LINE, POINT, POLYGON, Reader};
+use super::wkb::{LITTLE_ENDIAN, convert};
 
 impl Geometry {
     /// A copy with each vertex where `to` says.
     #[must_use]
     pub fn moved(&self, to: impl Fn(Coord) -> Coord) -> Self {
-        let mut copy = self.0.clone();
-        overwrite(Reader(&self.0), &mut copy, to).expect("the WKB was checked when the geometry was made");
-        Self(copy)
+        // NaN is an empty point.
+        let copy = convert(&self.0, LITTLE_ENDIAN, |at| if at.x.is_nan() { at } else { to(at) });
+        Self(copy.expect("the WKB was checked when the geometry was made").into())
     }
-}
-
-fn overwrite(mut reader: Reader, copy: &mut [u8], to: impl Fn(Coord) -> Coord) -> Option<()> {
-    while let Some(kind) = reader.kind() {
-        let paths = match kind {
-            POINT | LINE => 1,
-            POLYGON => reader.count()?,
-            // A collection's members follow its count.
-            _ => reader.count().map(|_| 0)?,
-        };
-        for _ in 0..paths {
-            for _ in 0..if kind == POINT { 1 } else { reader.count()? } {
-                let (start, at) = (copy.len() - reader.0.len(), reader.coord()?);
-                // NaN is an empty point.
-                let Coord { x, y } = if at.x.is_nan() { at } else { to(at) };
-                copy[start..start + 16].copy_from_slice([x, y].map(f64::to_le_bytes).as_flattened());
-            }
-        }
-    }
-    Some(())
 }
 
 #[cfg(test)]

@@ -1,4 +1,7 @@
-//! Reads WKB in place, without allocating.
+//! Reads WKB in place, without allocating, and converts it to and from its compact form.
+//!
+//! The compact form has 2 where WKB has its byte order, and each number as 32 bits of 10⁻⁷ degrees.
+//! That holds OpenStreetMap's coordinates exactly, in half the room.
 
 use geo::Coord;
 
@@ -6,7 +9,12 @@ pub(super) const POINT: u32 = 1;
 pub(super) const LINE: u32 = 2;
 pub(super) const POLYGON: u32 = 3;
 pub(super) const COLLECTION: u32 = 7;
-const COORD_BYTES: usize = 16;
+
+/// The first byte of a geometry, and of each of its members.
+pub(super) const LITTLE_ENDIAN: u8 = 1;
+pub(super) const COMPACT: u8 = 2;
+
+const STEPS_A_DEGREE: f64 = 1e7;
 const MAX_NESTING: u32 = 32;
 
 /// One simple piece of a geometry.
@@ -22,23 +30,46 @@ pub enum Part<'a> {
 
 /// The vertices of a line or a ring.
 #[derive(Clone, Copy)]
-pub struct Path<'a>(&'a [[u8; COORD_BYTES]]);
+pub struct Path<'a> {
+    /// One for each vertex in the compact form, and otherwise two.
+    words: &'a [[u8; 8]],
+    is_compact: bool,
+}
 
 impl Path<'_> {
     /// The vertices in order.
     pub fn coords(self) -> impl ExactSizeIterator<Item = Coord> {
-        self.0.iter().map(decode)
+        (0..self.len()).map(move |index| self.vertex(index))
     }
 
     /// Each vertex with the next one.
     pub fn segments(self) -> impl Iterator<Item = (Coord, Coord)> {
-        self.0.windows(2).map(|pair| (decode(&pair[0]), decode(&pair[1])))
+        let mut previous = if self.len() > 0 { self.vertex(0) } else { Coord::zero() };
+        (1..self.len()).map(move |index| {
+            let next = self.vertex(index);
+            (std::mem::replace(&mut previous, next), next)
+        })
     }
-}
 
-fn decode(bytes: &[u8; COORD_BYTES]) -> Coord {
-    let (halves, _) = bytes.as_chunks();
-    Coord { x: f64::from_le_bytes(halves[0]), y: f64::from_le_bytes(halves[1]) }
+    fn len(self) -> usize {
+        if self.is_compact { self.words.len() } else { self.words.len() / 2 }
+    }
+
+    #[inline]
+    fn vertex(self, index: usize) -> Coord {
+        if self.is_compact {
+            let both = i64::from_le_bytes(self.words[index]);
+            Coord {
+                x: f64::from(both as i32) / STEPS_A_DEGREE,
+                y: f64::from((both >> 32) as i32) / STEPS_A_DEGREE,
+            }
+        } else {
+            Coord {
+                x: f64::from_le_bytes(self.words[2 * index]),
+                y: f64::from_le_bytes(self.words[2 * index + 1]),
+            }
+        }
+    }
 }
 
 /// The rings of one polygon.
@@ -48,23 +79,19 @@ pub struct Rings<'a>(Reader<'a>);
 impl<'a> Iterator for Rings<'a> {
     type Item = Path<'a>;
 
+    #[inline]
     fn next(&mut self) -> Option<Path<'a>> {
         self.0.path()
     }
 }
 
 /// The simple pieces of a geometry. Empty points are left out.
-pub struct Parts<'a>(Reader<'a>);
-
-impl<'a> Parts<'a> {
-    pub(super) fn new(wkb: &'a [u8]) -> Self {
-        Self(Reader(wkb))
-    }
-}
+pub struct Parts<'a>(pub(super) Reader<'a>);
 
 impl<'a> Iterator for Parts<'a> {
     type Item = Part<'a>;
 
+    #[inline]
     fn next(&mut self) -> Option<Part<'a>> {
         loop {
             match self.0.kind()? {
@@ -81,19 +108,26 @@ impl<'a> Iterator for Parts<'a> {
     }
 }
 
-/// The bytes that are still to be read.
+/// The bytes that are still to be read, and their form.
 #[derive(Clone, Copy)]
-pub(super) struct Reader<'a>(pub(super) &'a [u8]);
+pub(super) struct Reader<'a> {
+    rest: &'a [u8],
+    form: u8,
+}
 
 impl<'a> Reader<'a> {
+    pub(super) fn new(bytes: &'a [u8]) -> Self {
+        Self { rest: bytes, form: if bytes.first() == Some(&COMPACT) { COMPACT } else { LITTLE_ENDIAN } }
+    }
+
     fn take<const N: usize>(&mut self) -> Option<&'a [u8; N]> {
-        let (taken, rest) = self.0.split_first_chunk()?;
-        self.0 = rest;
+        let (taken, rest) = self.rest.split_first_chunk()?;
+        self.rest = rest;
         Some(taken)
     }
 
     pub(super) fn kind(&mut self) -> Option<u32> {
-        (self.take()? == &[1]).then(|| self.count())?
+        (self.take()? == &[self.form]).then(|| self.count())?
     }
 
     pub(super) fn count(&mut self) -> Option<u32> {
@@ -101,23 +135,29 @@ impl<'a> Reader<'a> {
     }
 
     pub(super) fn coord(&mut self) -> Option<Coord> {
-        self.take().map(decode)
+        self.vertices(1).map(|path| path.vertex(0))
     }
 
     pub(super) fn path(&mut self) -> Option<Path<'a>> {
-        let length = (self.count()? as usize).checked_mul(COORD_BYTES)?;
-        let (taken, rest) = self.0.split_at_checked(length)?;
-        self.0 = rest;
-        Some(Path(taken.as_chunks().0))
+        let count = self.count()?;
+        self.vertices(count as usize)
+    }
+
+    fn vertices(&mut self, count: usize) -> Option<Path<'a>> {
+        let is_compact = self.form == COMPACT;
+        let (taken, rest) =
+            self.rest.split_at_checked(count.checked_mul(if is_compact { 8 } else { 16 })?)?;
+        self.rest = rest;
+        Some(Path { words: taken.as_chunks().0, is_compact })
     }
 
     pub(super) fn rings(&mut self) -> Option<Rings<'a>> {
         let count = self.count()?;
-        let start = self.0;
+        let start = self.rest;
         for _ in 0..count {
             self.path()?;
         }
-        Some(Rings(Reader(&start[..start.len() - self.0.len()])))
+        Some(Rings(Self { rest: &start[..start.len() - self.rest.len()], ..*self }))
     }
 
     /// Steps over one geometry and returns its kind.
@@ -138,9 +178,48 @@ impl<'a> Reader<'a> {
     }
 }
 
-pub(super) fn is_well_formed(wkb: &[u8]) -> bool {
-    let mut reader = Reader(wkb);
-    reader.skip(0).is_some() && reader.0.is_empty()
+/// In either form.
+pub(super) fn is_well_formed(bytes: &[u8]) -> bool {
+    let mut reader = Reader::new(bytes);
+    reader.skip(0).is_some() && reader.rest.is_empty()
+}
+
+/// A well-formed geometry in the given form and with each vertex where `to` says, unless that form
+/// cannot hold them exactly.
+pub(super) fn convert(bytes: &[u8], form: u8, to: impl Fn(Coord) -> Coord) -> Option<Vec<u8>> {
+    let write = |out: &mut Vec<u8>, path: Path| {
+        for number in path.coords().map(&to).flat_map(|at| [at.x, at.y]) {
+            if form == COMPACT {
+                let steps = (number * STEPS_A_DEGREE + 0.5_f64.copysign(number)) as i32;
+                out.extend(
+                    ((f64::from(steps) / STEPS_A_DEGREE).to_bits() == number.to_bits())
+                        .then(|| steps.to_le_bytes())?,
+                );
+            } else {
+                out.extend(number.to_le_bytes());
+            }
+        }
+        Some(())
+    };
+    let copy_count = |reader: &mut Reader, out: &mut Vec<u8>| {
+        reader.count().inspect(|count| out.extend(count.to_le_bytes()))
+    };
+    let (mut reader, mut out) = (Reader::new(bytes), Vec::with_capacity(2 * bytes.len()));
+    while let Some(kind) = reader.kind() {
+        out.push(form);
+        out.extend(kind.to_le_bytes());
+        let paths = match kind {
+            POINT => write(&mut out, reader.vertices(1)?).map(|()| 0)?,
+            LINE => 1,
+            POLYGON => copy_count(&mut reader, &mut out)?,
+            _ => copy_count(&mut reader, &mut out).map(|_| 0)?,
+        };
+        for _ in 0..paths {
+            let count = copy_count(&mut reader, &mut out)?;
+            write(&mut out, reader.vertices(count as usize)?)?;
+        }
+    }
+    Some(out)
 }
 
 #[cfg(test)]
@@ -152,10 +231,24 @@ mod tests {
     #[test]
     fn every_truncation_of_a_geometry_is_refused() {
         let whole = Geometry::from_geo(&wkt!(MULTIPOLYGON(((0. 0.,1. 0.,1. 1.,0. 0.)))).into());
-        let wkb = whole.as_wkb();
+        let wkb = &*whole.wkb();
         assert_eq!(Geometry::from_wkb(wkb).unwrap(), whole);
         for length in 0..wkb.len() {
             assert!(Geometry::from_wkb(&wkb[..length]).is_err(), "{length} bytes");
+        }
+    }
+
+    #[test]
+    fn only_what_seven_decimals_hold_exactly_is_made_compact() {
+        for (x, shrinks) in
+            [(-179.999_999_9, true), (180.0, true), (0.1 + 0.2, false), (-0.0, false), (500.0, false)]
+        {
+            let mut shapes = wkt!(GEOMETRYCOLLECTION(POLYGON((0. 0.,9. 0.,0. 9.,0. 0.),(1. 1.,1. 2.,2. 1.,1. 1.)), LINESTRING(0. 0., -1. -1.)));
+            shapes.0.push(geo::Point::new(x, -89.123_456_7).into());
+            let plain = Geometry::from_geo(&geo::Geometry::GeometryCollection(shapes));
+            let compact = plain.clone().compacted();
+            assert_eq!((compact.wkb(), compact.bounds()), (plain.wkb(), plain.bounds()));
+            assert_eq!(compact.stored().len() < plain.stored().len(), shrinks, "{x}");
         }
     }
 }

@@ -38,7 +38,7 @@ impl Bound {
     }
 
     pub(super) fn geometry(&mut self, geometry: &Geometry) -> String {
-        format!("ST_GeomFromWKB({}, 4326)", self.value(geometry.as_wkb()))
+        format!("ST_GeomFromWKB({}, 4326)", self.value(&*geometry.wkb()))
     }
 
     /// Text compares by code point, whatever the database's collation.

@@ -76,7 +76,7 @@ impl Relation<'_> {
         let Region::Boxes(boxes) = region else { return "true".into() };
         let mut overlaps = |column: &str| {
             let shapes: Vec<Vec<u8>> =
-                boxes.iter().map(|bbox| Geometry::of_box(bbox).as_wkb().to_vec()).collect();
+                boxes.iter().map(|bbox| Geometry::of_box(bbox).wkb().into_owned()).collect();
             format!("{column} && ANY({}::bytea[]::geometry[])", bound.value(shapes))
         };
         match self {

@@ -21,7 +21,7 @@ const CROSSES_ITSELF: &str = "is not valid: its rings cross, or one touches itse
 
 pub(super) fn is_valid_and_no_collection(geometry: &Geometry) -> bool {
     // The byte after the byte order is the low one of the type.
-    match geometry.as_wkb()[1] {
+    match geometry.stored()[1] {
         1 | 4 => true,
         7 => false,
         _ => {
