@@ -29,8 +29,6 @@ pub(crate) struct Copies {
     /// The bytes of each copy.
     held: HashMap<Key, usize>,
     bytes: usize,
-    /// The heat at which a parcel is wanted.
-    threshold: u32,
     wanted: BTreeSet<Key>,
     cooled_at: Time,
 }
@@ -38,7 +36,7 @@ pub(crate) struct Copies {
 impl Copies {
     pub(crate) fn new(capacity: usize) -> Self {
         let (heat, held, wanted) = Default::default();
-        Self { budget: capacity / SHARE, heat, held, bytes: 0, threshold: HOT, wanted, cooled_at: Time::ZERO }
+        Self { budget: capacity / SHARE, heat, held, bytes: 0, wanted, cooled_at: Time::ZERO }
     }
 
     /// Counts a request for another node's parcel, and says whether it is served from a copy.
@@ -52,7 +50,7 @@ impl Copies {
         if is_held && is_complete() {
             return true;
         }
-        if is_held || *heat >= self.threshold {
+        if is_held || *heat >= HOT {
             self.wanted.insert(key);
         }
         false
@@ -62,13 +60,17 @@ impl Copies {
     pub(crate) fn take_wanted(&mut self, now: Time) -> Vec<Key> {
         if now >= self.cooled_at + COOLING {
             self.cooled_at = now;
-            self.threshold = HOT.max(self.threshold / 2);
             self.heat.retain(|_, heat| {
                 *heat /= 2;
                 *heat > 0
             });
         }
         let mut wanted: Vec<Key> = std::mem::take(&mut self.wanted).into_iter().collect();
+        let is_full = self.bytes + self.bytes / self.held.len().max(1) > self.budget;
+        if is_full && !wanted.is_empty() {
+            let coldest = self.held.keys().map(|held| self.heat_of(held)).min().unwrap_or(0);
+            wanted.retain(|key| self.holds(key) || self.heat_of(key) >= heat_to_displace(coldest));
+        }
         wanted.sort_by_key(|key| std::cmp::Reverse(self.heat_of(key)));
         wanted
     }
@@ -86,11 +88,7 @@ impl Copies {
                 .collect();
             coldest.sort_unstable();
             for (heat, held) in coldest {
-                let needed = heat.saturating_mul(ADVANTAGE).saturating_add(HOT);
-                if after <= self.budget {
-                    break;
-                } else if self.heat_of(&key) < needed {
-                    self.threshold = self.threshold.max(needed);
+                if after <= self.budget || self.heat_of(&key) < heat_to_displace(heat) {
                     break;
                 }
                 after -= self.held[&held];
@@ -127,6 +125,10 @@ impl Copies {
     fn heat_of(&self, key: &Key) -> u32 {
         self.heat.get(key).copied().unwrap_or(0)
     }
+}
+
+fn heat_to_displace(heat: u32) -> u32 {
+    heat.saturating_mul(ADVANTAGE).saturating_add(HOT)
 }
 
 #[cfg(test)]
