@@ -1,0 +1,145 @@
+//! How tiles are found, limited, cached and kept fresh.
+
+use std::process::Command;
+use std::time::Duration;
+
+use serde_json::{Value, json};
+use tempfile::TempDir;
+
+use super::{path, tile_at};
+use crate::discovery::link;
+use crate::harness::{Database, Extract, Server, run};
+
+const TOWN: (f64, f64) = (10.0, 50.0);
+
+/// The features that GDAL finds in a tile.
+fn read(server: &Server, target: &str) -> Vec<Value> {
+    let (reply, folder) = (server.get(target), TempDir::new().unwrap());
+    assert_eq!((reply.status, reply.header("content-type")), (200, "application/vnd.mapbox-vector-tile"));
+    let file = folder.path().join("tile.mvt");
+    std::fs::write(&file, reply.body).unwrap();
+    let text =
+        run(Command::new("ogr2ogr").args(["-f", "GeoJSON", "/vsistdout/", "-oo", "CLIP=NO"]).arg(file));
+    serde_json::from_str::<Value>(&text).unwrap()["features"].as_array().unwrap().clone()
+}
+
+#[test]
+fn links_lead_from_a_collection_to_its_tiles_and_keep_the_choice() {
+    let server = Server::sample(&[]);
+    let follow = |page: &Value, rel: &str| server.json(link(page, rel)["href"].as_str().unwrap());
+    let ogc = |name: &str| format!("http://www.opengis.net/def/rel/ogc/1.0/{name}");
+    let list = follow(&server.json("/collections/pois"), &ogc("tilesets-vector"));
+    let tileset = follow(&list["tilesets"][0], "self");
+    assert_eq!(tileset["tileMatrixSetLimits"][0]["tileMatrix"], "12");
+    let matrices = follow(&tileset, &ogc("tiling-scheme"));
+    assert_eq!(
+        follow(&follow(&server.json("/"), &ogc("tiling-schemes"))["tileMatrixSets"][0], "self"),
+        matrices
+    );
+    // From the standard's own definition.
+    let scale = matrices["tileMatrices"][14]["scaleDenominator"].as_f64().unwrap();
+    assert!((scale - 34_123.673_341_596_4).abs() < 1e-6, "{scale}");
+
+    let cafes = server.json("/collections/pois/tiles/WebMercatorQuad?type=amenity.cafe&properties=category");
+    let tilejson = follow(&cafes, "describedby");
+    assert_eq!(tilejson["minzoom"], 8);
+    assert_eq!(
+        tilejson["vector_layers"],
+        json!([{"id": "pois", "fields": {"id": "String", "category": "String"}}])
+    );
+    let (_, row, column) = tile_at(8, TOWN);
+    let expected = server.json("/collections/pois/items?type=amenity.cafe")["numberMatched"].clone();
+    for (template, names) in [
+        (&tilejson["tiles"][0], "{z}/{y}/{x}"),
+        (&link(&cafes, "item")["href"], "{tileMatrix}/{tileRow}/{tileCol}"),
+    ] {
+        let url = template.as_str().unwrap().replace(names, &format!("8/{row}/{column}"));
+        assert_eq!(read(&server, &url).len(), expected);
+    }
+}
+
+#[test]
+fn what_is_no_tile_is_refused_and_an_empty_one_has_no_content() {
+    let server = Server::sample(&[]);
+    for (rest, status, phrase) in [
+        ("14/0/0", 204, ""),
+        ("22/4194303/4194303", 204, ""),
+        ("12/1389/2161", 404, "start at zoom 13"),
+        ("23/0/0", 404, "no tile"),
+        ("14/16384/0", 404, "no tile"),
+        ("14/0/-1", 404, "no tile"),
+        ("200/a/0", 404, "no tile"),
+        ("14/0/0?limit=5", 400, "'limit' is unknown"),
+        ("14/0/0?filter=name", 400, "'filter'"),
+        ("14/0/0?f=html", 400, "must be mvt"),
+    ] {
+        let reply = server.get(&format!("/collections/buildings/tiles/WebMercatorQuad/{rest}"));
+        assert!(reply.status == status && reply.text().contains(phrase), "{rest}: {}", reply.text());
+    }
+}
+
+#[test]
+fn a_tile_is_cached_tagged_and_as_fresh_as_features() {
+    let town = |name: &str| Extract::new("town", &format!("n7 v1 Tamenity=cafe,name={name},ref=1 x10 y50"));
+    let database = Database::with(town("Old"));
+    let (server, target) = (database.serve(&[]), path("pois", tile_at(15, TOWN)) + "?properties=name,tags");
+    let (first, second) = (server.get(&target), server.get(&target));
+    assert_eq!(
+        [&first, &second].map(|reply| reply.header("cache-status")),
+        ["quadrat; fwd=miss", "quadrat; hit"]
+    );
+    let revalidate = || server.request("GET", &target, &[("if-none-match", first.header("etag"))]).status;
+    assert_eq!(revalidate(), 304);
+
+    run(database.command("import").arg(town("New").as_ref()));
+    std::thread::sleep(Duration::from_secs(1));
+    assert_eq!(revalidate(), 200);
+    assert_eq!(
+        read(&server, &target)[0]["properties"],
+        json!({"mvt_id": 71, "id": "n7", "name": "New", "tags.amenity": "cafe", "tags.name": "New", "tags.ref": "1"})
+    );
+}
+
+#[test]
+fn a_table_keeps_its_kinds_of_value_and_of_geometry() {
+    let database = Database::new();
+    database.sql(
+        r#"CREATE EXTENSION postgis;
+        CREATE TABLE things (id int PRIMARY KEY, size float8, debt bigint, old bool, born date, notes jsonb, at geometry(Geometry, 4326));
+        INSERT INTO things VALUES
+            (1, 0.5, -5000000000, false, '2000-01-02', '{"a": 1}', 'GEOMETRYCOLLECTION(POINT(0 0), LINESTRING(-90 0, 90 0))'),
+            (2, NULL, NULL, NULL, NULL, NULL, 'POLYGON((-180 -90, 180 -90, 180 90, -180 90, -180 -90))'),
+            (3, 0, 0, true, NULL, NULL, 'POINT(0 90)'), (4, 0, 0, true, NULL, NULL, NULL)"#,
+    );
+    let features = read(&database.serve(&["--table", "public.things"]), &path("things", (0, 0, 0)));
+    let kinds: Vec<&Value> = features.iter().map(|feature| &feature["geometry"]["type"]).collect();
+    assert_eq!(kinds, ["Point", "LineString", "Polygon"]);
+    assert_eq!(features[1]["geometry"]["coordinates"], json!([[1024.0, 2048.0], [3072.0, 2048.0]]));
+    let first = &features[0]["properties"];
+    assert_eq!(
+        json!([first["size"], first["debt"], first["old"], first["born"]]),
+        json!([0.5, -5e9 as i64, false, "2000-01-02"])
+    );
+    assert_eq!(features[2]["properties"], json!({"mvt_id": 2, "id": 2}));
+}
+
+#[test]
+fn a_full_tile_is_whole_through_any_node_and_one_too_full_is_refused() {
+    let database = Database::new();
+    // More than a page of items can hold in one spot, and more than a tile can hold in another.
+    database.sql(
+        "CREATE EXTENSION postgis;
+        CREATE TABLE dots (id int PRIMARY KEY, at geometry(Point, 4326));
+        INSERT INTO dots SELECT n, ST_Point(CASE WHEN n <= 10500 THEN 10 ELSE 20 END + n / 1e9, 50, 4326)
+        FROM generate_series(1, 10500 + 50001) AS n;
+        CREATE INDEX ON dots USING gist (at)",
+    );
+    let nodes = database.cluster(2, &["--table", "public.dots", "--table-expiry", "3600"]);
+    let target = path("dots", tile_at(14, TOWN));
+    for node in &nodes {
+        assert_eq!(read(node, &target).len(), 10_500);
+        assert_eq!(node.get(&target).header("cache-status"), "quadrat; hit");
+    }
+    let refusal = nodes[0].get(&path("dots", tile_at(14, (20.0, 50.0))));
+    assert!(refusal.status == 422 && refusal.text().contains("more than 50000"), "{}", refusal.text());
+}
