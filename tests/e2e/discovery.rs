@@ -131,6 +131,9 @@ fn the_openapi_document_has_what_clients_look_for() {
     );
 }
 
+/// A template, and the tile in the middle of the sample town.
+const TILE: (&str, &str) = ("{tileMatrix}/{tileRow}/{tileCol}", "14/5556/8647");
+
 #[test]
 fn each_route_takes_just_the_parameters_and_choices_that_are_described() {
     let server = Server::sample(&[]);
@@ -138,7 +141,7 @@ fn each_route_takes_just_the_parameters_and_choices_that_are_described() {
     let id = server.json(PAGES[3])["features"][0]["id"].as_str().unwrap().to_owned();
     let paths = api["paths"].as_object().unwrap().iter();
     for (path, item) in paths.filter(|(path, _)| path.starts_with("/collections/pois")) {
-        let (path, mut described) = (path.replace("{featureId}", &id), Vec::new());
+        let (path, mut described) = (path.replace("{featureId}", &id).replace(TILE.0, TILE.1), Vec::new());
         for parameter in item["get"]["parameters"].as_array().unwrap() {
             let parameter = parameter["$ref"].as_str().map_or(parameter, |to| api.pointer(&to[1..]).unwrap());
             let name = parameter["name"].as_str().unwrap();

@@ -259,5 +259,5 @@ fn alternate_links_lead_to_the_other_formats_and_each_representation_has_its_own
             }
         }
     }
-    assert_eq!(etags.len(), 2 * 4 * 4);
+    assert_eq!(etags.len(), 2 * 4 * 5);
 }

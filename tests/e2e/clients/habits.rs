@@ -92,7 +92,7 @@ fn each_format_has_an_items_link_and_an_alternate_one() {
     };
     let (collection, items) = (server.json("/collections/pois"), server.json("/collections/pois/items"));
     let offered = types(&collection, "items");
-    assert_eq!(offered.len(), 4);
+    assert_eq!(offered.len(), 5);
     assert_eq!(offered, [types(&items, "self"), types(&items, "alternate")].concat());
     assert_eq!(link(&collection, "items")["href"], format!("{}/collections/pois/items", server.url));
     assert_eq!(link(&items, "collection")["href"], link(&collection, "self")["href"]);

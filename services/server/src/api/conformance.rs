@@ -8,20 +8,21 @@ use axum::response::Response;
 use quadrat_model::Collection;
 use serde_json::json;
 
-use super::parameters::Parameters;
-use super::reply::{self, JSON};
+use super::document::{Document, own_links};
 use super::{Problem, query, schemas};
 use crate::Node;
+use crate::pages::Layout;
 
 /// Each standard, and its classes that hold whatever is published.
 const CLASSES: &[(&str, &[&str])] = &[
-    ("ogcapi-features-1", &["core", "geojson", "oas30"]),
+    ("ogcapi-features-1", &["core", "geojson", "html", "oas30"]),
     ("ogcapi-features-2", &["crs"]),
     ("ogcapi-features-3", &["queryables", "filter", "features-filter"]),
     (
         "ogcapi-features-5",
         &["schemas", "core-roles-features", "returnables-and-receivables", "queryables", "sortables"],
     ),
+    ("ogcapi-tiles-1", &["core", "tileset", "tilesets-list", "geodata-tilesets", "mvt"]),
     (
         "cql2",
         &[
@@ -47,7 +48,6 @@ pub(super) async fn conformance(
     uri: Uri,
     headers: HeaderMap,
 ) -> Result<Response, Problem> {
-    Parameters::expect_only_json(&uri)?;
     let always =
         CLASSES.iter().flat_map(|(standard, classes)| classes.iter().map(|class| (*standard, *class)));
     let by_parameters = node
@@ -59,7 +59,9 @@ pub(super) async fn conformance(
         .chain(by_parameters)
         .map(|(standard, class)| format!("http://www.opengis.net/spec/{standard}/1.0/conf/{class}"))
         .collect();
-    Ok(reply::document(&headers, JSON, &json!({"conformsTo": uris})))
+    let links = own_links("The classes", &format!("{}/conformance", node.public_url.base(&headers)));
+    let body = json!({"conformsTo": uris, "links": links});
+    Document::json(body, Layout::plain("Conformance")).answer(&node, &uri, &headers).await
 }
 
 /// Not so if a table has a column such as `limit`, whose name is taken.

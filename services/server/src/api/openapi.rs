@@ -8,21 +8,21 @@ use axum::response::Response;
 use quadrat_model::{Collection, Crs};
 use serde_json::{Value, json};
 
+use super::document::Document;
 use super::formats::Format;
 use super::items::ITEM_PARAMETERS;
 use super::links::collection_url;
-use super::parameters::Parameters;
-use super::reply::{self, OPENAPI};
+use super::reply::OPENAPI;
 use super::schemas::{self, Member, Purpose};
-use super::{Problem, discovery, query};
+use super::{Problem, discovery, query, tile};
 use crate::Node;
+use crate::pages::Layout;
 
 pub(super) async fn document(
     State(node): State<Arc<Node>>,
     uri: Uri,
     headers: HeaderMap,
 ) -> Result<Response, Problem> {
-    Parameters::expect_only_json(&uri)?;
     let mut document: Value = serde_json::from_str(include_str!("../../../../openapi/base.json"))
         .expect("the base document is JSON");
     document["info"]["title"] = discovery::TITLE.into();
@@ -34,7 +34,9 @@ pub(super) async fn document(
     for published in &node.collections {
         add_paths(&mut document["paths"], &published.collection);
     }
-    Ok(reply::document(&headers, OPENAPI, &document))
+    Document { media_type: OPENAPI, body: document, layout: Layout::Reference }
+        .answer(&node, &uri, &headers)
+        .await
 }
 
 fn add_bounds(parameters: &mut Value, crs: &[Crs]) {
@@ -60,6 +62,20 @@ fn add_formats(components: &mut Value) {
             }
         }
     }
+    for response in [
+        "LandingPage",
+        "Api",
+        "Conformance",
+        "Collections",
+        "Collection",
+        "Schema",
+        "Tilesets",
+        "Tileset",
+        "TileMatrixSets",
+        "TileMatrixSet",
+    ] {
+        components["responses"][response]["content"][Format::Html.media_type()] = json!({});
+    }
 }
 
 /// Clients look a collection's paths up by name, so one template for all of them would not do.
@@ -70,7 +86,8 @@ fn add_paths(paths: &mut Value, collection: &Collection) {
         paths[format!("{path}{suffix}")] = json!({"get": {
             "tags": [title],
             "summary": format!("{summary} of {id}"),
-            "operationId": format!("{name}_{id}"),
+            // OGC API - Tiles says how the ids of its operations end.
+            "operationId": if name.starts_with('.') { format!("{id}{name}") } else { format!("{name}_{id}") },
             "parameters": parameters,
             "responses": {
                 "200": reference("responses", response),
@@ -82,9 +99,11 @@ fn add_paths(paths: &mut Value, collection: &Collection) {
             },
         }});
     };
-    let shared = |names: &[&str]| names.iter().map(|name| reference("parameters", name)).collect();
+    let shared =
+        |names: &[&str]| -> Vec<Value> { names.iter().map(|name| reference("parameters", name)).collect() };
     add("", "describe", "The extent and size", shared(&["documentFormat"]), "Collection");
-    add("/items", "items", "A page of the features", items_parameters(collection), "Features");
+    let of_items = described(collection, query::parameters_of(collection));
+    add("/items", "items", "A page of the features", of_items, "Features");
     let of_one = shared(&[&["featureId"], ITEM_PARAMETERS].concat());
     add("/items/{featureId}", "item", "One feature", of_one, "Feature");
     for purpose in Purpose::ALL {
@@ -92,6 +111,25 @@ fn add_paths(paths: &mut Value, collection: &Collection) {
         add(&format!("/{name}"), name, purpose.title(), shared(&["documentFormat"]), "Schema");
     }
     add("/schema.xsd", "xsd", "The XML Schema", shared(&["xmlFormat"]), "XmlSchema");
+    let of_tiles = |own: &[&str]| {
+        let choosing = tile::parameters_of(collection).filter(|name| *name != "f");
+        [shared(own), described(collection, choosing)].concat()
+    };
+    let tileset = "/tiles/WebMercatorQuad";
+    let one_tile = format!("{tileset}/{{tileMatrix}}/{{tileRow}}/{{tileCol}}");
+    add(
+        "/tiles",
+        ".collection.vector.getTileSetsList",
+        "The tilesets",
+        shared(&["documentFormat"]),
+        "Tilesets",
+    );
+    add(tileset, ".collection.vector.getTileSet", "The tileset", of_tiles(&["tilesetFormat"]), "Tileset");
+    let of_one = of_tiles(&["tileMatrix", "tileRow", "tileCol", "tileFormat"]);
+    add(&one_tile, ".collection.vector.getTile", "One vector tile", of_one, "Tile");
+    let responses = &mut paths[format!("{path}{one_tile}")]["get"]["responses"];
+    responses["204"] = reference("responses", "EmptyTile");
+    responses["422"] = reference("responses", "Problem");
     if collection.schema.has_tags() {
         // OpenAPI has no way to list parameters by a pattern.
         paths[format!("{path}/items")]["get"]["description"] =
@@ -100,9 +138,9 @@ fn add_paths(paths: &mut Value, collection: &Collection) {
 }
 
 /// GDAL sends a condition on a field only if the field is a parameter too.
-fn items_parameters(collection: &Collection) -> Vec<Value> {
+fn described<'a>(collection: &Collection, names: impl Iterator<Item = &'a str>) -> Vec<Value> {
     let schema = &collection.schema;
-    let described = query::parameters_of(collection).map(|name| {
+    let described = names.map(|name| {
         let is_property = query::property_parameters(schema).any(|property| property == name);
         match schemas::members(schema).find(|member| is_property && member.name == name) {
             Some(member) => property_parameter(&member),

@@ -72,10 +72,12 @@ impl<'a> Parameters<'a> {
         Ok(Self(pairs))
     }
 
-    /// Checks the query string of a route that has one representation, JSON.
-    pub(super) fn expect_only_json(uri: &'a Uri) -> Result<(), Problem> {
-        let is_json = |format: &str| if format == "json" { Ok(()) } else { Err("must be json") };
-        Self::parse(uri, std::iter::once("f"))?.read("f", is_json).map(drop)
+    /// The parameters of a request that has been checked already.
+    pub(super) fn unchecked(uri: &'a Uri) -> Self {
+        let pair = |raw: &'a str| {
+            form_urlencoded::parse(raw.as_bytes()).next().map(|(name, value)| Pair { name, value, raw })
+        };
+        Self(uri.query().unwrap_or("").split('&').filter_map(pair).collect())
     }
 
     /// The names of those that are given.

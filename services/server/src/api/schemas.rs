@@ -8,10 +8,11 @@ use axum::response::Response;
 use quadrat_model::{Collection, GeometryType, Kind, Property, Schema};
 use serde_json::{Map, Value, json};
 
+use super::document::Document;
 use super::links::{collection_url, link};
-use super::parameters::Parameters;
-use super::{Problem, collection_in, reply};
+use super::{Problem, collection_in};
 use crate::Node;
+use crate::pages::Layout;
 
 const SCHEMA_JSON: &str = "application/schema+json";
 const RELATIONS: &str = "http://www.opengis.net/def/rel/ogc/1.0/";
@@ -73,9 +74,9 @@ pub(super) async fn document(
     headers: HeaderMap,
 ) -> Result<Response, Problem> {
     let collection = &collection_in(&node, &uri)?.collection;
-    Parameters::expect_only_json(&uri)?;
     let url = collection_url(&node.public_url.base(&headers), &collection.id);
-    Ok(reply::document(&headers, SCHEMA_JSON, &describe(collection, purpose, &url)))
+    let (body, layout) = (describe(collection, purpose, &url), Layout::plain(&collection.title));
+    Document { media_type: SCHEMA_JSON, body, layout }.answer(&node, &uri, &headers).await
 }
 
 /// The `Link` header that Part 3 asks of whatever can be filtered.

@@ -3,12 +3,14 @@
 mod csv;
 mod flatgeobuf;
 pub(super) mod geojson;
+pub(super) mod html;
+pub(super) mod mvt;
 mod view;
 
 use quadrat_model::{Distance, Feature};
 pub(super) use view::View;
 
-use super::reply::GEOJSON;
+use super::reply::{GEOJSON, HTML, HTML_UTF8};
 
 /// A feature, with its distance if that is the order.
 pub(super) type Row<'a> = (&'a Feature, Option<Distance>);
@@ -19,11 +21,13 @@ pub(super) enum Format {
     Sequence,
     FlatGeobuf,
     Csv,
+    Html,
 }
 
 impl Format {
     /// The default first.
-    pub(super) const ALL: [Self; 4] = [Self::GeoJson, Self::Sequence, Self::FlatGeobuf, Self::Csv];
+    pub(super) const ALL: [Self; 5] =
+        [Self::GeoJson, Self::Sequence, Self::FlatGeobuf, Self::Csv, Self::Html];
 
     /// The format that `f` asks for, by its name or by another in common use.
     pub(super) fn named(name: &str) -> Option<Self> {
@@ -41,6 +45,7 @@ impl Format {
             Self::Sequence => "geojsonseq",
             Self::FlatGeobuf => "fgb",
             Self::Csv => "csv",
+            Self::Html => "html",
         }
     }
 
@@ -50,22 +55,27 @@ impl Format {
             Self::Sequence => "application/geo+json-seq",
             Self::FlatGeobuf => "application/flatgeobuf",
             Self::Csv => "text/csv",
+            Self::Html => HTML,
         }
     }
 
     /// The media type with its parameters.
     pub(super) fn content_type(self) -> &'static str {
-        if self == Self::Csv { "text/csv; charset=utf-8" } else { self.media_type() }
+        match self {
+            Self::Csv => "text/csv; charset=utf-8",
+            Self::Html => HTML_UTF8,
+            _ => self.media_type(),
+        }
     }
 }
 
 /// A format that has no place for links, so that they go into headers.
 pub(super) type Writer = fn(&View, &[Row]) -> Vec<u8>;
 
-/// The format's writer, unless it is GeoJSON, whose links are in the body.
+/// The format's writer, unless its links are in the body.
 pub(super) fn linkless_writer(format: Format) -> Option<Writer> {
     match format {
-        Format::GeoJson => None,
+        Format::GeoJson | Format::Html => None,
         Format::Sequence => Some(geojson::sequence),
         Format::FlatGeobuf => Some(flatgeobuf::write),
         Format::Csv => Some(csv::write),

@@ -16,7 +16,7 @@ const MAX_TAGS: usize = 100;
 const DISTANCE: &str = "distance";
 
 pub(in crate::api) struct View<'a> {
-    pub(super) collection: &'a Collection,
+    pub(in crate::api) collection: &'a Collection,
     pub(in crate::api) crs: &'a Crs,
     pub(super) has_geometry: bool,
     /// None where they are the feature's own, whose text can then be copied.
