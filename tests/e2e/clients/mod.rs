@@ -54,7 +54,7 @@ fn nodes(numbers: impl IntoIterator<Item = u64>) -> Vec<String> {
 }
 
 /// The interpreter with the packages of `tests/requirements.txt`.
-fn python() -> Command {
+pub(crate) fn python() -> Command {
     let path = std::env::var_os("QUADRAT_TEST_PYTHON");
     on_loopback(Command::new(path.expect("this test needs Python packages: run it with tests/run")))
 }
