@@ -11,6 +11,7 @@ from statistics import fmean
 
 from cases import LIMIT
 from load import Endpoint
+from mvt import ids_in_tile
 from places import Place, scatter
 from processes import HOST, BenchmarkError, output_of
 
@@ -66,11 +67,14 @@ def fetch(endpoint: Endpoint, place: Place) -> bytes:
         connection.request("GET", path, headers=endpoint.headers)
         response = connection.getresponse()
         body = response.read()
-    if response.status != 200:
+    is_empty_tile = response.status == 204 and "/tiles/" in path
+    if response.status != 200 and not is_empty_tile:
         raise BenchmarkError(f"{path} was answered with {response.status}: {body[:500]!r}")
     return body
 
 
 def ids_in(body: bytes) -> list[str]:
     text = gzip.decompress(body) if body.startswith(b"\x1f\x8b") else body
+    if not text.startswith(b"{"):
+        return ids_in_tile(text)
     return [feature["id"] for feature in json.loads(text)["features"]]

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from urllib.parse import quote
 
+from places import ZOOM
+
 LIMIT = 1000
 
 
@@ -10,8 +12,8 @@ LIMIT = 1000
 class Case:
     """One question in each rival's words.
 
-    A place fills in `{west}`, `{south}`, `{east}`, `{north}`, `{lon}` and `{lat}` in the paths,
-    and `:west` and so on in the SQL, whose first column is the feature's id.
+    A place fills in `{west}`, `{south}`, `{east}`, `{north}`, `{lon}`, `{lat}`, `{row}` and `{column}` in
+    the paths, and `:west` to `:lat` in the SQL, whose first column is the feature's id.
     """
 
     name: str
@@ -23,7 +25,7 @@ class Case:
     """Whether HTTP clients accept gzip. PostGIS never compresses."""
     by_default: bool = True
     exact_sql: str | None = None
-    """Checked against Quadrat's answers in place of `sql`, if that is let off with an approximation."""
+    """Checked against Quadrat's answers in place of `sql`, if that approximates or has no ids."""
 
 
 COLUMNS = "id, ST_AsGeoJSON(extent, 7), name, category, types, osm_type, osm_id, updated, tags"
@@ -69,11 +71,31 @@ def tagged(key: str, value: str) -> Case:
     )
 
 
+def tile(collection: str) -> Case:
+    column = f"floor((0.5 + :lon / 360.0) * {2**ZOOM})::int"
+    row = f"floor((0.5 - asinh(tand(:lat)) / (2 * pi())) * {2**ZOOM})::int"
+    envelope = f"ST_TileEnvelope({ZOOM}, {column}, {row})"
+    buffered = f"ST_Transform(ST_TileEnvelope({ZOOM}, {column}, {row}, margin => 64.0 / 4096), 4326)"
+    features = (
+        "SELECT id, name, category, to_json(types)::text AS types, osm_type, osm_id, updated, "
+        f"ST_AsMVTGeom(ST_Transform(extent, 3857), (SELECT {envelope}), 4096, 64) AS shape "
+        f"FROM plain.{collection} WHERE extent && (SELECT {buffered})"
+    )
+    return Case(
+        name="tile",
+        quadrat=f"/collections/{collection}/tiles/WebMercatorQuad/{ZOOM}/{{row}}/{{column}}",
+        sql=f"SELECT ST_AsMVT(features, '{collection}') FROM ({features}) AS features",
+        exact_sql=f"SELECT id FROM ({features}) AS features WHERE shape IS NOT NULL",
+        tipg=None,
+    )
+
+
 CASES = [
     box("pois"),
     box("areas"),
     nearest_cafes(10),
     tagged("wheelchair", "yes"),
+    tile("areas"),
     replace(box("pois"), name="pois-gzip", gzip=True, by_default=False),
     replace(box("areas"), name="areas-gzip", gzip=True, by_default=False),
 ]

@@ -9,13 +9,15 @@ SIGMA_METRES = 1000
 BOX_METRES = 500
 # pgbench's normal distribution has to end somewhere, so both end here.
 SIGMAS = 5
+# A tile is 400 m wide here, so about as large as a box.
+ZOOM = 16
 
 LAT_PER_METRE = 1 / 111_200
 LON_PER_METRE = LAT_PER_METRE / math.cos(math.radians(LAT))
 HALF_WIDTH, HALF_HEIGHT = BOX_METRES / 2 * LON_PER_METRE, BOX_METRES / 2 * LAT_PER_METRE
 
 Place = dict[str, str]
-"""A box's edges and centre, in degrees."""
+"""A box's edges and centre in degrees, and the row and column of the tile at that centre."""
 
 
 def scatter(seed: str, shift: tuple[float, float] = (0, 0)) -> Iterator[Place]:
@@ -47,6 +49,8 @@ def place_at(east: float, north: float) -> Place:
         "south": f"{lat - HALF_HEIGHT:.7f}",
         "east": f"{lon + HALF_WIDTH:.7f}",
         "north": f"{lat + HALF_HEIGHT:.7f}",
+        "row": str(int((0.5 - math.asinh(math.tan(math.radians(lat))) / math.tau) * 2**ZOOM)),
+        "column": str(int((0.5 + lon / 360) * 2**ZOOM)),
     }
 
 

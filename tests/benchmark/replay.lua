@@ -6,13 +6,15 @@ ffi.cdef("int getpid(void); int kill(int pid, int signal);")
 local SIGINT = 2
 
 local requests, stock = {}, 0
+-- An empty tile has no content.
+local are_tiles = false
 -- Global, so that done() can fetch them from the thread.
 sent, hits, not_ok = 0, 0, 0
 
 local function inspect_responses(wanted)
   local answered = 0
   return function(status, headers)
-    if status ~= 200 then not_ok = not_ok + 1 end
+    if status ~= 200 and not (status == 204 and are_tiles) then not_ok = not_ok + 1 end
     local cache_status = headers["cache-status"] or headers["Cache-Status"] or ""
     if cache_status:find("^quadrat; hit") then hits = hits + 1 end
     answered = answered + 1
@@ -31,6 +33,7 @@ function init(args)
     stock = stock + 1
     requests[stock] = before .. path .. after
   end
+  are_tiles = requests[1]:find("/tiles/", 1, true) ~= nil
   collectgarbage()
   -- Without response(), wrk hands nothing to Lua and itself counts statuses from 400 up.
   if args[2] ~= "timed" then response = inspect_responses(tonumber(args[2])) end

@@ -82,8 +82,8 @@ def tipg(stage: Stage, case: Case, survey: Survey) -> Speed | None:
 
 
 def static(stage: Stage, case: Case, survey: Survey) -> Speed:
-    # It is sent the same requests as Quadrat, and has one answer to them all.
-    endpoint = Endpoint(free_port(), case.quadrat, case.gzip)
+    # It is sent the same requests as Quadrat, and has one file for them all, wherever a tile is.
+    endpoint = Endpoint(free_port(), case.quadrat.replace("/{row}", "?{row}"), case.gzip)
     with tempfile.TemporaryDirectory() as folder:
         config = Path(__file__).with_name("nginx.conf").read_text()
         Path(folder, "nginx.conf").write_text(config.replace("ADDRESS", f"{HOST}:{endpoint.port}"))
