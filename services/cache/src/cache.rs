@@ -152,6 +152,11 @@ impl Cache {
         self.state.read().resident.usage()
     }
 
+    /// How many parcels have had to go to fit the budget.
+    pub fn evictions(&self) -> u64 {
+        self.state.read().resident.evictions
+    }
+
     /// The store behind it.
     pub fn store(&self) -> &dyn Store {
         &*self.store

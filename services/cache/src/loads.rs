@@ -87,10 +87,13 @@ impl Errand {
     }
 }
 
+/// The types that a load under way brings to a parcel.
+type Coming = (TypeSet, WeakShared<Loading>);
+
 /// The loads under way, and those not worth trying again, at the cache's current versions.
 #[derive(Default)]
 pub(crate) struct Loads {
-    under_way: HashMap<(Layer, Cell), Vec<(TypeSet, WeakShared<Loading>)>>,
+    under_way: HashMap<(Layer, Cell), Vec<Coming>>,
     too_large: HashSet<u64>,
 }
 

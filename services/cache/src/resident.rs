@@ -49,6 +49,7 @@ pub(crate) struct Resident {
     focus: Option<[f64; 2]>,
     holdings: Holdings,
     parcel_bytes: usize,
+    pub(crate) evictions: u64,
 }
 
 impl Resident {
@@ -62,6 +63,7 @@ impl Resident {
             focus: None,
             holdings: Holdings::default(),
             parcel_bytes: 0,
+            evictions: 0,
         }
     }
 
@@ -145,6 +147,7 @@ impl Resident {
             if worth > queued_worth {
                 self.queue.push(Reverse((worth, layer, cell)));
             } else {
+                self.evictions += u64::from(self.slots.contains_key(&(layer, cell)));
                 self.remove(layer, cell);
             }
         }

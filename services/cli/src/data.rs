@@ -7,11 +7,14 @@ use std::time::Duration;
 use anyhow::{Context, bail};
 use quadrat_model::osm::TypeRule;
 use quadrat_model::{Collection, Crs, Source, Type};
-use quadrat_store::postgis::{PostgisStore, TableChoice};
+use quadrat_store::postgis::{Allowance, PostgisStore, TableChoice};
 use quadrat_store::{EmbeddedStore, Store, StoreError};
 
 use crate::config::Config;
 use crate::database::DatabaseArguments;
+
+/// A load brings up to 32 MiB, and the memory allowed beside the cache grows with it.
+const CACHE_FOR_A_LARGE_READ: usize = 256 << 20;
 
 #[derive(clap::Args)]
 pub(crate) struct DataArguments {
@@ -26,6 +29,20 @@ pub(crate) struct DataArguments {
 
     #[command(flatten)]
     database: DatabaseArguments,
+
+    /// Start although the database is out of reach or empty, and wait for it
+    #[arg(long, env = "QUADRAT_WAIT_FOR_DATABASE", value_parser = clap::builder::BoolishValueParser::new())]
+    pub(crate) wait_for_database: bool,
+
+    /// The most queries in the database at a time
+    #[arg(long, env = "QUADRAT_DATABASE_CONNECTIONS", value_name = "COUNT", default_value_t = 10)]
+    #[arg(value_parser = clap::value_parser!(u16).range(1..))]
+    database_connections: u16,
+
+    /// The longest that one of them may take
+    #[arg(long, env = "QUADRAT_QUERY_TIMEOUT", value_name = "SECONDS", default_value_t = 30)]
+    #[arg(value_parser = clap::value_parser!(u16).range(1..))]
+    query_timeout: u16,
 
     /// Also publish this table or view, as the collection NAME; may be repeated
     #[arg(long, env = "QUADRAT_TABLE", value_name = "SCHEMA.NAME", value_delimiter = ',')]
@@ -53,11 +70,11 @@ pub(crate) struct Data {
 }
 
 impl DataArguments {
-    pub(crate) async fn open(&self) -> anyhow::Result<Data> {
+    pub(crate) async fn open(&self, cache_size: usize) -> anyhow::Result<Data> {
         let config = self.config.as_deref().map_or(Ok(Config::default()), Config::read)?;
         let (crs, rules) = (config.crs()?, config.rules()?);
         let ruled_types: Vec<Type> = rules.iter().map(|rule| rule.name.clone()).collect();
-        let (store, subject) = self.open_store(&config, rules).await?;
+        let (store, subject) = self.open_store(&config, rules, cache_size).await?;
         let mut collections = with_distinct_ids(store.collections())?;
         collections.extend(config.collections(&collections, &ruled_types)?);
         let settings = format!("{:?} {} {}", self.table, self.table_expiry, config.canonical());
@@ -68,6 +85,7 @@ impl DataArguments {
         &self,
         config: &Config,
         rules: Vec<TypeRule>,
+        cache_size: usize,
     ) -> anyhow::Result<(Arc<dyn Store>, String)> {
         let expiry = Duration::from_secs(self.table_expiry.into());
         let mut tables = config.tables(expiry)?;
@@ -81,7 +99,12 @@ impl DataArguments {
             let database = database
                 .context("there is nothing to serve; give --sample, an extract, or --database-url")?;
             let subject = database.to_string();
-            return match PostgisStore::open(database, rules, &tables).await {
+            let allowance = Allowance {
+                connections: self.database_connections.into(),
+                large_reads: 1 + cache_size / CACHE_FOR_A_LARGE_READ,
+                query_timeout: Duration::from_secs(self.query_timeout.into()),
+            };
+            return match PostgisStore::open(database, rules, &tables, allowance).await {
                 Ok(store) => Ok((Arc::new(store), subject)),
                 Err(ref error @ StoreError::Table { ref table, .. }) => Err(config.about_table(table, error)),
                 Err(error) => Err(error.into()),

@@ -1,19 +1,26 @@
 //! The `quadrat` command: arguments and wiring.
 
+mod bench;
 mod cluster;
 mod config;
 mod data;
 mod database;
+mod density;
+mod guarding;
 mod import;
+mod logging;
 mod peering;
+mod regions;
 mod serve;
+mod simulate;
 mod trigger;
+mod update;
+mod watch;
 
-use std::io::IsTerminal;
 use std::process::ExitCode;
 
 use clap::Parser;
-use tracing_subscriber::EnvFilter;
+use logging::LogFormat;
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -21,30 +28,50 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 /// Serves OpenStreetMap data as OGC API - Features, from memory.
 #[derive(Parser)]
 #[command(name = "quadrat", version, after_help = "To see it work, run `quadrat serve --sample`.")]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+
+    /// The form of the log on standard error
+    #[arg(long, env = "QUADRAT_LOG_FORMAT", value_name = "FORMAT", default_value = "text", global = true)]
+    log_format: LogFormat,
+}
+
+#[derive(clap::Subcommand)]
 enum Command {
     /// Serve the sample town, extracts, or what was imported into PostGIS
     Serve(Box<serve::Arguments>),
     /// Load extracts into PostGIS
     Import(import::Arguments),
+    /// Apply a change file, or the diffs of a replication folder or URL, to a region
+    Update(update::Arguments),
+    /// List the imported regions, or remove one
+    Regions(regions::Arguments),
     /// Install triggers on a table of yours, so that nodes serve its changes within a second
     Trigger(trigger::Arguments),
     /// Look at a running cluster, or retire a node from it
     #[command(subcommand)]
     Cluster(cluster::Command),
+    /// Run a cluster in virtual time, and compare placements
+    Simulate(simulate::Arguments),
+    /// Send the simulator's workloads to live nodes
+    Bench(bench::Arguments),
 }
 
 #[tokio::main]
 async fn main() -> ExitCode {
-    let command = Command::parse();
-    tracing_subscriber::fmt()
-        .with_env_filter(EnvFilter::try_from_env("QUADRAT_LOG").unwrap_or_else(|_| "info,sqlx=error".into()))
-        .with_ansi(std::io::stderr().is_terminal())
-        .with_writer(std::io::stderr)
-        .init();
+    let Arguments { command, log_format } = Arguments::parse();
+    // A simulated cluster's joins and moves are not news.
+    let usual = if matches!(command, Command::Simulate(_)) { "warn" } else { "info,sqlx=error" };
+    logging::start(log_format, usual);
     let outcome = match command {
         Command::Serve(arguments) => serve::run(*arguments).await,
         Command::Import(arguments) => import::run(arguments).await,
+        Command::Update(arguments) => update::run(arguments).await,
+        Command::Regions(arguments) => regions::run(arguments).await,
         Command::Trigger(arguments) => trigger::run(arguments).await,
+        Command::Simulate(arguments) => simulate::run(&arguments),
+        Command::Bench(arguments) => bench::run(&arguments),
         Command::Cluster(command) => cluster::run(command),
     };
     match outcome {

@@ -81,7 +81,7 @@ impl PeeringArguments {
 
     /// `settings` spells out whatever else decides the contents of parcels and the meaning of queries.
     pub(crate) fn peering(
-        self,
+        &self,
         url: String,
         capacity: usize,
         dataset: Dataset,
@@ -97,7 +97,7 @@ impl PeeringArguments {
                 seed: born ^ xxh3_64(url.as_bytes()),
                 url,
                 born,
-                seeds: self.join,
+                seeds: self.join.clone(),
                 capacity: capacity as u64,
             },
             placement,

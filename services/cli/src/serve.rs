@@ -2,19 +2,22 @@
 
 use std::io::{ErrorKind, Write};
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::time::Duration;
 
 use anyhow::{Context, anyhow};
 use bytesize::ByteSize;
 use quadrat_cache::Cache;
 use quadrat_model::{BBox, Collection, Layer, Query, Region, Type, TypeSet};
-use quadrat_server::{Catalogue, Node, PublicUrl};
-use quadrat_store::Store;
+use quadrat_server::{BaseMap, Catalogue, Node, PublicUrl, while_starting};
+use quadrat_store::{Store, StoreError};
 use tokio::net::TcpListener;
 
 use crate::data::{Data, DataArguments};
+use crate::guarding::GuardingArguments;
 use crate::peering::PeeringArguments;
 
 const INTERNAL_ADDRESS: &str = "127.0.0.1:9780";
+const RETRY: Duration = Duration::from_millis(500);
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
@@ -37,16 +40,32 @@ pub(crate) struct Arguments {
     #[arg(long, env = "QUADRAT_PUBLIC_URL", value_name = "URL", value_parser = PublicUrl::parse)]
     public_url: Option<PublicUrl>,
 
+    /// Raster tiles for pages to draw under the data, as https://HOST/{z}/{x}/{y}.png [default: streets from the data]
+    #[arg(long, env = "QUADRAT_BASE_MAP", value_name = "URL-TEMPLATE", value_parser = BaseMap::parse)]
+    base_map: Option<BaseMap>,
+
+    /// The text with which maps credit that base map
+    #[arg(long, env = "QUADRAT_BASE_MAP_CREDIT", value_name = "TEXT", requires = "base_map")]
+    base_map_credit: Option<String>,
+
+    #[command(flatten)]
+    guarding: GuardingArguments,
+
     #[command(flatten)]
     peering: PeeringArguments,
 }
 
-fn size(text: &str) -> Result<usize, &'static str> {
+pub(crate) fn size(text: &str) -> Result<usize, &'static str> {
     let bytes = text.parse::<ByteSize>().ok().and_then(|size| usize::try_from(size.as_u64()).ok());
     bytes.ok_or("write it as 512MiB or 2GiB, or as 0 for no cache")
 }
 
 pub(crate) async fn run(arguments: Arguments) -> anyhow::Result<()> {
+    // Huge pages add tens of megabytes to the resident size, which only a large cache's allowance covers.
+    #[cfg(target_os = "linux")]
+    if arguments.cache_size < 512 << 20 {
+        _ = rustix::thread::disable_transparent_huge_pages(true);
+    }
     // The ports come first, so that a taken one is reported before a large extract is read.
     let public = bind(&arguments.listen, "--listen").await?;
     let internal = match &arguments.internal_listen {
@@ -57,14 +76,19 @@ pub(crate) async fn run(arguments: Arguments) -> anyhow::Result<()> {
         },
     };
     let url = arguments.peering.url(internal.local_addr()?)?;
-    let Data { store, subject, settings, collections, crs, ruled_types } = arguments.data.open().await?;
-    let examples = examples(&*store, &collections).await?;
-
     let address = reachable(public.local_addr()?);
-    let public_url = arguments.public_url.unwrap_or(PublicUrl::FromHost(address));
-    let peering = arguments.peering.peering(url, arguments.cache_size, store.dataset().await?, &settings)?;
-    let catalogue = Catalogue { collections, crs, ruled_types, public_url };
-    let node = Node::new(Cache::new(store, arguments.cache_size), catalogue, peering).await?;
+    let started = if arguments.data.wait_for_database {
+        let stop = stop_signal().context("cannot listen for signals")?;
+        tokio::select! {
+            started = start_when_possible(&arguments, &url, address) => started?,
+            () = stop => return Ok(()),
+            never = while_starting(&public) => match never {},
+            never = while_starting(&internal) => match never {},
+        }
+    } else {
+        start(&arguments, &url, address).await?
+    };
+    let Started { node, subject, examples } = started;
     let stop = stop_signal().context("cannot listen for signals")?;
 
     let mut greeting = format!("Serving {subject} at http://{address}\n\nTry\n");
@@ -74,10 +98,56 @@ pub(crate) async fn run(arguments: Arguments) -> anyhow::Result<()> {
     greeting += &format!("\nInternal port: http://{}\n", reachable(internal.local_addr()?));
     // A closed standard output is no reason not to serve.
     _ = std::io::stdout().write_all(greeting.as_bytes());
-    Ok(quadrat_server::serve(node, public, internal, stop).await?)
+    quadrat_server::serve(node, public, internal, stop).await;
+    Ok(())
 }
 
-async fn bind(address: &str, flag: &str) -> anyhow::Result<TcpListener> {
+struct Started {
+    node: Node,
+    subject: String,
+    examples: Vec<String>,
+}
+
+/// `url` is where peers reach the node, and `address` where clients do.
+async fn start(arguments: &Arguments, url: &str, address: SocketAddr) -> anyhow::Result<Started> {
+    let Arguments { data, guarding, peering, cache_size, .. } = arguments;
+    let (limits, access) = (guarding.limits(*cache_size), guarding.access()?);
+    let Data { store, subject, settings, collections, crs, ruled_types } = data.open(*cache_size).await?;
+    let examples = examples(&*store, &collections).await?;
+    let public_url = arguments.public_url.clone().unwrap_or(PublicUrl::FromHost(address));
+    let peering = peering.peering(url.into(), *cache_size, store.dataset().await?, &settings)?;
+    let base_map = arguments.base_map.clone().map(|map| map.credited(arguments.base_map_credit.clone()));
+    let catalogue = Catalogue { collections, crs, ruled_types, public_url, base_map };
+    let node = Node::new(Cache::new(store, *cache_size), catalogue, peering, limits, access).await?;
+    Ok(Started { node, subject, examples })
+}
+
+/// Waits for whatever a database that comes up, or a first import, would mend.
+async fn start_when_possible(
+    arguments: &Arguments,
+    url: &str,
+    address: SocketAddr,
+) -> anyhow::Result<Started> {
+    use StoreError::{NothingImported, PostgisNotEnabled, SchemaTooOld};
+    let may_pass = |error: &StoreError| {
+        error.is_transient()
+            || matches!(error, NothingImported { .. } | PostgisNotEnabled { .. } | SchemaTooOld { .. })
+    };
+    let mut reported = String::new();
+    loop {
+        match start(arguments, url, address).await {
+            Err(error) if error.downcast_ref().is_some_and(may_pass) => {
+                if std::mem::replace(&mut reported, error.to_string()) != reported {
+                    tracing::warn!("waiting for the database: {error}");
+                }
+                tokio::time::sleep(RETRY).await;
+            }
+            outcome => return outcome,
+        }
+    }
+}
+
+pub(crate) async fn bind(address: &str, flag: &str) -> anyhow::Result<TcpListener> {
     TcpListener::bind(address).await.map_err(|error| match error.kind() {
         ErrorKind::AddrInUse => anyhow!("{address} is already in use; stop what listens there, or choose another port with {flag}"),
         _ => anyhow!("cannot listen on {address} ({error}); give {flag} an address of this machine, such as 127.0.0.1:8080"),
@@ -104,7 +174,7 @@ async fn examples(store: &dyn Store, collections: &[Collection]) -> anyhow::Resu
 }
 
 /// An address that a browser on this machine can open.
-fn reachable(address: SocketAddr) -> SocketAddr {
+pub(crate) fn reachable(address: SocketAddr) -> SocketAddr {
     if address.ip().is_unspecified() {
         (IpAddr::V4(Ipv4Addr::LOCALHOST), address.port()).into()
     } else {

@@ -1,24 +1,37 @@
 //! The HTTP side of a node: OGC API - Features on the public port, and peers and operators on the internal one.
 
+mod access;
+mod answers;
 mod api;
+mod connections;
+mod following;
+mod front;
+mod limits;
+mod metrics;
 mod node;
 mod operators;
+mod pages;
 mod peers;
 mod probes;
+mod tiles;
+mod traffic;
 
-use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
-use axum::serve::ListenerExt;
 use futures_util::FutureExt;
-use futures_util::future::try_join;
+use futures_util::future::join;
 use tokio::net::TcpListener;
 
+pub use access::{Access, Keys, RateLimit};
 pub use api::PublicUrl;
+use connections::Port;
+pub use limits::Limits;
 pub use node::{Catalogue, Node, Peering};
+pub use pages::{Adjustment, BaseMap, Progress, Scene, Watched, watch};
 pub use peers::Credentials;
+pub use probes::while_starting;
 
 /// How long requests under way may take to finish once the node has left the cluster.
 const DRAIN: Duration = Duration::from_secs(10);
@@ -30,7 +43,7 @@ pub async fn serve(
     public: TcpListener,
     internal: TcpListener,
     stop: impl Future<Output = ()> + Send + 'static,
-) -> io::Result<()> {
+) {
     let node = Arc::new(node);
     let leaver = Arc::clone(&node);
     let left = async move {
@@ -41,17 +54,16 @@ pub async fn serve(
         peers::leave(&leaver).await;
     };
     let left = left.shared();
-    let run = |listener: TcpListener, routes: Router<Arc<Node>>| {
-        // Without this, the tail of a response can wait 40 ms for an acknowledgement.
-        let listener = listener.tap_io(|connection| _ = connection.set_nodelay(true));
-        let routes = routes.merge(probes::routes()).fallback(api::no_such_route).with_state(Arc::clone(&node));
-        axum::serve(listener, routes).with_graceful_shutdown(left.clone()).into_future()
+    let run = |listener: TcpListener, routes: Router<Arc<Node>>, is_public| {
+        let routes = routes.merge(probes::routes()).fallback(api::no_such_route);
+        Port::new(&node, routes, is_public).serve(listener, left.clone())
     };
-    let served = try_join(run(public, api::routes()), run(internal, peers::routes().merge(operators::routes())));
+    let internal_routes = peers::routes().merge(operators::routes()).merge(pages::internal_routes());
     tokio::select! {
-        served = served => served.map(drop),
-        () = left.clone().then(|()| tokio::time::sleep(DRAIN)) => Ok(()),
-        never = node.follow_changes() => match never {},
+        _ = join(run(public, api::routes(), true), run(internal, internal_routes, false)) => {}
+        () = left.clone().then(|()| tokio::time::sleep(DRAIN)) => {}
+        never = node.following.run(node.cluster.cache()) => match never {},
         never = peers::take_part(&node) => match never {},
+        never = metrics::count_zone_changes(&node) => match never {},
     }
 }

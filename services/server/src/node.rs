@@ -1,22 +1,28 @@
 //! What every request shares: the cache, the cluster and the published collections.
 
-use std::collections::BTreeSet;
-use std::convert::Infallible;
 use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
 use std::time::Duration;
 
-use futures_util::future::join_all;
 use quadrat_cache::Cache;
 use quadrat_cluster::placement::Placement;
 use quadrat_cluster::{Cluster, Network, Protocol, Settings};
 use quadrat_model::{Collection, Crs, Source, Summary, Type, Version};
-use quadrat_store::StoreError;
+use quadrat_store::{StoreError, Turnstile};
 use tokio::sync::{Mutex, Notify};
 
+use crate::answers::Answers;
+use crate::following::Following;
+use crate::pages::Whereabouts;
 use crate::peers::PeerClient;
-use crate::{Credentials, PublicUrl};
+use crate::traffic::Traffic;
+use crate::{Access, BaseMap, Credentials, Limits, PublicUrl};
 
-const RETRY: Duration = Duration::from_millis(250);
+/// Each may take a thread.
+const LONG_QUERIES: usize = 8;
+
+/// Longer than a stalled client may hold memory that others wait for.
+const STANDSTILL: Duration = Duration::from_secs(5);
 
 /// What a node publishes, and how.
 pub struct Catalogue {
@@ -28,6 +34,8 @@ pub struct Catalogue {
     pub ruled_types: Vec<Type>,
     /// What links start with.
     pub public_url: PublicUrl,
+    /// What pages draw under the data, if not streets from the data itself.
+    pub base_map: Option<BaseMap>,
 }
 
 /// How a node takes part in a cluster. One that is alone is a cluster of one.
@@ -55,6 +63,17 @@ pub struct Node {
     pub(crate) crs: Vec<Crs>,
     pub(crate) ruled_types: Vec<Type>,
     pub(crate) public_url: PublicUrl,
+    pub(crate) base_map: Option<BaseMap>,
+    pub(crate) whereabouts: Whereabouts,
+    pub(crate) answers: Answers,
+    pub(crate) limits: Limits,
+    pub(crate) access: Access,
+    pub(crate) following: Following,
+    pub(crate) traffic: Traffic,
+    pub(crate) zone_changes: AtomicU64,
+    /// The memory for large pages, in KiB.
+    pub(crate) large_pages: Turnstile,
+    pub(crate) long_queries: Turnstile,
 }
 
 /// A collection, with its summary as of some version.
@@ -65,8 +84,15 @@ pub(crate) struct Published {
 
 impl Node {
     /// Brings the cache to the store's versions, so that the first request can fill it.
-    pub async fn new(cache: Cache, catalogue: Catalogue, peering: Peering) -> Result<Self, StoreError> {
-        let Catalogue { collections, crs, ruled_types, public_url } = catalogue;
+    pub async fn new(
+        cache: Cache,
+        catalogue: Catalogue,
+        peering: Peering,
+        limits: Limits,
+        access: Access,
+    ) -> Result<Self, StoreError> {
+        let Catalogue { collections, crs, ruled_types, public_url, base_map } = catalogue;
+        let following = Following::new(collections.iter().map(|it| it.layer.source()).collect());
         let collections =
             collections.into_iter().map(|collection| Published { collection, summary: Mutex::default() });
         let peers = Arc::new(PeerClient::new(peering.credentials));
@@ -81,45 +107,41 @@ impl Node {
             crs,
             ruled_types,
             public_url,
+            base_map,
+            whereabouts: Whereabouts::default(),
+            answers: Answers::default(),
+            limits,
+            access,
+            following,
+            traffic: Traffic::new(),
+            zone_changes: AtomicU64::new(0),
+            large_pages: Turnstile::new("memory for large pages", limits.page_bytes() >> 10, STANDSTILL),
+            long_queries: Turnstile::new("threads for long queries", LONG_QUERIES, STANDSTILL),
         };
-        node.catch_up().await?;
+        node.following.catch_up(node.cluster.cache()).await?;
+        // So that there is one to keep in an outage. Only these cost no scan.
+        for published in &node.collections {
+            let collection = &published.collection;
+            if collection.layer.source() == Source::Osm && collection.everything().is_tallied() {
+                node.summary(published).await?;
+            }
+        }
         Ok(node)
     }
 
-    /// Asks the store once for each version.
+    /// Asks the store once for each version, and keeps the last answer while it is out of reach.
     pub(crate) async fn summary(&self, published: &Published) -> Result<Summary, StoreError> {
         let version = self.cluster.cache().version(published.collection.layer.source());
         let mut known = published.summary.lock().await;
-        match &*known {
-            Some((as_of, summary)) if *as_of == version => Ok(summary.clone()),
-            _ => {
-                let summary = self.cluster.cache().store().summary(&published.collection).await?;
-                *known = Some((version, summary.clone()));
-                Ok(summary)
-            }
+        if let Some((_, summary)) = known.as_ref().filter(|(as_of, _)| *as_of == version) {
+            return Ok(summary.clone());
         }
-    }
-
-    pub(crate) async fn follow_changes(&self) -> Infallible {
-        loop {
-            self.cluster.cache().store().wait_for_change().await;
-            if let Err(error) = self.catch_up().await {
-                tracing::warn!("cannot follow changes: {error}");
-                while self.catch_up().await.is_err() {
-                    tokio::time::sleep(RETRY).await;
-                }
-                tracing::info!("following changes again");
+        match (self.cluster.cache().store().summary(&published.collection).await, &*known) {
+            (Ok(summary), _) => Ok(known.insert((version, summary)).1.clone()),
+            (Err(StoreError::Unreachable { .. } | StoreError::Refused { .. }), Some((_, last))) => {
+                Ok(last.clone())
             }
+            (Err(error), _) => Err(error),
         }
-    }
-
-    /// A source that fails does not hold the others back.
-    async fn catch_up(&self) -> Result<(), StoreError> {
-        let sources: BTreeSet<Source> =
-            self.collections.iter().map(|published| published.collection.layer.source()).collect();
-        join_all(sources.into_iter().map(|source| self.cluster.cache().catch_up(source)))
-            .await
-            .into_iter()
-            .collect()
     }
 }

@@ -26,11 +26,12 @@ pub(crate) fn routes() -> Router<Arc<Node>> {
 
 async fn cluster(State(node): State<Arc<Node>>) -> impl IntoResponse {
     let (id, members) = node.cluster.protocol(|protocol, _| (protocol.id(), protocol.members()));
-    let describe = |Member { id, url, is_steward, status, zones }: &Member| {
+    let describe = |Member { id, url, is_steward, status, zones, focus }: &Member| {
         json!({
             "id": id.to_string(),
             "url": url,
             "zones": zones.iter().map(|zone| zone.to_array()).collect::<Vec<_>>(),
+            "focus": focus,
             "load": rounded(status.load),
             "cache_used": status.used,
             "cache_size": status.capacity,
@@ -78,6 +79,7 @@ async fn metrics(State(node): State<Arc<Node>>) -> impl IntoResponse {
     registry.register("served", "Queries served, by shares", ConstCounter::new(node.cluster.served()));
     let copied = ConstCounter::new(node.cluster.served_from_copies());
     registry.register("served_from_copies", "The part of those that came from copies of hot parcels", copied);
+    crate::metrics::register(&node, &mut registry);
     let mut text = String::new();
     prometheus_client::encoding::text::encode(&mut text, &registry).expect("writing to memory cannot fail");
     ([(CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")], text)

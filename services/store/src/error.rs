@@ -50,6 +50,12 @@ pub enum StoreError {
     #[error("a statement in {database} took too long and was cancelled")]
     TimedOut { database: String },
 
+    #[error("the replica at {database} is behind the data that this node has served; waiting for it")]
+    Lagging { database: String },
+
+    #[error("the node is short of {resource}, and has shed a request")]
+    Overloaded { resource: &'static str },
+
     #[error("a statement failed in {database}: {cause}")]
     Failed { database: String, cause: String },
 }
@@ -57,6 +63,13 @@ pub enum StoreError {
 impl StoreError {
     /// Whether the same request may well succeed a little later.
     pub fn is_transient(&self) -> bool {
-        matches!(self, Self::Unreachable { .. } | Self::Refused { .. } | Self::TimedOut { .. })
+        matches!(
+            self,
+            Self::Unreachable { .. }
+                | Self::Refused { .. }
+                | Self::TimedOut { .. }
+                | Self::Lagging { .. }
+                | Self::Overloaded { .. }
+        )
     }
 }

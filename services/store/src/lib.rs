@@ -3,8 +3,10 @@
 mod embedded;
 mod error;
 pub mod postgis;
+mod turnstile;
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use async_trait::async_trait;
 use quadrat_model::{
@@ -13,6 +15,7 @@ use quadrat_model::{
 
 pub use embedded::EmbeddedStore;
 pub use error::StoreError;
+pub use turnstile::{Pass, Turnstile};
 
 /// The source of truth behind a cache. Each call sees one committed state of the data.
 #[async_trait]
@@ -40,6 +43,28 @@ pub trait Store: Send + Sync {
 
     /// Waits until it is worth asking for changes again.
     async fn wait_for_change(&self);
+
+    /// The reads that have gone to a database, if there is one.
+    fn calls(&self) -> Calls {
+        Calls::default()
+    }
+}
+
+/// Reads from a database since the start, without those that follow its changes.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Calls {
+    /// Those that succeeded.
+    pub answered: u64,
+    /// Those that failed or timed out.
+    pub failed: u64,
+    /// Those that were refused for lack of room.
+    pub shed: u64,
+    /// The time that all of them took.
+    pub time: Duration,
+    /// Those that have a connection now.
+    pub running: usize,
+    /// Those that wait for one.
+    pub waiting: usize,
 }
 
 /// About this many positions make a [`Dataset`]'s density.

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use axum::body::Body;
 use axum::extract::{Request, State};
 use axum::http::HeaderMap;
 use axum::http::header::LINK;
@@ -9,11 +10,14 @@ use axum::response::Response;
 use quadrat_model::{Page, Query};
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::formats::{self, Row, View, Writer, geojson};
+use super::finding::{self, Found};
+use super::formats::{self, Format, Row, View, geojson};
 use super::links::{FeatureLinks, collection_url, escape};
+use super::listing::Answer;
 use super::parameters::Parameters;
 use super::reply::{self, GEOJSON};
-use super::{Problem, collection_in, negotiation, path_segment, query, schemas};
+use super::streaming::Stream;
+use super::{Problem, collection_in, negotiation, path_segment, query, schemas, streaming, tile};
 use crate::Node;
 
 /// The parameters of `/items/{id}`.
@@ -26,7 +30,12 @@ pub(super) async fn items(State(node): State<Arc<Node>>, request: Request) -> Re
     let query = query::parse(&node, collection, &parameters)?;
     let (named, view) = (negotiation::named(&parameters)?, View::read(&node, collection, &parameters)?);
     let format = named.unwrap_or_else(|| negotiation::accepted(&request.headers));
-    let (page, status) = node.cluster.page(&query, &|| request.uri.to_string()).await?;
+    let copies = match format {
+        Format::GeoJson | Format::Sequence | Format::Csv => 1,
+        Format::FlatGeobuf => 3,
+        Format::Html => 6,
+    };
+    let Found { page, status, freshness, share } = finding::page(&node, &query, &request.uri, copies).await?;
 
     let parent = collection_url(&node.public_url.base(&request.headers), &collection.id);
     let path = [&parent, "/items"].concat();
@@ -36,15 +45,39 @@ pub(super) async fn items(State(node): State<Arc<Node>>, request: Request) -> Re
     }
     let features = page.features.iter().enumerate();
     let rows = features.map(|(index, feature)| (&**feature, page.distances.get(index).copied()));
+    let stream = |page, share| Stream { node: Arc::clone(&node), uri: request.uri.clone(), page, share };
     let mut response = if let Some(write) = formats::linkless_writer(format) {
-        linkless(&request.headers, &links, write, &view, &rows.collect::<Vec<Row>>(), page.matched)
+        let (headers, tally) = (&request.headers, Tally::of(rows.clone(), page.matched));
+        match share {
+            Some(share) if format != Format::FlatGeobuf => {
+                linkless(headers, &links, tally, || stream(page, share).lines(write))
+            }
+            _ => {
+                let whole = || streaming::whole(share.as_ref(), || write(&view, &rows.collect::<Vec<Row>>()));
+                let response = linkless(headers, &links, tally, whole);
+                streaming::holding(response, share).await
+            }
+        }
+    } else if format == Format::Html {
+        let answer =
+            Answer { request: &request, parameters: &parameters, view: &view, links: &links, status };
+        let rows: Vec<Row> = rows.collect();
+        // Boxed, so that the future of a request for data stays small.
+        streaming::holding(Box::pin(answer.many(&node, &rows, page.matched)).await, share).await
     } else {
         let head = head(&page, &links);
         let digest = digest(xxh3_64(head.as_bytes()), rows.clone());
-        reply::tagged(&request.headers, GEOJSON, digest, || geojson::collection(&view, &head, rows))
+        match share {
+            None => {
+                reply::tagged(&request.headers, GEOJSON, digest, || geojson::collection(&view, &head, rows))
+            }
+            Some(share) => {
+                reply::tagged(&request.headers, GEOJSON, digest, || stream(page, share).collection(head))
+            }
+        }
     };
     response.headers_mut().append(LINK, schemas::queryables_link(&parent));
-    Ok(reply::of_features(response, status, view.crs))
+    Ok(freshness.mark(reply::of_features(response, status, view.crs)))
 }
 
 pub(super) async fn item(State(node): State<Arc<Node>>, request: Request) -> Result<Response, Problem> {
@@ -57,13 +90,19 @@ pub(super) async fn item(State(node): State<Arc<Node>>, request: Request) -> Res
     let absent = || Problem::not_found(format!("collection '{}' has no feature '{id}'", collection.id));
     let key = collection.key_of(&id).ok_or_else(absent)?;
     let (feature, status) = node.cluster.cache().feature(collection.layer, &key).await?;
+    let freshness = finding::freshness(&node, collection.layer, status)?;
     let feature = feature.filter(|feature| collection.everything().contains(feature)).ok_or_else(absent)?;
 
     let parent = collection_url(&node.public_url.base(&request.headers), &collection.id);
     let path = format!("{parent}/items/{}", escape(&id));
     let links = FeatureLinks::new(&parent, &path, &parameters, format, named.is_some());
     let response = if let Some(write) = formats::linkless_writer(format) {
-        linkless(&request.headers, &links, write, &view, &[(&feature, None)], None)
+        let rows = [(&*feature, None)];
+        linkless(&request.headers, &links, Tally::of(rows.into_iter(), None), || write(&view, &rows))
+    } else if format == Format::Html {
+        let answer =
+            Answer { request: &request, parameters: &parameters, view: &view, links: &links, status };
+        Box::pin(answer.one(&node, (&feature, None))).await
     } else {
         let mut body = String::with_capacity(feature.geojson().len() + links.room());
         geojson::write_feature(&mut body, &view, (&feature, None));
@@ -73,13 +112,16 @@ pub(super) async fn item(State(node): State<Arc<Node>>, request: Request) -> Res
         body.push('}');
         reply::tagged(&request.headers, GEOJSON, xxh3_64(body.as_bytes()), || body)
     };
-    Ok(reply::of_features(response, status, view.crs))
+    Ok(freshness.mark(reply::of_features(response, status, view.crs)))
 }
 
-/// The query of an items request that another node has taken.
+/// The query of a request for items or a tile that another node has taken.
 pub(crate) fn query_at(node: &Node, uri: &str) -> Option<Query> {
     let uri = uri.parse().ok()?;
     let collection = &collection_in(node, &uri).ok()?.collection;
+    if path_segment(&uri, 2) == "tiles" {
+        return tile::query_at(node, collection, &uri);
+    }
     query::parse(node, collection, &Parameters::parse(&uri, query::parameters_of(collection)).ok()?).ok()
 }
 
@@ -96,23 +138,34 @@ fn head(page: &Page, links: &FeatureLinks) -> String {
     head
 }
 
+/// What the headers of a response say of its features.
+struct Tally {
+    digest: u64,
+    matched: Option<u64>,
+    returned: usize,
+}
+
+impl Tally {
+    fn of<'a>(rows: impl ExactSizeIterator<Item = Row<'a>>, matched: Option<u64>) -> Self {
+        Self { matched, returned: rows.len(), digest: digest(1, rows) }
+    }
+}
+
 /// Answers in a format whose links and counts go into headers.
-fn linkless(
+fn linkless<B: Into<Body>>(
     request: &HeaderMap,
     links: &FeatureLinks,
-    write: Writer,
-    view: &View,
-    rows: &[Row],
-    matched: Option<u64>,
+    Tally { digest, matched, returned }: Tally,
+    body: impl FnOnce() -> B,
 ) -> Response {
     let header = links.header();
-    let digest = digest(xxh3_64(format!("{header} {matched:?}").as_bytes()), rows.iter().copied());
-    let response = reply::tagged(request, links.format().content_type(), digest, || write(view, rows));
-    reply::with_paging(response, header, matched, rows.len())
+    let digest = xxh3_64(format!("{header} {matched:?} {digest}").as_bytes());
+    let response = reply::tagged(request, links.format().content_type(), digest, body);
+    reply::with_paging(response, header, matched, returned)
 }
 
 /// `start` has to cover the self link, whose parameters decide how the features are written.
-fn digest<'a>(start: u64, rows: impl Iterator<Item = Row<'a>>) -> u64 {
+pub(super) fn digest<'a>(start: u64, rows: impl Iterator<Item = Row<'a>>) -> u64 {
     rows.fold(start, |digest, (feature, _)| {
         (digest.rotate_left(29) ^ u64::from(feature.digest())).wrapping_mul(0x9E37_79B9_7F4A_7C15)
     })

@@ -13,6 +13,7 @@ use super::formats::Format;
 use super::parameters::Parameters;
 use super::query::POSITION;
 use super::reply::JSON;
+use crate::access::LINK_BASE;
 
 /// All but the characters that mean nothing special anywhere in a URL.
 const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
@@ -41,8 +42,17 @@ impl PublicUrl {
         }
     }
 
+    /// What paths start with: nothing, or segments with a slash before each.
+    pub(crate) fn path(&self) -> &str {
+        let Self::Fixed(url) = self else { return "" };
+        url.match_indices('/').nth(2).map_or("", |(start, _)| &url[start..])
+    }
+
     /// What links in the answer to this request start with.
-    pub(super) fn base(&self, request: &HeaderMap) -> Cow<'_, str> {
+    pub(crate) fn base(&self, request: &HeaderMap) -> Cow<'_, str> {
+        if let Some(base) = request.get(LINK_BASE).and_then(|base| base.to_str().ok()) {
+            return base.to_owned().into();
+        }
         let is_host = |host: &&str| {
             !host.is_empty()
                 && host.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._:[]".contains(&byte))

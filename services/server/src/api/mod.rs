@@ -3,17 +3,23 @@
 mod conformance;
 mod crs;
 mod discovery;
+mod document;
 mod filtering;
+mod finding;
 mod formats;
 mod items;
 mod links;
+mod listing;
 mod negotiation;
 mod openapi;
 mod parameters;
 mod problem;
 mod query;
-mod reply;
+pub(crate) mod reply;
 mod schemas;
+mod streaming;
+mod tile;
+mod tilesets;
 mod xml_schema;
 
 use std::sync::Arc;
@@ -28,7 +34,7 @@ use tower_http::compression::predicate::SizeAbove;
 
 pub(crate) use items::query_at;
 pub use links::PublicUrl;
-use problem::Problem;
+pub(crate) use problem::{Cause, Problem};
 use schemas::Purpose;
 
 use crate::Node;
@@ -52,6 +58,12 @@ pub(crate) fn routes() -> Router<Arc<Node>> {
         .route("/collections/{collection}/schema.xsd", read_only(xml_schema::document))
         .route("/collections/{collection}/items", read_only(items::items))
         .route("/collections/{collection}/items/{feature}", read_only(items::item))
+        .route("/collections/{collection}/tiles", read_only(tilesets::list))
+        .route("/collections/{collection}/tiles/WebMercatorQuad", read_only(tilesets::tileset))
+        .route("/collections/{collection}/tiles/WebMercatorQuad/{z}/{y}/{x}", read_only(tile::tile))
+        .route("/tileMatrixSets", read_only(tilesets::matrix_sets))
+        .route("/tileMatrixSets/WebMercatorQuad", read_only(tilesets::matrix_set))
+        .merge(crate::pages::routes())
         .layer(compression)
 }
 

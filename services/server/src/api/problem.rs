@@ -17,11 +17,16 @@ pub(crate) struct Problem {
     status: StatusCode,
     detail: String,
     parameter: Option<String>,
+    cause: Option<Cause>,
 }
 
+/// What is behind a failure. It goes with the response, for the log.
+#[derive(Clone, Debug)]
+pub(crate) struct Cause(pub(crate) String);
+
 impl Problem {
-    pub(super) fn new(status: StatusCode, detail: String) -> Self {
-        Self { status, detail, parameter: None }
+    pub(crate) fn new(status: StatusCode, detail: String) -> Self {
+        Self { status, detail, parameter: None, cause: None }
     }
 
     pub(super) fn not_found(detail: String) -> Self {
@@ -31,25 +36,22 @@ impl Problem {
     /// `complaint` continues a sentence that starts with the parameter's name.
     pub(super) fn parameter(name: &str, complaint: impl Display) -> Self {
         let detail = format!("parameter '{name}' {complaint}");
-        Self { status: StatusCode::BAD_REQUEST, detail, parameter: Some(name.into()) }
+        Self { status: StatusCode::BAD_REQUEST, detail, parameter: Some(name.into()), cause: None }
     }
 }
 
 /// The cause goes to the log: it names the database, which is no business of the client's.
 impl From<StoreError> for Problem {
     fn from(error: StoreError) -> Self {
-        tracing::error!("{error}");
-        if error.is_transient() {
-            Self::new(
-                StatusCode::SERVICE_UNAVAILABLE,
-                "the database did not answer in time; try again shortly".into(),
-            )
-        } else {
-            Self::new(
-                StatusCode::INTERNAL_SERVER_ERROR,
-                "the database failed; the server's log says why".into(),
-            )
-        }
+        let unavailable = StatusCode::SERVICE_UNAVAILABLE;
+        let (status, detail) = match &error {
+            StoreError::Overloaded { .. } => (unavailable, "the server is overloaded; try again shortly"),
+            _ if error.is_transient() => {
+                (unavailable, "the database did not answer in time; try again shortly")
+            }
+            _ => (StatusCode::INTERNAL_SERVER_ERROR, "the database failed; the server's log says why"),
+        };
+        Self { cause: Some(Cause(error.to_string())), ..Self::new(status, detail.into()) }
     }
 }
 
@@ -68,6 +70,9 @@ impl IntoResponse for Problem {
             body["parameter"] = parameter.into();
         }
         let mut response = reply::shared_with_any_origin(self.status, body.to_string().into());
+        if let Some(cause) = self.cause {
+            response.extensions_mut().insert(cause);
+        }
         let headers = response.headers_mut();
         headers.insert(CONTENT_TYPE, HeaderValue::from_static(PROBLEM_JSON));
         if self.status == StatusCode::SERVICE_UNAVAILABLE {

@@ -11,8 +11,12 @@ use xxhash_rust::xxh3::xxh3_64;
 
 pub(super) const JSON: &str = "application/json";
 pub(super) const GEOJSON: &str = "application/geo+json";
+pub(super) const HTML: &str = "text/html";
+pub(crate) const HTML_UTF8: &str = "text/html; charset=utf-8";
 pub(super) const OPENAPI: &str = "application/vnd.oai.openapi+json;version=3.0";
 pub(super) const CRS84: &str = "http://www.opengis.net/def/crs/OGC/1.3/CRS84";
+
+pub(crate) const CACHE_STATUS: HeaderName = HeaderName::from_static("cache-status");
 
 const METHODS: HeaderValue = HeaderValue::from_static("GET, HEAD, OPTIONS");
 
@@ -23,7 +27,7 @@ pub(super) fn document(request: &HeaderMap, media_type: &'static str, document: 
 }
 
 /// The body, or 304 without making it if the client has the one with this digest.
-pub(super) fn tagged<B: Into<Body>>(
+pub(crate) fn tagged<B: Into<Body>>(
     request: &HeaderMap,
     media_type: &'static str,
     digest: u64,
@@ -49,22 +53,30 @@ pub(super) fn tagged<B: Into<Body>>(
 }
 
 /// Adds what a response with features says about them.
-pub(super) fn of_features(mut response: Response, status: CacheStatus, crs: &Crs) -> Response {
-    let status = match status {
-        CacheStatus::Hit => "quadrat; hit",
-        CacheStatus::Partial => "quadrat; fwd=partial",
-        CacheStatus::Miss => "quadrat; fwd=miss",
-        CacheStatus::Bypass => "quadrat; fwd=bypass",
-    };
+pub(super) fn of_features(response: Response, status: CacheStatus, crs: &Crs) -> Response {
     let crs = if crs.is_crs84() {
         const { HeaderValue::from_static("<http://www.opengis.net/def/crs/OGC/1.3/CRS84>") }
     } else {
         HeaderValue::try_from(format!("<{}>", crs.uri())).expect("a URI is a valid header")
     };
-    let headers = response.headers_mut();
-    headers.insert(HeaderName::from_static("cache-status"), HeaderValue::from_static(status));
-    headers.insert(HeaderName::from_static("content-crs"), crs);
+    let mut response = with_cache_status(response, status);
+    response.headers_mut().insert(HeaderName::from_static("content-crs"), crs);
     response
+}
+
+pub(super) fn with_cache_status(mut response: Response, status: CacheStatus) -> Response {
+    let status = HeaderValue::from_static(cache_status(status));
+    response.headers_mut().insert(CACHE_STATUS, status);
+    response
+}
+
+pub(super) fn cache_status(status: CacheStatus) -> &'static str {
+    match status {
+        CacheStatus::Hit => "quadrat; hit",
+        CacheStatus::Partial => "quadrat; fwd=partial",
+        CacheStatus::Miss => "quadrat; fwd=miss",
+        CacheStatus::Bypass => "quadrat; fwd=bypass",
+    }
 }
 
 /// Adds the links and counts that the body has no place for.

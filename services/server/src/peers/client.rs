@@ -1,6 +1,7 @@
 //! Requests to peers, over connections that stay open.
 
 use std::collections::{HashMap, HashSet};
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use async_trait::async_trait;
@@ -27,6 +28,9 @@ const MOST_COMPLAINTS: usize = 256;
 
 pub(crate) struct PeerClient {
     pub(crate) credentials: Credentials,
+    /// Calls, without the protocol's messages.
+    pub(crate) answered: AtomicU64,
+    pub(crate) failed: AtomicU64,
     client: Client<HttpConnector, Body>,
     started: Instant,
     complaints: Mutex<HashMap<String, Instant>>,
@@ -40,8 +44,8 @@ impl PeerClient {
         connector.set_nodelay(true);
         connector.set_connect_timeout(Some(PATIENCE));
         let client = Client::builder(TokioExecutor::new()).pool_timer(TokioTimer::new()).build(connector);
-        let (complaints, silent) = Default::default();
-        Self { credentials, client, started: Instant::now(), complaints, silent }
+        let (answered, failed, complaints, silent) = Default::default();
+        Self { credentials, answered, failed, client, started: Instant::now(), complaints, silent }
     }
 
     /// Checks a peer's request, and says in the log why it is refused.
@@ -122,7 +126,10 @@ impl Network for PeerClient {
     async fn call(&self, url: &str, request: Request) -> Option<Response> {
         let patience = if matches!(request, Request::Take(_)) { HANDOVER_PATIENCE } else { PATIENCE };
         let request = postcard::to_stdvec(&request).expect("requests are plain data");
-        let response = postcard::from_bytes(&self.post(url, "/peer/call", request, patience).await?);
+        let body = self.post(url, "/peer/call", request, patience).await;
+        let outcome = if body.is_some() { &self.answered } else { &self.failed };
+        outcome.fetch_add(1, Ordering::Relaxed);
+        let response = postcard::from_bytes(&body?);
         response.inspect_err(|error| self.complain(format!("cannot read the answer of {url}: {error}"))).ok()
     }
 }

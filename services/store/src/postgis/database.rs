@@ -2,16 +2,12 @@
 
 use std::time::Duration;
 
-use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
-use sqlx::{ConnectOptions, Connection, Executor, PgConnection, PgPool};
+use sqlx::postgres::{PgConnectOptions, PgListener, PgPoolOptions};
+use sqlx::{AssertSqlSafe, ConnectOptions, Executor, PgConnection};
 
 use crate::StoreError;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
-const POOL_SIZE: u32 = 10;
-
-/// A connection that was idle for longer may have been closed by the server, and is tested first.
-const TRUSTED_IDLE: Duration = Duration::from_secs(1);
 
 /// The address of a database.
 #[derive(Clone)]
@@ -42,20 +38,19 @@ impl Database {
         outcome.unwrap_or(Err(sqlx::Error::PoolTimedOut)).map_err(|error| self.explain(error))
     }
 
-    /// Connections for serving, opened as they are needed.
-    pub(super) fn pool(&self) -> PgPool {
-        PgPoolOptions::new()
-            .max_connections(POOL_SIZE)
-            .acquire_timeout(CONNECT_TIMEOUT)
-            .test_before_acquire(false)
-            .before_acquire(|connection, status| {
-                Box::pin(async move { Ok(status.idle_for < TRUSTED_IDLE || connection.ping().await.is_ok()) })
-            })
-            .after_connect(|connection, _| {
-                let settings = concat!(include_str!("sql/session.sql"), include_str!("sql/serving.sql"));
-                Box::pin(async move { connection.execute(settings).await.map(drop) })
-            })
-            .connect_lazy_with(self.options.clone())
+    /// Opens a connection for reads that may each take `deadline`.
+    pub(super) async fn connect_to_serve(&self, deadline: Duration) -> Result<PgConnection, StoreError> {
+        let mut connection = self.connect().await?;
+        let settings =
+            format!("SET statement_timeout = {};\n{}", deadline.as_millis(), include_str!("sql/serving.sql"));
+        connection.execute(AssertSqlSafe(settings)).await.map_err(|error| self.explain(error))?;
+        Ok(connection)
+    }
+
+    /// A connection to hear notifications on. The driver takes it only from a pool.
+    pub(super) async fn listener(&self) -> sqlx::Result<PgListener> {
+        let pool = PgPoolOptions::new().max_connections(1).acquire_timeout(CONNECT_TIMEOUT);
+        PgListener::connect_with(&pool.connect_lazy_with(self.options.clone())).await
     }
 
     /// Says what a driver error means for the person who has to mend it.
@@ -64,12 +59,17 @@ impl Database {
         let refused = |database, cause, advice| StoreError::Refused { database, cause, advice };
         match (&error, sql_state(&error).as_str()) {
             (sqlx::Error::Io(_) | sqlx::Error::Tls(_) | sqlx::Error::PoolTimedOut, _)
-            | (_, "57P01" | "57P02" | "57P03") => StoreError::Unreachable { database, cause },
+            | (_, "57P01" | "57P02" | "57P03" | "57P05" | "08000" | "08006") => {
+                StoreError::Unreachable { database, cause }
+            }
             (_, "3D000") => refused(database, cause, "create it with `createdb`, or correct --database-url"),
             (_, "28000" | "28P01") => {
                 refused(database, cause, "check the user and password in --database-url")
             }
             (_, "53300") => refused(database, cause, "close other connections, or raise max_connections"),
+            (_, "55000") if cause.contains("accepting connections") => refused(database, cause, "allow them"),
+            // A replica ends a statement that holds its replay up.
+            (_, "40001") if cause.contains("recovery") => StoreError::Unreachable { database, cause },
             (_, "42501") => StoreError::Forbidden { database, cause },
             (_, "57014") => StoreError::TimedOut { database },
             _ => StoreError::Failed { database, cause },

@@ -1,25 +1,29 @@
 //! Which data a database holds, and roughly where it lies.
 
-use sqlx::{AssertSqlSafe, PgPool};
+use sqlx::{AssertSqlSafe, PgConnection};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::table::Table;
 use crate::{DENSITY_SAMPLES, Dataset};
 
-pub(super) async fn describe(pool: &PgPool, has_imports: bool, tables: &[Table]) -> sqlx::Result<Dataset> {
+pub(super) async fn describe(
+    connection: &mut PgConnection,
+    has_imports: bool,
+    tables: &[Table],
+) -> sqlx::Result<Dataset> {
     // A replica has the same of either.
     let mut identity: String = sqlx::query_scalar(if has_imports {
         "SELECT id::text FROM quadrat.dataset"
     } else {
         "SELECT oid || datname FROM pg_database WHERE datname = current_database()"
     })
-    .fetch_one(pool)
+    .fetch_one(&mut *connection)
     .await?;
     let mut density: Vec<(f64, f64)> = Vec::new();
     if has_imports {
         density = sqlx::query_as(include_str!("sql/density.sql"))
             .bind(DENSITY_SAMPLES as i64)
-            .fetch_all(pool)
+            .fetch_all(&mut *connection)
             .await?;
     }
     for table in tables {
@@ -30,7 +34,8 @@ pub(super) async fn describe(pool: &PgPool, has_imports: bool, tables: &[Table])
             table.source,
             DENSITY_SAMPLES / tables.len()
         );
-        density.extend(sqlx::query_as::<_, (f64, f64)>(AssertSqlSafe(sql)).fetch_all(pool).await?);
+        density
+            .extend(sqlx::query_as::<_, (f64, f64)>(AssertSqlSafe(sql)).fetch_all(&mut *connection).await?);
     }
     Ok(Dataset {
         identity: xxh3_64(identity.as_bytes()),

@@ -1,70 +1,97 @@
 //! Follows the log of changes. Notifications only say when to look: the log is what counts.
 
+use std::convert::Infallible;
+use std::sync::Arc;
 use std::time::Duration;
 
 use quadrat_model::{BBox, Changes, Version};
-use sqlx::PgPool;
-use sqlx::postgres::PgListener;
-use tokio::sync::Mutex;
+use sqlx::PgConnection;
+use tokio::sync::Notify;
+use tokio::task::JoinHandle;
 use tokio::time::{sleep, timeout};
 
-/// How often to look while notifications are not to be had, as on a read replica.
-const POLL_WHEN_DEAF: Duration = Duration::from_millis(250);
+use super::Database;
 
-/// How often to look although nothing was heard.
-const POLL_WHEN_LISTENING: Duration = Duration::from_secs(5);
+/// How often to look although nothing was heard. A replica refuses to listen, but a pooler in transaction mode
+/// or a dead connection only stays silent, so silence is never taken to mean that nothing has changed.
+const POLL: Duration = Duration::from_millis(250);
+
+const LISTEN_AGAIN: Duration = Duration::from_secs(5);
 
 /// The imported data's name in the log.
 pub(super) const IMPORTS: &str = "osm";
+
+/// Of some boxes, four to each.
+type Edges = Vec<f64>;
 
 /// SQL for a source's version, given SQL for its name.
 pub(super) fn version_of(source: &str) -> String {
     format!("(SELECT version FROM quadrat.sources WHERE name = {source})")
 }
 
-pub(super) async fn changes_since(pool: &PgPool, source: &str, known: Version) -> sqlx::Result<Changes> {
-    let rows: Vec<(i64, Option<i64>, Option<Vec<f64>>)> =
-        sqlx::query_as(include_str!("sql/changes.sql")).bind(known.0).bind(source).fetch_all(pool).await?;
-    let (version, previous, _) = *rows.first().ok_or(sqlx::Error::RowNotFound)?;
+/// Gives nothing if the database is a replica that has yet to reach `known`.
+pub(super) async fn changes_since(
+    connection: &mut PgConnection,
+    source: &str,
+    known: Version,
+) -> sqlx::Result<Option<Changes>> {
+    let statement = sqlx::query_as(include_str!("sql/changes.sql")).bind(known.0).bind(source);
+    let rows: Vec<(i64, Option<i64>, Option<Edges>, bool)> = statement.fetch_all(connection).await?;
+    let (version, previous, _, lags) = *rows.first().ok_or(sqlx::Error::RowNotFound)?;
+    if lags {
+        return Ok(None);
+    }
     let touched = if version == known.0 {
         Some(Vec::new())
     } else if previous == Some(known.0) {
-        let edges: Option<Vec<Vec<f64>>> = rows.into_iter().map(|(_, _, touched)| touched).collect();
+        let edges: Option<Vec<Edges>> = rows.into_iter().map(|(_, _, touched, _)| touched).collect();
         let to_box = |&[west, south, east, north]: &[f64; 4]| BBox::new(west, south, east, north);
         edges.map(|edges| edges.concat().as_chunks().0.iter().map(to_box).collect())
     } else {
         // The log was pruned past the known version, or the database was restored or rebuilt.
         None
     };
-    Ok(Changes { version: Version(version), touched })
+    Ok(Some(Changes { version: Version(version), touched }))
 }
 
 /// Wakes the follower of the log.
-#[derive(Default)]
-pub(super) struct Alarm(Mutex<Option<PgListener>>);
+pub(super) struct Alarm {
+    bell: Arc<Notify>,
+    listener: JoinHandle<Infallible>,
+}
 
 impl Alarm {
-    /// Also returns whenever listening starts or fails, since a notification may be lost at those times.
-    pub(super) async fn wait(&self, pool: &PgPool) {
-        let mut slot = self.0.lock().await;
-        if let Some(listener) = slot.as_mut() {
-            match timeout(POLL_WHEN_LISTENING, listener.try_recv()).await {
-                Ok(Ok(Some(_))) => while listener.next_buffered().is_some() {},
-                Ok(Ok(None) | Err(_)) => *slot = None,
-                Err(_elapsed) => {}
+    pub(super) fn new(database: Database) -> Self {
+        let bell = Arc::new(Notify::new());
+        let rung = Arc::clone(&bell);
+        let listener = tokio::spawn(async move {
+            loop {
+                if let Err(error) = listen(&database, &rung).await {
+                    tracing::debug!("only polling for changes: {}", database.explain(error));
+                }
+                sleep(LISTEN_AGAIN).await;
             }
-        } else {
-            match listen(pool).await {
-                Ok(listener) => *slot = Some(listener),
-                Err(_) => sleep(POLL_WHEN_DEAF).await,
-            }
-        }
+        });
+        Self { bell, listener }
+    }
+
+    pub(super) async fn wait(&self) {
+        _ = timeout(POLL, self.bell.notified()).await;
     }
 }
 
-async fn listen(pool: &PgPool) -> sqlx::Result<PgListener> {
-    let mut listener = PgListener::connect_with(pool).await?;
+impl Drop for Alarm {
+    fn drop(&mut self) {
+        self.listener.abort();
+    }
+}
+
+async fn listen(database: &Database, bell: &Notify) -> sqlx::Result<()> {
+    let mut listener = database.listener().await?;
     listener.eager_reconnect(false);
     listener.listen("quadrat_changes").await?;
-    Ok(listener)
+    while listener.try_recv().await?.is_some() {
+        bell.notify_one();
+    }
+    Ok(())
 }

@@ -6,54 +6,79 @@ use chrono::{DateTime, Utc};
 use futures_util::TryStreamExt;
 use quadrat_model::nearest::{Near, Search};
 use quadrat_model::{BBox, Collection, Feature, FeatureKey, Order, Page, Query, Summary, Timestamp, Version};
-use sqlx::{PgPool, Row};
+use sqlx::{PgConnection, Row};
 
+use super::intake::{Intake, Stop};
 use super::relation::Relation;
 use super::statement;
 use crate::{Load, Loaded};
 
-pub(super) async fn load(pool: &PgPool, relation: Relation<'_>, load: &Load) -> sqlx::Result<Loaded> {
-    let mut rows = statement::load(relation, load).fetch(pool);
-    let (mut version, mut features, mut bytes) = (Version::default(), Vec::new(), 0);
+pub(super) async fn load(
+    connection: &mut PgConnection,
+    mut intake: Intake<'_>,
+    relation: Relation<'_>,
+    load: &Load,
+) -> Result<Loaded, Stop> {
+    let mut rows = statement::load(relation, load).fetch(&mut *connection);
+    let (mut version, mut features) = (Version::default(), Vec::new());
     while let Some(row) = rows.try_next().await? {
         version = Version(row.try_get(row.len() - 2)?);
         if let Some(feature) = relation.feature(&row)? {
-            bytes += feature.footprint();
+            intake.count(&feature).await?;
             features.push(feature);
         }
-        if row.try_get(row.len() - 1)? || bytes > load.most_bytes {
+        if row.try_get(row.len() - 1)? || intake.bytes > load.most_bytes {
+            drop((features, intake));
+            // A statement whose rows are left unread keeps its locks while the connection is idle.
+            while rows.try_next().await?.is_some() {}
             return Ok(Loaded { version, features: None });
         }
     }
     Ok(Loaded { version, features: Some(features) })
 }
 
-pub(super) async fn page(pool: &PgPool, relation: Relation<'_>, query: &Query) -> sqlx::Result<Page> {
+pub(super) async fn page(
+    connection: &mut PgConnection,
+    mut intake: Intake<'_>,
+    relation: Relation<'_>,
+    query: &Query,
+) -> Result<Page, Stop> {
     let keys = match &query.order {
         Order::By(keys) => keys,
-        Order::Nearest(near) => return nearest(pool, relation, query, near).await,
+        Order::Nearest(near) => return nearest(connection, intake, relation, query, near).await,
     };
-    let mut rows = statement::page(relation, query, keys).fetch(pool);
+    let mut rows = statement::page(relation, query, keys).fetch(&mut *connection);
     let (mut matched, mut features) = (None, Vec::new());
     while let Some(row) = rows.try_next().await? {
         matched = row.try_get::<Option<i64>, _>(row.len() - 1)?.map(i64::cast_unsigned);
-        features.extend(relation.feature(&row)?);
+        if let Some(feature) = relation.feature(&row)? {
+            intake.count(&feature).await?;
+            features.push(feature);
+        }
     }
     Ok(query.page(features, Vec::new(), matched))
 }
 
-async fn nearest(pool: &PgPool, relation: Relation<'_>, query: &Query, near: &Near) -> sqlx::Result<Page> {
+async fn nearest(
+    connection: &mut PgConnection,
+    mut intake: Intake<'_>,
+    relation: Relation<'_>,
+    query: &Query,
+    near: &Near,
+) -> Result<Page, Stop> {
     const UNLIMITED: usize = isize::MAX.cast_unsigned();
     let mut search = Search::new(query, near);
     let mut most =
         if query.limit == 0 { UNLIMITED } else { query.reach().saturating_mul(2).saturating_add(32) };
     loop {
-        let mut rows = statement::nearest(relation, query, near, &search, most.min(UNLIMITED)).fetch(pool);
+        let mut rows =
+            statement::nearest(relation, query, near, &search, most.min(UNLIMITED)).fetch(&mut *connection);
         let mut offered = 0;
         while let Some(row) = rows.try_next().await? {
             if row.try_get::<f64, _>(row.len() - 1)? <= search.horizon()
                 && let Some(feature) = relation.feature(&row)?
             {
+                intake.count(&feature).await?;
                 search.offer(&feature);
                 offered += 1;
             }
@@ -69,21 +94,21 @@ async fn nearest(pool: &PgPool, relation: Relation<'_>, query: &Query, near: &Ne
 }
 
 pub(super) async fn feature(
-    pool: &PgPool,
+    connection: &mut PgConnection,
     relation: Relation<'_>,
     key: &FeatureKey,
-) -> sqlx::Result<Option<Arc<Feature>>> {
-    let row = statement::feature(relation, key).fetch_optional(pool).await?;
-    row.map_or(Ok(None), |row| relation.feature(&row))
+) -> Result<Option<Arc<Feature>>, Stop> {
+    let row = statement::feature(relation, key).fetch_optional(&mut *connection).await?;
+    Ok(row.map_or(Ok(None), |row| relation.feature(&row))?)
 }
 
 pub(super) async fn summary(
-    pool: &PgPool,
+    connection: &mut PgConnection,
     relation: Relation<'_>,
     collection: &Collection,
-) -> sqlx::Result<Summary> {
+) -> Result<Summary, Stop> {
     let row = statement::summary(relation, &collection.everything(), collection.schema.time.as_ref())
-        .fetch_one(pool)
+        .fetch_one(&mut *connection)
         .await?;
     let bounds = match row.try_get::<Vec<Option<f64>>, _>(1)?[..] {
         [Some(west), Some(south), Some(east), Some(north)] => Some(BBox::new(west, south, east, north)),

@@ -17,7 +17,10 @@ pub(super) fn write(view: &View, rows: &[Row]) -> Vec<u8> {
     let (columns, schema) = (view.columns(), &view.collection.schema);
     let mut kind =
         if view.has_geometry { declared(schema.geometry_type) } else { fgb::GeometryType::Unknown };
-    let (mut builder, mut features, mut properties) = (FlatBufferBuilder::new(), Vec::new(), Vec::new());
+    let (mut builder, mut properties) = (FlatBufferBuilder::new(), Vec::new());
+    // Usually enough. Growing would leave a large page in memory several times over.
+    let mut features =
+        Vec::with_capacity(4096 + rows.iter().map(|row| row.0.footprint() + 64).sum::<usize>());
     let has_id = id_name(&columns).is_some();
     let mut envelope: Option<BBox> = None;
     for row @ (feature, _) in rows {
@@ -55,7 +58,8 @@ pub(super) fn write(view: &View, rows: &[Row]) -> Vec<u8> {
         builder.reset();
     }
     build_header(&mut builder, view, &columns, kind, envelope, rows.len());
-    [&MAGIC, builder.finished_data(), &features].concat()
+    features.splice(..0, [&MAGIC, builder.finished_data()].concat());
+    features
 }
 
 fn build_header(

@@ -4,7 +4,7 @@ use std::time::{Duration, SystemTime};
 
 use parking_lot::RwLock;
 use quadrat_model::{Changes, Version};
-use sqlx::PgPool;
+use sqlx::PgConnection;
 
 use crate::postgis::bound::Bound;
 use crate::postgis::log;
@@ -34,15 +34,16 @@ impl Freshness {
 
     pub(in crate::postgis) async fn changes_since(
         &self,
-        pool: &PgPool,
+        connection: &mut PgConnection,
         known: Version,
-    ) -> sqlx::Result<Changes> {
+    ) -> sqlx::Result<Option<Changes>> {
         let find = sqlx::query_scalar(include_str!("../sql/find_trigger.sql")).bind(&self.table);
-        let source: Option<String> = find.fetch_optional(pool).await?;
+        let source: Option<String> = find.fetch_optional(&mut *connection).await?;
         self.source.write().clone_from(&source);
-        let Some(source) = source else { return Ok(Changes { version: self.period(), touched: None }) };
-        let changes = log::changes_since(pool, &source, known).await?;
-        Ok(Changes { touched: changes.touched.filter(|_| !self.keys_shift), ..changes })
+        let Some(source) = source else { return Ok(Some(Changes { version: self.period(), touched: None })) };
+        let changes = log::changes_since(connection, &source, known).await?;
+        Ok(changes
+            .map(|changes| Changes { touched: changes.touched.filter(|_| !self.keys_shift), ..changes }))
     }
 
     /// Nothing, if the table has triggers.

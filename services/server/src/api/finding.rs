@@ -1,0 +1,92 @@
+//! Finds a request's features within the node's limits on staleness, memory and time on the runtime.
+
+use std::future::poll_fn;
+use std::pin::pin;
+use std::time::Instant;
+
+use axum::http::{HeaderValue, StatusCode, Uri};
+use axum::response::Response;
+use quadrat_cache::CacheStatus;
+use quadrat_model::{Layer, Order, Page, Query};
+use quadrat_store::{Pass, StoreError};
+use tokio::task::block_in_place;
+
+use super::{Problem, reply};
+use crate::Node;
+
+/// A page whose features take more needs a share of the room for large pages.
+const LARGE_BYTES: usize = 1 << 20;
+
+/// The time that a filter takes grows with its text. Up to this length it is milliseconds at worst.
+const SHORT_QUERY: usize = 400;
+
+pub(super) struct Found {
+    pub(super) page: Page,
+    pub(super) status: CacheStatus,
+    pub(super) freshness: Freshness,
+    /// A large page's share of the room, in KiB, to be held for as long as its bytes are.
+    pub(super) share: Option<Pass>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Freshness {
+    Fresh,
+    PossiblyStale,
+}
+
+/// `copies` is how many times its features' size a large page takes while it is written.
+pub(super) async fn page(node: &Node, query: &Query, uri: &Uri, copies: usize) -> Result<Found, Problem> {
+    let (asked, question) = (Instant::now(), || uri.to_string());
+    let is_sorted = matches!(&query.order, Order::By(keys) if !keys.is_empty());
+    let is_long = !query.selection.filters.is_empty() && uri.query().map_or(0, str::len) > SHORT_QUERY;
+    let mut share = None;
+    loop {
+        let (page, status) = if is_sorted || is_long {
+            Box::pin(aside(node, node.cluster.page(query, &question))).await?
+        } else {
+            node.cluster.page(query, &question).await?
+        };
+        let bytes: usize = page.features.iter().map(|feature| feature.footprint()).sum();
+        if bytes > LARGE_BYTES && share.is_none() {
+            let wanted = (copies * bytes) >> 10;
+            share = node.large_pages.try_enter(wanted);
+            if share.is_none() {
+                // Waiting with the features in hand would take the very memory that is short.
+                drop(page);
+                share = Some(Box::pin(node.large_pages.enter(wanted)).await?);
+                continue;
+            }
+        }
+        let freshness = freshness(node, query.selection.layer, status)?;
+        node.answers.count(asked, status);
+        return Ok(Found { page, status, freshness, share });
+    }
+}
+
+/// Counts an answer, and refuses one from memory if changes have gone unseen for too long.
+pub(super) fn freshness(node: &Node, layer: Layer, status: CacheStatus) -> Result<Freshness, Problem> {
+    let staleness = node.following.staleness(layer.source()).filter(|_| status == CacheStatus::Hit);
+    if staleness.is_some_and(|staleness| staleness >= node.limits.serve_stale) {
+        let detail = "the database has been out of reach for too long; try again shortly";
+        return Err(Problem::new(StatusCode::SERVICE_UNAVAILABLE, detail.into()));
+    }
+    node.traffic.count_answer(status, staleness.is_some());
+    Ok(staleness.map_or(Freshness::Fresh, |_| Freshness::PossiblyStale))
+}
+
+impl Freshness {
+    pub(super) fn mark(self, mut response: Response) -> Response {
+        if let Self::PossiblyStale = self {
+            let status = HeaderValue::from_static("quadrat; hit; detail=stale");
+            response.headers_mut().insert(reply::CACHE_STATUS, status);
+        }
+        response
+    }
+}
+
+/// Lets another thread take over this one's requests while `work` computes.
+async fn aside<T>(node: &Node, work: impl Future<Output = Result<T, StoreError>>) -> Result<T, StoreError> {
+    let _pass = node.long_queries.enter(1).await?;
+    let mut work = pin!(work);
+    poll_fn(|context| block_in_place(|| work.as_mut().poll(context))).await
+}

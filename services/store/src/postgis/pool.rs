@@ -1,0 +1,125 @@
+//! Runs reads on a bounded number of connections, each with a deadline.
+//!
+//! This is not sqlx's pool, which takes an abandoned connection back only when its statement has ended, keeps
+//! trying a server that refuses, and waits without limit on one that hangs.
+
+use std::marker::PhantomData;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use futures_util::future::BoxFuture;
+use parking_lot::Mutex;
+use sqlx::{Connection, PgConnection};
+use tokio::time::{Instant, timeout};
+
+use super::Database;
+use super::pulse::Pulse;
+use crate::{Calls, StoreError, Turnstile};
+
+/// A firewall may have forgotten a connection that was idle for longer, so it is tested first.
+const TRUSTED_IDLE: Duration = Duration::from_secs(5);
+const TEST_PATIENCE: Duration = Duration::from_secs(1);
+
+/// Reads take milliseconds, so if none has ended in this time the database is swamped.
+const STANDSTILL: Duration = Duration::from_millis(1500);
+
+pub(super) struct Pool {
+    database: Database,
+    pulse: Pulse,
+    deadline: Duration,
+    turns: Turnstile,
+    /// The most recently used last.
+    idle: Mutex<Vec<(PgConnection, Instant)>>,
+    answered: AtomicU64,
+    failed: AtomicU64,
+    shed: AtomicU64,
+    microseconds: AtomicU64,
+}
+
+/// A connection, lent to work that borrows for `'a`.
+pub(super) struct Lent<'a> {
+    pub(super) connection: PgConnection,
+    borrows: PhantomData<&'a ()>,
+}
+
+impl Pool {
+    pub(super) fn new(database: Database, pulse: Pulse, size: usize, deadline: Duration) -> Self {
+        let (idle, answered, failed, shed, microseconds) = Default::default();
+        let turns = Turnstile::new("database connections", size, STANDSTILL);
+        Self { database, pulse, deadline, turns, idle, answered, failed, shed, microseconds }
+    }
+
+    /// `work` must only read, since it may run twice. If this future is dropped its connection closes, and
+    /// PostgreSQL then ends the statement.
+    pub(super) async fn run<'a, T>(
+        &self,
+        work: impl for<'c> Fn(&'c mut Lent<'a>) -> BoxFuture<'c, Result<T, StoreError>>,
+    ) -> Result<T, StoreError> {
+        let started = Instant::now();
+        let admitted = async {
+            let _pass = self.turns.enter(1).await?;
+            let outcome = timeout(self.deadline, self.on_any_connection(work)).await;
+            outcome.unwrap_or_else(|_| Err(StoreError::TimedOut { database: self.database.to_string() }))
+        };
+        let outcome = tokio::select! {
+            biased;
+            () = self.pulse.silence() => {
+                self.idle.lock().clear();
+                let database = self.database.to_string();
+                Err(StoreError::Unreachable { database, cause: "it does not answer".into() })
+            }
+            outcome = admitted => outcome,
+        };
+        let counter = match &outcome {
+            Ok(_) => &self.answered,
+            Err(StoreError::Overloaded { .. }) => &self.shed,
+            Err(_) => &self.failed,
+        };
+        counter.fetch_add(1, Relaxed);
+        self.microseconds.fetch_add(started.elapsed().as_micros() as u64, Relaxed);
+        outcome
+    }
+
+    pub(super) fn calls(&self) -> Calls {
+        Calls {
+            answered: self.answered.load(Relaxed),
+            failed: self.failed.load(Relaxed),
+            shed: self.shed.load(Relaxed),
+            time: Duration::from_micros(self.microseconds.load(Relaxed)),
+            running: self.turns.in_use(),
+            waiting: self.turns.waiting(),
+        }
+    }
+
+    async fn on_any_connection<'a, T>(
+        &self,
+        work: impl for<'c> Fn(&'c mut Lent<'a>) -> BoxFuture<'c, Result<T, StoreError>>,
+    ) -> Result<T, StoreError> {
+        let mut kept = self.take_idle().await;
+        loop {
+            let was_kept = kept.is_some();
+            let connection = match kept.take() {
+                Some(connection) => connection,
+                None => self.database.connect_to_serve(self.deadline).await?,
+            };
+            let mut lent = Lent { connection, borrows: PhantomData };
+            match work(&mut lent).await {
+                // The server has restarted since, so the other idle ones are dead too.
+                Err(StoreError::Unreachable { .. }) if was_kept => self.idle.lock().clear(),
+                Err(error) => return Err(error),
+                Ok(answer) => {
+                    self.idle.lock().push((lent.connection, Instant::now()));
+                    return Ok(answer);
+                }
+            }
+        }
+    }
+
+    async fn take_idle(&self) -> Option<PgConnection> {
+        let (mut connection, since) = self.idle.lock().pop()?;
+        let is_alive = since.elapsed() < TRUSTED_IDLE
+            || matches!(timeout(TEST_PATIENCE, connection.ping()).await, Ok(Ok(())));
+        is_alive.then_some(connection)
+    }
+}
