@@ -48,9 +48,21 @@ impl Entry {
         BBox::new(west, south, east, north)
     }
 
+    /// Whether its bounds alone show that it meets the box. They do if they stick out on one side at
+    /// most, since the vertex that is farthest the other way is then inside.
+    pub(crate) fn surely_meets(&self, bbox: &BBox) -> bool {
+        let BBox { west, south, east, north } = self.bounds();
+        let sides_out = [west < bbox.west, south < bbox.south, east > bbox.east, north > bbox.north];
+        // The true edges are within two steps of an `f32` of the rounded ones.
+        let inset = |edge: f64| edge.abs() * 2.0 * f64::from(f32::EPSILON) + f64::from(f32::MIN_POSITIVE);
+        let inner =
+            BBox::new(west + inset(west), south + inset(south), east - inset(east), north - inset(north));
+        (sides_out.into_iter().map(u8::from).sum::<u8>() <= 1) & bbox.intersects(&inner)
+    }
+
     fn contact(&self, cell: &BBox) -> Contact {
         match self.feature.geometry() {
-            _ if cell.covers(&self.bounds()) => Contact::Meets,
+            _ if self.surely_meets(cell) => Contact::Meets,
             Some(geometry) if cell.intersects(&self.bounds()) => geometry.contact(cell),
             _ => Contact::Disjoint,
         }

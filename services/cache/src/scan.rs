@@ -48,7 +48,7 @@ pub(crate) fn candidates<'a>(selection: &Selection, parcels: &'a [Arc<Parcel>]) 
             let near =
                 parcel.entries.iter().filter(|entry| bbox.intersects(&entry.bounds())).filter(&is_wanted);
             candidates.extend(
-                near.map(|entry| Candidate::new(entry, entry.surrounds_cell | bbox.covers(&entry.bounds()))),
+                near.map(|entry| Candidate::new(entry, entry.surrounds_cell | entry.surely_meets(bbox))),
             );
         }
     }

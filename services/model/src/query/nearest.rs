@@ -91,16 +91,28 @@ impl<'a> Search<'a> {
         let (origin, selection) = (&self.near.origin, &self.query.selection);
         let mut by_bound: Vec<(f64, &Arc<Feature>)> =
             candidates.map(|(bounds, feature)| (origin.least_distance_to(&bounds), feature)).collect();
-        by_bound.sort_unstable_by(|a, b| a.0.total_cmp(&b.0).then_with(|| a.1.key().cmp(b.1.key())));
+        let in_order = |a: &(f64, &Arc<Feature>), b: &(f64, &Arc<Feature>)| {
+            a.0.total_cmp(&b.0).then_with(|| a.1.key().cmp(b.1.key()))
+        };
+        // Sorted in ever larger batches, since the first is usually enough.
+        let (mut rest, mut batch) = (&mut by_bound[..], self.query.reach().saturating_add(8));
         let mut previous: Option<&FeatureKey> = None;
-        for (bound, feature) in by_bound {
-            if bound > self.horizon() {
-                break;
+        while !rest.is_empty() {
+            if batch < rest.len() {
+                rest.select_nth_unstable_by(batch, in_order);
             }
-            let is_repeat = previous.replace(feature.key()) == Some(feature.key());
-            if !is_repeat && selection.region.meets(feature) && selection.passes_filters(feature) {
-                self.offer(feature);
+            let (nearest, farther) = rest.split_at_mut(batch.min(rest.len()));
+            nearest.sort_unstable_by(in_order);
+            for &(bound, feature) in &*nearest {
+                if bound > self.horizon() {
+                    return;
+                }
+                let is_repeat = previous.replace(feature.key()) == Some(feature.key());
+                if !is_repeat && selection.region.meets(feature) && selection.passes_filters(feature) {
+                    self.offer(feature);
+                }
             }
+            (rest, batch) = (farther, batch.saturating_mul(4));
         }
     }
 
