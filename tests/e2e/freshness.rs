@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
 
-use crate::harness::{Database, Server, await_whole, error_line, eventually, ids, quadrat, run};
+use crate::harness::{Database, Extract, Server, await_whole, error_line, eventually, ids, quadrat, run};
 
 const SECOND: Duration = Duration::from_secs(1);
 
@@ -114,6 +114,29 @@ fn a_write_to_a_table_with_triggers_is_served_everywhere_within_a_second() {
         ));
     });
     await_whole(&nodes);
+}
+
+#[test]
+fn an_update_is_served_everywhere_within_a_second() {
+    let opl: String =
+        places().map(|(id, x, y)| format!("n{id} v1 Tamenity=bench,state=0 x{x:.7} y{y:.7}\n")).collect();
+    let database = Database::new();
+    run(database.command("import").arg("--updatable").arg(Extract::new("park", &opl).as_ref()));
+    let nodes = database.cluster(3, &still(&[]));
+    check_under_load(&nodes, "pois", |state| {
+        let tags = format!(r#"<tag k="amenity" v="bench"/><tag k="state" v="{state}"/>"#);
+        let edits = places().take(100).map(|(id, x, y)| {
+            format!(r#"<node id="{id}" version="{}" lon="{x:.7}" lat="{y:.7}">{tags}</node>"#, state + 1)
+        });
+        let mut file = tempfile::NamedTempFile::new().unwrap();
+        write!(
+            file,
+            r#"<osmChange version="0.6"><modify>{}</modify></osmChange>"#,
+            edits.collect::<String>()
+        )
+        .unwrap();
+        run(database.command("update").arg(file.path()).args(["--region", "park"]));
+    });
 }
 
 #[test]

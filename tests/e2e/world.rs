@@ -65,7 +65,7 @@ pub(crate) fn extract() -> Extract {
                 way(&about, path(&zigzag[..if number % 100 == 2 { 120 } else { 4 }]));
             }
             3 | 4 => {
-                _ = way(&format!("{about},area=yes"), closed(path(&[(0.0, 0.0), (1.0, 0.3), (0.2, 1.0)])))
+                _ = way(&format!("{about},area=yes"), closed(path(&[(0.0, 0.0), (1.0, 0.3), (0.2, 1.0)])));
             }
             5 => {
                 let mut square = |r: f64| way("v1", closed(path(&[(-r, -r), (r, -r), (r, r), (-r, r)])));

@@ -57,7 +57,7 @@ impl Default for Scenario {
             nodes: 4,
             cache_share: 0.25,
             cache_size: None,
-            collection: "areas".into(),
+            collection: "pois".into(),
             box_metres: 500.0,
             rate: 400.0,
             entry: Entry::Random,

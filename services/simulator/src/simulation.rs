@@ -33,7 +33,7 @@ const PRELUDE: Duration = Duration::from_secs(4);
 const SCALE_IN_BELOW: f64 = 0.7;
 
 /// A cache takes about this many times the size of its features, with their entries in parcels.
-const OVERHEAD: f64 = 1.35;
+const OVERHEAD: f64 = 1.3;
 
 /// A scenario on some data, ready to be run with any contender.
 #[derive(Clone)]
@@ -201,7 +201,7 @@ impl Simulation {
             Action::Join => self.start(staying.first().map(|(number, _)| number.to_string())),
             _ if staying.len() < 2 => {}
             Action::Crash => {
-                _ = self.world.nodes.lock().remove(&staying[self.random.usize(..staying.len())].0)
+                _ = self.world.nodes.lock().remove(&staying[self.random.usize(..staying.len())].0);
             }
             Action::Retire => {
                 let (number, node) =

@@ -105,6 +105,34 @@ fn so_it_does_at_the_date_line_and_near_a_pole() {
     }
 }
 
+#[test]
+fn so_it_does_with_every_other_placement_while_a_node_leaves() {
+    let town = Town::new();
+    let plain = Server::spawn(&mut town.serve(&["--cache-size", "0"]));
+    for placement in ["delaunay", "springs", "dema", "bema", "mmema", "ring", "cooperative"] {
+        let serve = || town.serve(&["--placement", placement]);
+        let mut nodes = vec![Server::spawn(&mut serve())];
+        nodes.extend([nodes[0].joined_by(&mut serve()), nodes[0].joined_by(&mut serve())]);
+        let random = &mut Rng::with_seed(3);
+        let mut check = |nodes: &[Server], turn: usize| {
+            let (collection, at) = (["pois", "lines", "areas"][turn % 3], town::position(random));
+            let path = query(random, collection, at, 0.01);
+            let expected = walk(&plain, &path).0;
+            let statuses = [turn, turn + 1].map(|entry| {
+                let (pages, statuses) = walk(&nodes[entry % nodes.len()], &path);
+                assert!(pages == expected, "{placement}: {path}");
+                statuses[0].clone()
+            });
+            statuses[0] != HIT && statuses[1] == HIT
+        };
+        // Only a peer can make a miss at one node a hit at the next.
+        let shared = (0..300).filter(|turn| check(&nodes, *turn)).take(8).count();
+        assert_eq!(shared, 8, "{placement}: the nodes do not share");
+        nodes.remove(0);
+        (0..10).for_each(|turn| _ = check(&nodes, turn));
+    }
+}
+
 fn query(random: &mut Rng, collection: &str, (x, y): (f64, f64), size: f64) -> String {
     let (is_table, is_near) = (collection == "plots", random.u8(..3) == 0);
     let mut parameters =

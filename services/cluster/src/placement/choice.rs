@@ -73,6 +73,7 @@ impl FromStr for Choice {
                 Kind::Zones(zones::Options {
                     indicator: given.read("indicator", default.indicator)?,
                     split_at: given.read("split", default.split_at)?,
+                    data_share: given.number("data", default.data_share, 0.0..=1.0)?,
                     rebalances: given.read("rebalance", default.rebalances)?,
                     copies: given.read("copies", default.copies)?,
                 })

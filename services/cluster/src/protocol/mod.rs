@@ -268,7 +268,7 @@ impl Protocol {
     fn handle(&mut self, message: Message, now: Time) {
         match message {
             Message::Hello { url } => {
-                self.outbox.push_back((url, Message::Welcome(self.membership.me().clone())))
+                self.outbox.push_back((url, Message::Welcome(self.membership.me().clone())));
             }
             Message::Welcome(seed) => self.membership.meet(seed, now),
             Message::Swim(packet) => self.membership.handle_packet(&packet, now),

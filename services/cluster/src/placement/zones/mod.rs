@@ -113,6 +113,8 @@ pub struct Options {
     pub indicator: Indicator,
     /// Where zones are cut.
     pub split_at: SplitAt,
+    /// How much data counts beside load, from 0 to 1, when zones are cut and a cache is full.
+    pub data_share: f64,
     /// Whether zones follow the load between joins.
     pub rebalances: bool,
     /// Whether hot parcels are copied to the nodes that are asked for them. Each node goes by its own choice.
@@ -121,7 +123,13 @@ pub struct Options {
 
 impl Default for Options {
     fn default() -> Self {
-        Self { indicator: Indicator::Rate, split_at: SplitAt::Even, rebalances: true, copies: true }
+        Self {
+            indicator: Indicator::Rate,
+            split_at: SplitAt::Even,
+            data_share: 0.25,
+            rebalances: true,
+            copies: true,
+        }
     }
 }
 
@@ -233,7 +241,8 @@ impl Placement for Zones {
         // Data matters as far as the caches are full.
         let fullness =
             nodes.values().map(|status| status.used as f64 / status.capacity as f64).fold(0.0, f64::max);
-        let data_share = self.options.indicator.memory_share().max(fullness.min(1.0) / 2.0);
+        let data_share =
+            self.options.indicator.memory_share().max(fullness.min(1.0) * self.options.data_share);
         let revision =
             Revision { options: self.options, nodes, masses: self.recent.masses(*now), data_share };
 

@@ -80,7 +80,7 @@ impl Tree {
         match self {
             Self::Zone(_) => *self = replacement,
             Self::Split(cut, halves) => {
-                halves[cut.half_of([zone.bounds.west, zone.bounds.south])].replace(zone, replacement)
+                halves[cut.half_of([zone.bounds.west, zone.bounds.south])].replace(zone, replacement);
             }
         }
     }

@@ -118,7 +118,7 @@ fn json_of(row: &PgRow, column: usize, kind: Kind) -> sqlx::Result<String> {
             None => out.push_str("null"),
         },
         Kind::Json => {
-            json::write_compact(&mut out, row.try_get::<Option<&str>, _>(column)?.unwrap_or("null"))
+            json::write_compact(&mut out, row.try_get::<Option<&str>, _>(column)?.unwrap_or("null"));
         }
         _ => json::write_value(&mut out, scalar(row, column, kind)?.as_ref()),
     }
