@@ -17,7 +17,8 @@ from processes import BenchmarkError, output_of
 
 CITY = "vancouver.osm.pbf"
 SCENARIOS = ["hotspots", "uniform", "moving", "zipf", "shifting", "streets", "islands", "churn"]
-CONTENDERS = ["zones", "delaunay", "springs", "dema", "bema", "mmema", "ring", "cooperative", "isolated", "least-loaded"]
+PLACEMENTS = ["zones", "zones:data=0.25", "delaunay", "springs", "dema", "bema", "mmema", "ring", "cooperative"]
+CONTENDERS = [*PLACEMENTS, "isolated", "least-loaded"]
 THESIS = "zones:split=midpoint,rebalance=false,copies=false"
 
 FORMATS: dict[str, tuple[str, Callable[[float], str]]] = {
@@ -42,7 +43,7 @@ CLAIMS = [
     Claim(
         "Hotspots on 100 nodes",
         "hotspots",
-        ["zones", "zones:data=0.5", THESIS, f"{THESIS},indicator=random"],
+        ["zones", "zones:data=0.25", THESIS, f"{THESIS},indicator=random"],
         ["hit_rate", "busiest"],
     ),
     Claim("Islands", "islands", ["delaunay", "springs"], ["hit_rate", "store_calls", "busiest"]),

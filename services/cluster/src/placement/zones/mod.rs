@@ -126,7 +126,7 @@ impl Default for Options {
         Self {
             indicator: Indicator::Rate,
             split_at: SplitAt::Even,
-            data_share: 0.25,
+            data_share: 0.5,
             rebalances: true,
             copies: true,
         }
