@@ -24,7 +24,7 @@ pub struct Limits {
 impl Limits {
     /// For the features of large pages, from when they are found until they are sent.
     pub(crate) fn page_bytes(&self) -> usize {
-        (24 << 20) + self.cache_size / 16
+        (16 << 20) + self.cache_size / 16
     }
 
     /// For what slow clients have yet to take, or have sent of a long head.

@@ -1,6 +1,7 @@
 //! Large responses, and the resident size that they may cause.
 
 use std::io::Read;
+use std::process::Command;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 use std::thread;
@@ -8,7 +9,7 @@ use std::thread;
 use serde_json::Value;
 
 use super::{asking, metric, until};
-use crate::harness::{Database, Server, runs_all};
+use crate::harness::{Database, Server, run, runs_all};
 
 /// Rows of a kilobyte, 100 to a line and 0.0001° apart.
 fn notes(count: usize, cache_size: &str) -> (Database, Server) {
@@ -55,6 +56,11 @@ fn a_large_page_is_streamed_and_is_the_sum_of_small_ones() {
         assert!(whole.starts_with(&text("limit=250")));
         assert!(whole.lines().skip(2250 + heading).eq(last.lines().skip(heading)));
     }
+    let file = tempfile::Builder::new().suffix(".fgb").tempfile().unwrap();
+    std::fs::write(&file, node.get("/collections/notes/items?limit=10000&f=fgb").body).unwrap();
+    let read = run(Command::new("ogrinfo").args(["-ro", "-al"]).arg(file.path()));
+    assert!(read.contains("Feature Count: 2500") && read.contains("(10.009900, 0.002400)"));
+    assert_eq!(read.matches("POINT (").count(), 2500);
     until(0.0, || metric(&node, "large_page_bytes"));
 }
 

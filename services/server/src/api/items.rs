@@ -23,6 +23,9 @@ use crate::Node;
 /// The parameters of `/items/{id}`.
 pub(super) const ITEM_PARAMETERS: &[&str] = &["properties", "skipGeometry", "crs", "f"];
 
+/// About how many times its features' size an HTML page takes while it is written.
+const HTML_COPIES: usize = 6;
+
 pub(super) async fn items(State(node): State<Arc<Node>>, request: Request) -> Result<Response, Problem> {
     let (request, _) = request.into_parts();
     let collection = &collection_in(&node, &request.uri)?.collection;
@@ -30,11 +33,7 @@ pub(super) async fn items(State(node): State<Arc<Node>>, request: Request) -> Re
     let query = query::parse(&node, collection, &parameters)?;
     let (named, view) = (negotiation::named(&parameters)?, View::read(&node, collection, &parameters)?);
     let format = named.unwrap_or_else(|| negotiation::accepted(&request.headers));
-    let copies = match format {
-        Format::GeoJson | Format::Sequence | Format::Csv => 1,
-        Format::FlatGeobuf => 3,
-        Format::Html => 6,
-    };
+    let copies = if format == Format::Html { HTML_COPIES } else { 1 };
     let Found { page, status, freshness, share } = finding::page(&node, &query, &request.uri, copies).await?;
 
     let parent = collection_url(&node.public_url.base(&request.headers), &collection.id);
@@ -43,34 +42,32 @@ pub(super) async fn items(State(node): State<Arc<Node>>, request: Request) -> Re
     if let Some(cursor) = &page.next {
         links.continue_at(&path, &parameters, &cursor.encode());
     }
-    let features = page.features.iter().enumerate();
-    let rows = features.map(|(index, feature)| (&**feature, page.distances.get(index).copied()));
     let stream = |page, share| Stream { node: Arc::clone(&node), uri: request.uri.clone(), page, share };
     let mut response = if let Some(write) = formats::linkless_writer(format) {
-        let (headers, tally) = (&request.headers, Tally::of(rows.clone(), page.matched));
-        match share {
-            Some(share) if format != Format::FlatGeobuf => {
-                linkless(headers, &links, tally, || stream(page, share).lines(write))
+        linkless(&request.headers, &links, Tally::of(rows_of(&page), page.matched), || {
+            let rows: Vec<Row> = rows_of(&page).collect();
+            match share {
+                None => write(&view, &rows).into(),
+                Some(share) if format == Format::FlatGeobuf => {
+                    let header = streaming::whole(Some(&share), || formats::flatgeobuf::header(&view, &rows));
+                    stream(page, share).flatgeobuf(header)
+                }
+                Some(share) => stream(page, share).lines(write),
             }
-            _ => {
-                let whole = || streaming::whole(share.as_ref(), || write(&view, &rows.collect::<Vec<Row>>()));
-                let response = linkless(headers, &links, tally, whole);
-                streaming::holding(response, share).await
-            }
-        }
+        })
     } else if format == Format::Html {
         let answer =
             Answer { request: &request, parameters: &parameters, view: &view, links: &links, status };
-        let rows: Vec<Row> = rows.collect();
+        let rows: Vec<Row> = rows_of(&page).collect();
         // Boxed, so that the future of a request for data stays small.
         streaming::holding(Box::pin(answer.many(&node, &rows, page.matched)).await, share).await
     } else {
         let head = head(&page, &links);
-        let digest = digest(xxh3_64(head.as_bytes()), rows.clone());
+        let digest = digest(xxh3_64(head.as_bytes()), rows_of(&page));
         match share {
-            None => {
-                reply::tagged(&request.headers, GEOJSON, digest, || geojson::collection(&view, &head, rows))
-            }
+            None => reply::tagged(&request.headers, GEOJSON, digest, || {
+                geojson::collection(&view, &head, rows_of(&page))
+            }),
             Some(share) => {
                 reply::tagged(&request.headers, GEOJSON, digest, || stream(page, share).collection(head))
             }
@@ -123,6 +120,11 @@ pub(crate) fn query_at(node: &Node, uri: &str) -> Option<Query> {
         return tile::query_at(node, collection, &uri);
     }
     query::parse(node, collection, &Parameters::parse(&uri, query::parameters_of(collection)).ok()?).ok()
+}
+
+fn rows_of(page: &Page) -> impl ExactSizeIterator<Item = Row<'_>> + Clone + Send {
+    let features = page.features.iter().enumerate();
+    features.map(|(index, feature)| (&**feature, page.distances.get(index).copied()))
 }
 
 /// A FeatureCollection up to its first feature.

@@ -12,7 +12,7 @@ use quadrat_store::Pass;
 use tokio::task::{block_in_place, yield_now};
 
 use super::collection_in;
-use super::formats::{Row, View, Writer, geojson};
+use super::formats::{Row, View, Writer, flatgeobuf, geojson};
 use super::parameters::Parameters;
 use crate::Node;
 
@@ -52,6 +52,13 @@ impl Stream {
             let chunk = Bytes::from(write(view, rows)).slice(heading.unwrap_or(0)..);
             heading.get_or_insert_with(|| write(view, &[]).len());
             chunk
+        })
+    }
+
+    /// FlatGeobuf, given the header for the whole page.
+    pub(super) fn flatgeobuf(self, mut header: Vec<u8>) -> Body {
+        self.written_by(move |view, rows, _| {
+            [std::mem::take(&mut header), flatgeobuf::features(view, rows)].concat().into()
         })
     }
 

@@ -14,13 +14,29 @@ use super::{Row, View};
 const MAGIC: [u8; 8] = [b'f', b'g', b'b', fgb::VERSION, b'f', b'g', b'b', 0];
 
 pub(super) fn write(view: &View, rows: &[Row]) -> Vec<u8> {
+    let mut features = Vec::new();
+    let header = encode(view, rows, |feature| features.extend_from_slice(feature));
+    [header, features].concat()
+}
+
+/// All that comes before the features. It sums them up, and so takes as long as writing them.
+pub(in crate::api) fn header(view: &View, rows: &[Row]) -> Vec<u8> {
+    encode(view, rows, |_| {})
+}
+
+/// Some of the features that follow a header.
+pub(in crate::api) fn features(view: &View, rows: &[Row]) -> Vec<u8> {
+    let mut features = Vec::new();
+    encode(view, rows, |feature| features.extend_from_slice(feature));
+    features
+}
+
+/// Hands out each feature's bytes, and returns the header.
+fn encode(view: &View, rows: &[Row], mut each: impl FnMut(&[u8])) -> Vec<u8> {
     let (columns, schema) = (view.columns(), &view.collection.schema);
     let mut kind =
         if view.has_geometry { declared(schema.geometry_type) } else { fgb::GeometryType::Unknown };
     let (mut builder, mut properties) = (FlatBufferBuilder::new(), Vec::new());
-    // Usually enough. Growing would leave a large page in memory several times over.
-    let mut features =
-        Vec::with_capacity(4096 + rows.iter().map(|row| row.0.footprint() + 64).sum::<usize>());
     let has_id = id_name(&columns).is_some();
     let mut envelope: Option<BBox> = None;
     for row @ (feature, _) in rows {
@@ -54,12 +70,11 @@ pub(super) fn write(view: &View, rows: &[Row]) -> Vec<u8> {
         let table =
             fgb::Feature::create(&mut builder, &fgb::FeatureArgs { geometry, properties, columns: None });
         builder.finish_size_prefixed(table, None);
-        features.extend_from_slice(builder.finished_data());
+        each(builder.finished_data());
         builder.reset();
     }
     build_header(&mut builder, view, &columns, kind, envelope, rows.len());
-    features.splice(..0, [&MAGIC, builder.finished_data()].concat());
-    features
+    [&MAGIC, builder.finished_data()].concat()
 }
 
 fn build_header(

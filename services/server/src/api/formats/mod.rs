@@ -1,7 +1,7 @@
 //! The formats that features are served in.
 
 mod csv;
-mod flatgeobuf;
+pub(super) mod flatgeobuf;
 pub(super) mod geojson;
 pub(super) mod html;
 pub(super) mod mvt;
