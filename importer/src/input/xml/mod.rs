@@ -97,7 +97,7 @@ fn parse(
             }
             (Event::End(end), _) => match document.leave().map_err(flawed)? {
                 Some(Place::Remark) => {
-                    judge_remark(end.local_name().into_inner(), &std::mem::take(&mut remark))?
+                    judge_remark(end.local_name().into_inner(), &std::mem::take(&mut remark))?;
                 }
                 Some(Place::Node | Place::Way | Place::Relation) if document.block.len() >= block_length => {
                     take(std::mem::take(&mut document.block))?;
