@@ -72,7 +72,8 @@ pub(crate) fn run(arguments: &Arguments) -> anyhow::Result<()> {
     let setup = arguments.setup()?;
     if arguments.watch {
         ensure!(contenders.len() == 1, "--watch shows one placement at a time; give --placement once");
-        let watch = || crate::watch::run(&arguments.scenario, setup, contenders[0].clone(), &arguments.listen);
+        let watch =
+            || crate::watch::run(&arguments.scenario, setup, contenders[0].clone(), &arguments.listen);
         return tokio::task::block_in_place(watch);
     }
     let out = &arguments.out;

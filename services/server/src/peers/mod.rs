@@ -68,6 +68,7 @@ fn send_messages(node: &Node) -> impl Future<Output = ()> + use<> {
 pub(crate) async fn take_part(node: &Node) -> Infallible {
     let protocol = async {
         loop {
+            node.cluster.protocol(|protocol, _| protocol.set_answered(node.answers.read()));
             node.cluster.protocol(|protocol, now| protocol.handle_time(now));
             tokio::spawn(send_messages(node));
             sleep(TICK).await;
