@@ -28,12 +28,14 @@ pub(crate) struct Entry {
     pub(crate) surrounds_cell: bool,
 }
 
+pub(crate) fn rounded_out(bbox: &BBox) -> [f32; 4] {
+    let (down, up) = (|edge: f64| (edge as f32).next_down(), |edge: f64| (edge as f32).next_up());
+    [down(bbox.west), down(bbox.south), up(bbox.east), up(bbox.north)]
+}
+
 impl Entry {
     pub(crate) fn new(feature: Arc<Feature>) -> Self {
-        let bounds = feature.bounds().map_or([f32::NAN; 4], |BBox { west, south, east, north }| {
-            let (down, up) = (|edge: f64| (edge as f32).next_down(), |edge: f64| (edge as f32).next_up());
-            [down(west), down(south), up(east), up(north)]
-        });
+        let bounds = feature.bounds().as_ref().map_or([f32::NAN; 4], rounded_out);
         Self {
             rank: feature.key().rank(),
             bounds,
@@ -46,6 +48,14 @@ impl Entry {
     pub(crate) fn bounds(&self) -> BBox {
         let [west, south, east, north] = self.bounds.map(f64::from);
         BBox::new(west, south, east, north)
+    }
+
+    /// Whether its bounds meet a box that was rounded as they are.
+    pub(crate) fn may_meet(&self, [west, south, east, north]: [f32; 4]) -> bool {
+        (self.bounds[0] <= east)
+            & (self.bounds[1] <= north)
+            & (west <= self.bounds[2])
+            & (south <= self.bounds[3])
     }
 
     /// Whether its bounds alone show that it meets the box. They do if they stick out on one side at

@@ -4,9 +4,9 @@ use std::cmp::Ordering;
 use std::sync::Arc;
 
 use quadrat_model::nearest::Search;
-use quadrat_model::{Feature, Region, Selection, TypeSet};
+use quadrat_model::{Feature, FeatureKey, Region, Selection, TypeSet};
 
-use crate::parcel::{Entry, Parcel};
+use crate::parcel::{Entry, Parcel, rounded_out};
 
 /// A feature whose bounds meet the region.
 struct Candidate<'a> {
@@ -45,14 +45,28 @@ pub(crate) fn candidates<'a>(selection: &Selection, parcels: &'a [Arc<Parcel>]) 
             continue;
         };
         for bbox in boxes.iter().filter(|bbox| bbox.intersects(&parcel.cell.bounds())) {
-            let near =
-                parcel.entries.iter().filter(|entry| bbox.intersects(&entry.bounds())).filter(&is_wanted);
-            candidates.extend(
-                near.map(|entry| Candidate::new(entry, entry.surrounds_cell | entry.surely_meets(bbox))),
-            );
+            let outer = rounded_out(bbox);
+            for entries in parcel.entries.chunks(64) {
+                // Whether a box is near is a toss-up, so all are tested before the first branch.
+                let mut near = entries
+                    .iter()
+                    .rev()
+                    .fold(0_u64, |near, entry| near << 1 | u64::from(entry.may_meet(outer)));
+                while near != 0 {
+                    let entry = &entries[near.trailing_zeros() as usize];
+                    near &= near - 1;
+                    if is_wanted(&entry) {
+                        candidates
+                            .push(Candidate::new(entry, entry.surrounds_cell | entry.surely_meets(bbox)));
+                    }
+                }
+            }
         }
     }
-    candidates.sort_unstable_by(Candidate::by_key);
+    match candidates.first().map(|candidate| candidate.feature.key()) {
+        Some(FeatureKey::Text(_)) => candidates.sort_unstable_by(Candidate::by_key),
+        _ => candidates.sort_unstable_by_key(|candidate| candidate.rank),
+    }
     candidates.dedup_by(|repeat, first| {
         let is_repeat = repeat.by_key(first).is_eq();
         first.is_certain |= is_repeat & repeat.is_certain;

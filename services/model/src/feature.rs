@@ -16,6 +16,8 @@ pub struct Feature {
     geojson: Box<str>,
     properties_at: u32,
     digest: u32,
+    /// A Bloom filter of the keys of its tags.
+    tag_keys: u64,
 }
 
 /// A feature as it travels between nodes.
@@ -27,6 +29,7 @@ pub(crate) struct Parts<'a> {
     geojson: &'a str,
     properties_at: u32,
     digest: u32,
+    tag_keys: u64,
 }
 
 impl Feature {
@@ -55,6 +58,7 @@ impl Feature {
             key,
             geometry: geometry.map(Geometry::compacted),
             properties_at,
+            tag_keys: 0,
             digest: xxh3_64(text.as_bytes()) as u32,
             geojson: text.as_str().into(),
         }
@@ -68,14 +72,17 @@ impl Feature {
             geojson: &self.geojson,
             properties_at: self.properties_at,
             digest: self.digest,
+            tag_keys: self.tag_keys,
         }
     }
 
-    pub(crate) fn from_parts(Parts { key, wkb, geojson, properties_at, digest }: Parts) -> Option<Self> {
+    pub(crate) fn from_parts(
+        Parts { key, wkb, geojson, properties_at, digest, tag_keys }: Parts,
+    ) -> Option<Self> {
         geojson.get(properties_at as usize..)?.strip_suffix("}}")?;
         Json(geojson).get("id")?;
         let geometry = wkb.map_or(Some(None), |bytes| Geometry::from_stored(bytes).map(Some))?;
-        Some(Self { key, geometry, geojson: geojson.into(), properties_at, digest })
+        Some(Self { key, geometry, geojson: geojson.into(), properties_at, digest, tag_keys })
     }
 
     /// Its key.
@@ -122,6 +129,21 @@ impl Feature {
             .filter_map(Json::as_str)
     }
 
+    /// Notes the keys of its `tags`, which must be the last of its properties.
+    pub(crate) fn with_tag_keys<'a>(self, keys: impl Iterator<Item = &'a str>) -> Self {
+        Self { tag_keys: keys.fold(0, |bits, key| bits | bit_of(key)), ..self }
+    }
+
+    /// The value of one of its tags. Most features that lack it are told without reading their text.
+    pub(crate) fn tag(&self, key: &str) -> Option<Json<'_>> {
+        if self.tag_keys & bit_of(key) == 0 {
+            return None;
+        }
+        // No string before them can hold this, since its quotes would be escaped.
+        let (_, tags) = self.properties().0.split_once(r#","tags":"#)?;
+        Json(tags).get(key)
+    }
+
     /// A hash of its text, from which ETags are made without reading the text again.
     pub fn digest(&self) -> u32 {
         self.digest
@@ -133,4 +155,8 @@ impl Feature {
             + self.geojson.len()
             + self.geometry.as_ref().map_or(0, |shape| shape.stored().len())
     }
+}
+
+fn bit_of(key: &str) -> u64 {
+    1 << (xxh3_64(key.as_bytes()) % 64)
 }

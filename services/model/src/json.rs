@@ -164,15 +164,25 @@ fn value_length(text: &[u8]) -> usize {
     at
 }
 
+/// Looks at eight bytes at a time, which is as long as most strings here are.
 fn closing_quote(text: &[u8], mut at: usize) -> usize {
-    while let Some(byte) = text.get(at) {
-        match byte {
-            b'"' => break,
-            b'\\' => at += 2,
-            _ => at += 1,
+    const ONES: u64 = u64::MAX / 255;
+    let zero_bytes = |word: u64| word.wrapping_sub(ONES) & !word & ONES << 7;
+    loop {
+        if let Some(word) = text.get(at..).and_then(<[u8]>::first_chunk).copied().map(u64::from_le_bytes) {
+            let found =
+                zero_bytes(word ^ (ONES * u64::from(b'"'))) | zero_bytes(word ^ (ONES * u64::from(b'\\')));
+            at += found.trailing_zeros() as usize / 8;
+            if found == 0 {
+                continue;
+            }
+        }
+        match text.get(at) {
+            None | Some(b'"') => return at,
+            Some(b'\\') => at += 2,
+            Some(_) => at += 1,
         }
     }
-    at
 }
 
 #[cfg(test)]

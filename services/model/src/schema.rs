@@ -175,7 +175,7 @@ impl Property {
         match self {
             Self::Id(_) => Some(feature.id()),
             Self::Field { name, .. } => feature.properties().get(name),
-            Self::Tag(key) => feature.properties().get("tags")?.get(key),
+            Self::Tag(key) => feature.tag(key),
         }
     }
 

@@ -117,10 +117,12 @@ impl TypeSet {
     }
 
     /// Whether every feature of `other` is in this set.
+    #[inline]
     pub fn covers(&self, other: &Self) -> bool {
-        match other {
-            Self::All => *self == Self::All,
-            Self::Any(types) => types.iter().all(|kind| self.includes(kind.as_str())),
+        match (self, other) {
+            (Self::All, _) => true,
+            (_, Self::All) => false,
+            (_, Self::Any(types)) => types.iter().all(|kind| self.includes(kind.as_str())),
         }
     }
 

@@ -1,22 +1,23 @@
 //! The one function in front of the public routes: it admits, counts and logs each request.
 
 use std::net::IpAddr;
+use std::sync::Arc;
 use std::time::Instant;
 
 use axum::Router;
+use axum::body::Body;
 use axum::http::{HeaderName, HeaderValue, Request};
 use axum::response::Response;
 use hyper::body::Incoming;
-use tower_service::Service;
 
 use crate::Node;
-use crate::api::{Cause, reply};
+use crate::api::{self, Cause, reply};
 
 const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 const LONGEST_ID: usize = 128;
 
 pub(crate) async fn answer(
-    node: &Node,
+    node: &Arc<Node>,
     routes: &Router,
     peer: IpAddr,
     mut request: Request<Incoming>,
@@ -28,7 +29,7 @@ pub(crate) async fn answer(
     let (method, uri) = (request.method().clone(), request.uri().clone());
     let mut response = match verdict {
         Ok(admission) => {
-            let Ok(mut response) = routes.clone().call(request).await;
+            let mut response = api::answer(node, routes, request.map(Body::new)).await;
             admission.mark(response.headers_mut());
             response
         }

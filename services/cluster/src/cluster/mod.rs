@@ -77,7 +77,8 @@ impl Cluster {
                     }
                     Ok(_) => Response::AskTheStore,
                     Err(error) => {
-                        tracing::error!("{error}");
+                        // The node that asked tries the store itself, and reports that.
+                        tracing::debug!("{error}");
                         Response::Failed
                     }
                 }

@@ -102,6 +102,7 @@ pub fn feature(
         tags.write_json(out);
         out.push('}');
     })
+    .with_tag_keys(tags.iter().map(|(key, _)| key))
 }
 
 #[cfg(test)]

@@ -22,12 +22,18 @@ mod tile;
 mod tilesets;
 mod xml_schema;
 
+use std::convert::Infallible;
 use std::sync::Arc;
 
 use axum::Router;
+use axum::body::Body;
+use axum::extract::{Request, State};
 use axum::handler::Handler;
 use axum::http::{Method, StatusCode, Uri};
+use axum::response::{IntoResponse, Response};
 use axum::routing::{MethodRouter, get};
+use futures_util::FutureExt;
+use tower::{Layer, Service, service_fn};
 use tower_http::CompressionLevel;
 use tower_http::compression::CompressionLayer;
 use tower_http::compression::predicate::SizeAbove;
@@ -40,10 +46,29 @@ use schemas::Purpose;
 use crate::Node;
 use crate::node::Published;
 
-pub(crate) fn routes() -> Router<Arc<Node>> {
+/// Answers a request on the public port. Those for pages of features are nearly all, and go round the
+/// router, whose boxing and copying are a good part of the time of a hit.
+pub(crate) async fn answer(node: &Arc<Node>, routes: &Router, request: Request) -> Response {
+    let collection =
+        request.uri().path().strip_prefix("/collections/").and_then(|rest| rest.strip_suffix("/items"));
+    let Ok(response) = if request.method() == Method::GET && collection.is_some_and(|id| !id.contains('/')) {
+        let items = service_fn(|request| {
+            items::items(State(Arc::clone(node)), request)
+                .map(|page| Ok::<_, Infallible>(page.into_response()))
+        });
+        compression().layer(items).call(request).await.map(|response| response.map(Body::new))
+    } else {
+        routes.clone().call(request).await
+    };
+    response
+}
+
+fn compression() -> CompressionLayer<SizeAbove> {
     // A response that fits one packet gains nothing from compression.
-    let compression =
-        CompressionLayer::new().quality(CompressionLevel::Fastest).compress_when(SizeAbove::new(1024));
+    CompressionLayer::new().quality(CompressionLevel::Fastest).compress_when(SizeAbove::new(1024))
+}
+
+pub(crate) fn routes() -> Router<Arc<Node>> {
     let schemas = Purpose::ALL.into_iter().fold(Router::new(), |routes, purpose| {
         let document = move |node, uri, headers| schemas::document(purpose, node, uri, headers);
         routes.route(&format!("/collections/{{collection}}/{}", purpose.name()), read_only(document))
@@ -64,7 +89,7 @@ pub(crate) fn routes() -> Router<Arc<Node>> {
         .route("/tileMatrixSets", read_only(tilesets::matrix_sets))
         .route("/tileMatrixSets/WebMercatorQuad", read_only(tilesets::matrix_set))
         .merge(crate::pages::routes())
-        .layer(compression)
+        .layer(compression())
 }
 
 fn read_only<T: 'static>(handler: impl Handler<T, Arc<Node>>) -> MethodRouter<Arc<Node>> {

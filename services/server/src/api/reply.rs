@@ -48,7 +48,7 @@ pub(crate) fn tagged<B: Into<Body>>(
     let headers = response.headers_mut();
     headers.insert(header::CONTENT_TYPE, HeaderValue::from_static(media_type));
     headers.insert(header::ETAG, HeaderValue::try_from(etag).expect("hexadecimal digits are a valid header"));
-    headers.insert(header::VARY, HeaderValue::from_static("Accept, Accept-Encoding"));
+    headers.insert(header::VARY, const { HeaderValue::from_static("Accept, Accept-Encoding") });
     response
 }
 
@@ -60,7 +60,7 @@ pub(super) fn of_features(response: Response, status: CacheStatus, crs: &Crs) ->
         HeaderValue::try_from(format!("<{}>", crs.uri())).expect("a URI is a valid header")
     };
     let mut response = with_cache_status(response, status);
-    response.headers_mut().insert(HeaderName::from_static("content-crs"), crs);
+    response.headers_mut().insert(const { HeaderName::from_static("content-crs") }, crs);
     response
 }
 
@@ -115,7 +115,7 @@ pub(super) fn shared_with_any_origin(status: StatusCode, body: Body) -> Response
     let headers = response.headers_mut();
     headers.reserve(10);
     headers.insert(header::ACCESS_CONTROL_ALLOW_ORIGIN, HeaderValue::from_static("*"));
-    let exposed = "Cache-Status, Content-Crs, ETag, Link, Retry-After";
-    headers.insert(header::ACCESS_CONTROL_EXPOSE_HEADERS, HeaderValue::from_static(exposed));
+    let exposed = const { HeaderValue::from_static("Cache-Status, Content-Crs, ETag, Link, Retry-After") };
+    headers.insert(header::ACCESS_CONTROL_EXPOSE_HEADERS, exposed);
     response
 }

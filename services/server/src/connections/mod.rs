@@ -23,7 +23,7 @@ use hyper_util::rt::TokioIo;
 use parking_lot::Mutex;
 use tokio::net::{TcpListener, TcpStream};
 use tokio::time::sleep;
-use tower_service::Service;
+use tower::Service;
 
 use crate::{Node, front};
 
