@@ -1,4 +1,4 @@
-"""Reruns the papers' experiments in the simulator, and prints Markdown tables. Start it with tests/benchmark/papers."""
+"""Reruns the papers' experiments in the simulator. Start it with tests/benchmark/papers."""
 
 import argparse
 import csv
@@ -17,13 +17,23 @@ from processes import BenchmarkError, output_of
 
 CITY = "vancouver.osm.pbf"
 SCENARIOS = ["hotspots", "uniform", "moving", "zipf", "shifting", "streets", "islands", "churn"]
-PLACEMENTS = ["zones", "zones:data=0.25", "delaunay", "springs", "dema", "bema", "mmema", "ring", "cooperative"]
+PLACEMENTS = [
+    "zones",
+    "zones:data=0.25",
+    "delaunay",
+    "springs",
+    "dema",
+    "bema",
+    "mmema",
+    "ring",
+    "cooperative",
+]
 CONTENDERS = [*PLACEMENTS, "isolated", "least-loaded"]
 THESIS = "zones:split=midpoint,rebalance=false,copies=false"
 
 FORMATS: dict[str, tuple[str, Callable[[float], str]]] = {
     "hit_rate": ("Hit rate", lambda share: f"{share:.1%}"),
-    "busiest": ("Busiest", lambda ratio: f"{ratio:.2f}×"),
+    "busiest": ("Busiest", lambda ratio: f"{ratio:.2f}\N{MULTIPLICATION SIGN}"),
     "deviation": ("Deviation of load", lambda ratio: f"{ratio:.2f}"),
     "store_calls": ("Statements", lambda count: f"{count:,.0f}"),
     "store_bytes": ("MB from the store", lambda size: f"{size / 1e6:,.0f}"),
@@ -73,7 +83,9 @@ class Simulator:
         """Each seed's summary."""
         progress(f"{scenario}: {placement}")
         with ThreadPoolExecutor(os.cpu_count()) as pool:
-            return list(pool.map(lambda seed: simulate(self, scenario, placement, seed), range(1, self.seeds + 1)))
+            return list(
+                pool.map(lambda seed: simulate(self, scenario, placement, seed), range(1, self.seeds + 1))
+            )
 
 
 @cache
@@ -104,7 +116,10 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
 def print_claims(simulator: Simulator) -> None:
     for claim in CLAIMS:
         results = {placement: simulator.runs(claim.scenario, placement) for placement in claim.placements}
-        rows = [[f"`{name}`", *(with_range(runs, each) for each in claim.measures)] for name, runs in results.items()]
+        rows = [
+            [f"`{name}`", *(with_range(runs, each) for each in claim.measures)]
+            for name, runs in results.items()
+        ]
         print_table([claim.title, *(FORMATS[each][0] for each in claim.measures)], rows)
 
 
@@ -126,7 +141,9 @@ def main() -> None:
     options = parser.parse_args()
     if options.seeds < 1:
         parser.error("--seeds must be at least 1")
-    simulator = Simulator(options.binary.resolve() if options.binary else build(), options.extracts, options.seeds)
+    simulator = Simulator(
+        options.binary.resolve() if options.binary else build(), options.extracts, options.seeds
+    )
     if options.only != "comparison":
         print_claims(simulator)
     if options.only != "claims":
