@@ -113,4 +113,5 @@ fn a_taken_port_names_the_flag_that_changes_it() {
 #[test]
 fn serving_nothing_lists_the_choices() {
     check(quadrat().arg("serve"), &["--sample", "--database-url"]);
+    check(quadrat().args(["serve", "postgres://osm:secret@localhost/osm"]), &["--database-url"]);
 }

@@ -121,6 +121,10 @@ impl DataArguments {
         }
         let mut objects = Vec::new();
         for file in &self.files {
+            // Not repeated in the message, since it may hold a password.
+            if file.starts_with("postgres:") || file.starts_with("postgresql:") {
+                bail!("a database is not an extract; give its URL with --database-url");
+            }
             let (read, report) = tokio::task::block_in_place(|| quadrat_importer::read_objects(file))?;
             eprintln!("{report}");
             objects.extend(read);

@@ -66,6 +66,12 @@ pub(crate) async fn run(arguments: Arguments) -> anyhow::Result<()> {
     if arguments.cache_size < 512 << 20 {
         _ = rustix::thread::disable_transparent_huge_pages(true);
     }
+    if (1..16 << 10).contains(&arguments.cache_size) {
+        tracing::warn!(
+            "--cache-size is only {} bytes; a size takes a unit, as in 512MiB",
+            arguments.cache_size
+        );
+    }
     // The ports come first, so that a taken one is reported before a large extract is read.
     let public = bind(&arguments.listen, "--listen").await?;
     let internal = match &arguments.internal_listen {

@@ -23,7 +23,7 @@ pub enum StoreError {
     PostgisNotInstalled { database: String },
 
     #[error(
-        "PostGIS is not enabled in {database}; run `CREATE EXTENSION postgis` in it as a superuser, then `quadrat import FILE.osm.pbf`"
+        "PostGIS is not enabled in {database}; `quadrat import FILE.osm.pbf` enables it if the role is a superuser, and otherwise one must first run `CREATE EXTENSION postgis` there"
     )]
     PostgisNotEnabled { database: String },
 
