@@ -23,7 +23,8 @@ class Case:
     """None if tipg cannot be asked this."""
     gzip: bool = False
     """Whether HTTP clients accept gzip. PostGIS never compresses."""
-    by_default: bool = True
+    is_in_depth: bool = False
+    """Whether Quadrat is also measured in harder situations than warm and alone."""
     exact_sql: str | None = None
     """Checked against Quadrat's answers in place of `sql`, if that approximates or has no ids."""
 
@@ -91,11 +92,11 @@ def tile(collection: str) -> Case:
 
 
 CASES = [
-    box("pois"),
-    box("areas"),
+    replace(box("pois"), is_in_depth=True),
+    replace(box("areas"), is_in_depth=True),
     nearest_cafes(10),
     tagged("wheelchair", "yes"),
     tile("areas"),
-    replace(box("pois"), name="pois-gzip", gzip=True, by_default=False),
-    replace(box("areas"), name="areas-gzip", gzip=True, by_default=False),
+    replace(box("pois"), name="pois-gzip", gzip=True),
+    replace(box("areas"), name="areas-gzip", gzip=True),
 ]

@@ -7,8 +7,8 @@ import sys
 from pathlib import Path
 
 from experiments import EXPERIMENTS, Setup
-from main import build, progress
-from processes import BenchmarkError, output_of
+from main import build
+from processes import BenchmarkError, output_of, progress
 from report import machine
 
 

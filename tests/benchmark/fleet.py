@@ -10,6 +10,7 @@ from pathlib import Path
 from processes import HOST, BenchmarkError, free_port, serving
 
 WHOLE_WITHIN_SECONDS = 10
+DEFAULT_CACHE = 512 << 20
 
 ZoneMap = dict[str, list[list[float]]]
 """Each live node's zones, by its id."""
@@ -20,6 +21,12 @@ class Node:
     port: int
     internal_port: int
     has_cache: bool
+    pid: int
+
+    def resident_bytes(self) -> int:
+        """Without the pages of the program's own file."""
+        status = Path(f"/proc/{self.pid}/status").read_text()
+        return int(status.partition("RssAnon:")[2].split()[0]) * 1024
 
     def metric(self, name: str) -> float:
         lines = (line.split() for line in self.read("/metrics").splitlines())
@@ -43,15 +50,17 @@ class Fleet(ExitStack):
         self.joined = joined
         self.nodes: list[Node] = []
 
-    def add(self, cache_bytes: int = 512 << 20) -> Node:
+    def add(self, cache_bytes: int = DEFAULT_CACHE) -> Node:
         """Starts a node, and waits until all agree on its zone."""
         port = free_port()
-        node = Node(port, next(other for other in iter(free_port, None) if other != port), cache_bytes > 0)
-        command = [*self.command, f"--listen={HOST}:{port}", f"--internal-listen={HOST}:{node.internal_port}"]
+        internal_port = next(other for other in iter(free_port, None) if other != port)
+        command = [*self.command, f"--listen={HOST}:{port}", f"--internal-listen={HOST}:{internal_port}"]
         command.append(f"--cache-size={cache_bytes}")
         if self.joined and self.nodes:
             command.append(f"--join={HOST}:{self.nodes[0].internal_port}")
-        self.enter_context(serving(command, port, "/ready"))
+        node = Node(
+            port, internal_port, cache_bytes > 0, self.enter_context(serving(command, port, "/ready"))
+        )
         self.nodes.append(node)
         deadline = time.monotonic() + WHOLE_WITHIN_SECONDS
         while self.joined and not self.is_whole():

@@ -1,7 +1,6 @@
 """Times imports beside osm2pgsql, and prints a Markdown table. Start it with tests/benchmark/import."""
 
 import argparse
-import hashlib
 import os
 import re
 import signal
@@ -11,9 +10,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from tempfile import NamedTemporaryFile
 
-from main import build, progress
-from processes import BenchmarkError, Command, output_of
-from tiling import tile
+from main import build
+from processes import BenchmarkError, Command, output_of, progress
+from tiling import tiled
 
 HERE = Path(__file__).resolve().parent
 DATABASE = "imported"
@@ -58,19 +57,6 @@ def main() -> None:
 
 def median(runs: list[Figures]) -> Figures:
     return sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
-
-
-def tiled(extract: Path, copies: int) -> Path:
-    """The large extract, which is kept under target/ for the next run."""
-    if copies == 1:
-        return extract
-    digest = hashlib.sha256(extract.read_bytes()).hexdigest()[:12]
-    path = HERE.parent.parent / "target" / "benchmark" / f"{digest}-{copies}.osm.pbf"
-    if not path.exists():
-        progress(f"Making {copies} copies of {extract}")
-        path.parent.mkdir(parents=True, exist_ok=True)
-        tile(extract, copies, path)
-    return path
 
 
 def measure(command: Command, objects: str) -> Figures:

@@ -22,6 +22,9 @@ class Speed:
     per_second: float
     p99_ms: float
     hit_share: float | None = None
+    hit_p99_ms: float = 0
+    """Of the hits alone, where responses were inspected."""
+    remark: str = ""
 
 
 @dataclass(frozen=True)
@@ -74,7 +77,12 @@ def wrk(endpoint: Endpoint, places: Iterator[Place], stock: int, seconds: int, m
 
 
 def speed(totals: dict[str, int], hit_share: float | None = None) -> Speed:
-    return Speed(totals["answered"] / totals["microseconds"] * 1e6, totals["p99"] / 1000, hit_share)
+    return Speed(
+        totals["answered"] / totals["microseconds"] * 1e6,
+        totals["p99"] / 1000,
+        hit_share,
+        totals["hit_p99"] / 1000,
+    )
 
 
 def query_for(seconds: int, database_url: str, sql: str) -> Speed:

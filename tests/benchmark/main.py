@@ -10,9 +10,10 @@ from pathlib import Path
 
 from answers import survey
 from cases import CASES, Case
-from processes import LOAD_CORE, SERVER_CORE, BenchmarkError, output_of, pin_family
+from processes import LOAD_CORE, SERVER_CORE, BenchmarkError, output_of, pin_family, progress
 from report import Result, markdown
-from rivals import RIVALS, Rival, Stage, node
+from rivals import RIVALS, Rival
+from stage import Stage, node
 
 HERE = Path(__file__).resolve().parent
 
@@ -21,9 +22,11 @@ def main() -> None:
     options = parse_arguments()
     if SERVER_CORE == LOAD_CORE:
         raise BenchmarkError("two cores are needed: one for the servers and one for the load")
-    cases = [case for case in CASES if case.name in options.only] or [c for c in CASES if c.by_default]
+    cases = [case for case in CASES if case.name in options.only] or CASES
     rivals = [rival for rival in RIVALS if rival.name in options.only] or RIVALS
-    stage = Stage(options.binary or build(), os.environ["BENCHMARK_POSTGRES"], options.seconds)
+    stage = Stage(
+        options.binary or build(), os.environ["BENCHMARK_POSTGRES"], options.extract, options.seconds
+    )
 
     progress(f"Importing {options.extract}")
     output_of([stage.binary, "import", options.extract, "--database-url", stage.database_url])
@@ -41,6 +44,8 @@ def measure(stage: Stage, case: Case, rivals: list[Rival]) -> Result:
     with node(stage, case) as endpoint:
         result = Result(case, survey(endpoint), {})
     for rival in rivals:
+        if rival.is_in_depth and not case.is_in_depth:
+            continue
         progress(f"{case.name}: {rival.title}")
         if speed := rival.measure(stage, case, result.survey):
             result.speeds[rival.name] = speed
@@ -90,10 +95,6 @@ def parse_arguments() -> argparse.Namespace:
         parser.error("--seconds must be at least 1")
     options.binary = options.binary and options.binary.resolve()
     return options
-
-
-def progress(step: str) -> None:
-    print(step, file=sys.stderr)
 
 
 if __name__ == "__main__":

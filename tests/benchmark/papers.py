@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from main import build, progress
-from processes import BenchmarkError, output_of
+from main import build
+from processes import BenchmarkError, output_of, progress
 
 CITY = "vancouver.osm.pbf"
 SCENARIOS = ["hotspots", "uniform", "moving", "zipf", "shifting", "streets", "islands", "churn"]

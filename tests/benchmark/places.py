@@ -4,6 +4,8 @@ import math
 import random
 from collections.abc import Iterator
 
+from tiling import offset
+
 LON, LAT = -123.12, 49.28
 SIGMA_METRES = 1000
 BOX_METRES = 500
@@ -25,11 +27,15 @@ def scatter(seed: str, shift: tuple[float, float] = (0, 0)) -> Iterator[Place]:
 
     `shift` moves their centre east and north, in metres.
     """
+    return (place_at(shift[0] + east, shift[1] + north) for east, north in offsets(seed))
+
+
+def offsets(seed: str) -> Iterator[tuple[float, float]]:
     chance = random.Random(seed)
     while True:
         east, north = chance.gauss(), chance.gauss()
         if max(abs(east), abs(north)) < SIGMAS:
-            yield place_at(shift[0] + east * SIGMA_METRES, shift[1] + north * SIGMA_METRES)
+            yield east * SIGMA_METRES, north * SIGMA_METRES
 
 
 def spread(seed: str, side: float) -> Iterator[Place]:
@@ -39,9 +45,21 @@ def spread(seed: str, side: float) -> Iterator[Place]:
         yield place_at((chance.random() - 0.5) * side, (chance.random() - 0.5) * side)
 
 
-def place_at(east: float, north: float) -> Place:
+def lattice(reach: int, step: int, copy: int) -> Iterator[Place]:
+    """Places `step` metres apart, as far as `reach` metres from downtown in one copy of a tiled extract."""
+    steps = range(-reach, reach + 1, step)
+    return (place_at(east, north, copy) for east in steps for north in steps)
+
+
+def scatter_over(copies: int) -> Iterator[Place]:
+    """Endless places as those of `scatter`, in each copy of a tiled extract in turn."""
+    return (place_at(*metres, number % copies) for number, metres in enumerate(offsets("load")))
+
+
+def place_at(east: float, north: float, copy: int = 0) -> Place:
     """The place that is so many metres from downtown."""
-    lon, lat = LON + east * LON_PER_METRE, LAT + north * LAT_PER_METRE
+    lon, lat = offset(copy)
+    lon, lat = lon + LON + east * LON_PER_METRE, lat + LAT + north * LAT_PER_METRE
     return {
         "lon": f"{lon:.7f}",
         "lat": f"{lat:.7f}",

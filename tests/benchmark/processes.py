@@ -30,6 +30,10 @@ class BenchmarkError(Exception):
     """Something that would make the figures meaningless."""
 
 
+def progress(step: str) -> None:
+    print(step, file=sys.stderr)
+
+
 def on_core(core: int, command: Command) -> Command:
     return ["taskset", "--cpu-list", str(core), *command]
 
@@ -57,8 +61,8 @@ def free_port() -> int:
 
 
 @contextmanager
-def serving(command: Command, port: int, ready: str, settings: Mapping[str, str] = {}) -> Iterator[None]:
-    """Runs a server on the server's core. The block begins once the path `ready` answers 200."""
+def serving(command: Command, port: int, ready: str, settings: Mapping[str, str] = {}) -> Iterator[int]:
+    """Runs a server on the server's core, and gives its pid once the path `ready` answers 200."""
     with tempfile.TemporaryFile("w+") as log:
         environment = {**ENVIRONMENT, **settings}
         server = subprocess.Popen(on_core(SERVER_CORE, command), stdout=log, stderr=log, env=environment)
@@ -68,7 +72,7 @@ def serving(command: Command, port: int, ready: str, settings: Mapping[str, str]
                 if server.poll() is not None or time.monotonic() > deadline:
                     raise BenchmarkError(f"{command[0]} did not become ready")
                 time.sleep(0.05)
-            yield
+            yield server.pid
         except BenchmarkError:
             log.seek(0)
             print(f"The server's log ends:\n{log.read()[-2000:]}", file=sys.stderr)

@@ -11,9 +11,10 @@ from answers import Survey
 from cases import Case
 from load import CONNECTIONS, Speed
 from processes import output_of
-from rivals import RIVALS, Stage
+from rivals import RIVALS
+from stage import Stage
 
-HEADINGS = ["Case", "Server", "Requests a second", "p99, ms", "Hits", "To direct", "To static"]
+HEADINGS = ["Case", "Server", "Requests a second", "p99, ms", "Hits", "To direct", "To static", "To warm"]
 
 
 @dataclass(frozen=True)
@@ -25,8 +26,14 @@ class Result:
 
 
 def markdown(results: list[Result], stage: Stage) -> str:
-    table = [HEADINGS, ["---"] * 2 + ["---:"] * 5, *(row for result in results for row in rows(result))]
-    return "\n".join([*(f"| {' | '.join(row)} |" for row in table), "", conditions(stage)])
+    table = [HEADINGS, ["---"] * 2 + ["---:"] * 6, *(row for result in results for row in rows(result))]
+    remarks = [
+        f"- `{it.case.name}`: {speed.remark}"
+        for it in results
+        for speed in it.speeds.values()
+        if speed.remark
+    ]
+    return "\n".join([*(f"| {' | '.join(row)} |" for row in table), "", *remarks, "", conditions(stage)])
 
 
 def rows(result: Result) -> list[list[str]]:
@@ -46,6 +53,7 @@ def rows(result: Result) -> list[list[str]]:
             "" if speed.hit_share is None else f"{speed.hit_share:.1%}",
             ratio(speed, "direct"),
             ratio(speed, "static"),
+            ratio(speed, "warm"),
         ]
         for index, (name, speed) in enumerate(result.speeds.items())
     ]

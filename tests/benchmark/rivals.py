@@ -2,48 +2,25 @@
 
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+import situations
 from answers import Survey, fetch, ids_over_http, ids_over_sql
 from cases import Case
 from load import CONNECTIONS, Endpoint, Speed, query_for, send_exactly, send_for
 from places import scatter
 from processes import HOST, BenchmarkError, free_port, serving
+from stage import Stage, node, when_warm
 
 COLD_REQUESTS = 500
-WARMING_REQUESTS = 10_000
-HIT_SAMPLE_REQUESTS = 2_000
-
-
-@dataclass(frozen=True)
-class Stage:
-    """What all rivals share."""
-
-    binary: Path
-    database_url: str
-    seconds: int
-
-
-@contextmanager
-def node(stage: Stage, case: Case, *flags: str) -> Iterator[Endpoint]:
-    """A freshly started Quadrat."""
-    port = free_port()
-    command = [str(stage.binary), "serve", "--database-url", stage.database_url, "--listen", f"{HOST}:{port}"]
-    with serving([*command, *flags], port, "/ready"):
-        yield Endpoint(port, case.quadrat, case.gzip)
 
 
 def warm(stage: Stage, case: Case, survey: Survey) -> Speed:
-    places = scatter("load")
     with node(stage, case) as endpoint:
-        send_exactly(WARMING_REQUESTS, endpoint, places)
-        survey.check(partial(ids_over_http, endpoint))
-        sample = send_exactly(HIT_SAMPLE_REQUESTS, endpoint, places)
-        return replace(send_for(stage.seconds, endpoint, places), hit_share=sample.hit_share)
+        return when_warm(stage, endpoint, survey)
 
 
 def cold(stage: Stage, case: Case, survey: Survey) -> Speed:
@@ -55,7 +32,7 @@ def cold(stage: Stage, case: Case, survey: Survey) -> Speed:
 
 
 def uncached(stage: Stage, case: Case, survey: Survey) -> Speed:
-    with node(stage, case, "--cache-size", "0") as endpoint:
+    with node(stage, case, cache_bytes=0) as endpoint:
         survey.check(partial(ids_over_http, endpoint))
         return send_for(stage.seconds, endpoint, scatter("load"))
 
@@ -103,12 +80,18 @@ class Rival:
     title: str
     measure: Callable[[Stage, Case, Survey], Speed | None]
     """Gives None for a case that it cannot answer."""
+    is_in_depth: bool = False
 
 
 RIVALS = [
     Rival("warm", "Quadrat, warm", warm),
     Rival("cold", f"Quadrat, first {COLD_REQUESTS} requests", cold),
     Rival("uncached", "Quadrat, cache off", uncached),
+    Rival("missing", "Quadrat, all misses", situations.missing, True),
+    Rival("mixed", "Quadrat, one miss in ten", situations.mixed, True),
+    Rival("forwarded", "Quadrat, through another node", situations.forwarded, True),
+    Rival("copied", "Quadrat, two nodes, hot parcels", situations.copied, True),
+    Rival("large", f"Quadrat, {situations.COPIES}-fold data", situations.large, True),
     Rival("direct", "Direct PostGIS", direct),
     Rival("tipg", "tipg", tipg),
     Rival("static", "Static nginx", static),

@@ -1,17 +1,31 @@
 """Makes a large extract of copies of a small one, side by side and each with ids of its own."""
 
+import hashlib
 import re
 import subprocess
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from processes import output_of
+from processes import output_of, progress
 
 METADATA = "add_metadata=version+timestamp"
 POSITION = re.compile(r" x(\S+) y(\S+)$", re.MULTILINE)
 COPIES_IN_A_ROW = 10
 DEGREES_APART = 0.5
+
+
+def tiled(extract: Path, copies: int) -> Path:
+    """The large extract, which is kept under target/ for the next run."""
+    if copies == 1:
+        return extract
+    digest = hashlib.sha256(extract.read_bytes()).hexdigest()[:12]
+    path = Path(__file__).resolve().parents[2] / "target" / "benchmark" / f"{digest}-{copies}.osm.pbf"
+    if not path.exists():
+        progress(f"Making {copies} copies of {extract}")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        tile(extract, copies, path)
+    return path
 
 
 def tile(extract: Path, copies: int, output: Path) -> None:
@@ -28,7 +42,12 @@ def tile(extract: Path, copies: int, output: Path) -> None:
         draft.rename(output)
 
 
-def moved(copy: int, position: re.Match[str]) -> str:
+def offset(copy: int) -> tuple[float, float]:
+    """How many degrees east and north of the first copy another one lies."""
     row, column = divmod(copy, COPIES_IN_A_ROW)
-    east, north = float(position[1]) + column * DEGREES_APART, float(position[2]) - row * DEGREES_APART
-    return f" x{east:.7f} y{north:.7f}"
+    return column * DEGREES_APART, -row * DEGREES_APART
+
+
+def moved(copy: int, position: re.Match[str]) -> str:
+    east, north = offset(copy)
+    return f" x{float(position[1]) + east:.7f} y{float(position[2]) + north:.7f}"

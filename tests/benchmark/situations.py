@@ -1,0 +1,95 @@
+"""Quadrat in harder situations than warm and alone: missing, in a cluster, and on much more data."""
+
+import json
+import random
+import time
+from dataclasses import replace
+from functools import cache
+from itertools import chain, islice
+from statistics import fmean
+
+from answers import Survey, fetch
+from cases import Case
+from fleet import Fleet
+from load import Endpoint, Speed, send_exactly, send_for
+from places import BOX_METRES, lattice, scatter, scatter_over
+from processes import output_of, progress
+from stage import HIT_SAMPLE_REQUESTS, WARMING_REQUESTS, Stage, node, when_warm
+from tiling import tiled
+
+COPIES = 30
+# Too small to keep a parcel until its copy of the city is asked again.
+TINY_CACHE = 2 << 20
+# Boxes this many metres apart share no parcel.
+APART = 800
+MIXED_REQUESTS = 20_000
+SETTLING_SECONDS = 10
+
+
+@cache
+def enlarged(stage: Stage) -> Stage:
+    """The stage with a second database, which holds the tiled extract."""
+    url = f"{stage.database_url.rpartition('/')[0]}/tiled"
+    extract = tiled(stage.extract, COPIES)
+    progress(f"Importing {extract}")
+    output_of(["psql", "--no-psqlrc", stage.database_url], "CREATE DATABASE tiled")
+    output_of([stage.binary, "import", extract, "--database-url", url])
+    output_of(["psql", "--no-psqlrc", url], "CHECKPOINT")
+    return replace(stage, database_url=url)
+
+
+def missing(stage: Stage, case: Case, survey: Survey) -> Speed:
+    places = scatter_over(COPIES)
+    with node(enlarged(stage), case, TINY_CACHE) as endpoint:
+        sample = send_exactly(HIT_SAMPLE_REQUESTS, endpoint, places)
+        return replace(send_for(stage.seconds, endpoint, places), hit_share=sample.hit_share)
+
+
+def mixed(stage: Stage, case: Case, survey: Survey) -> Speed:
+    known = scatter("load")
+    new = [place for copy in range(1, COPIES) for place in lattice(4 * APART, APART, copy)]
+    random.Random(1).shuffle(new)
+    with node(enlarged(stage), case) as endpoint:
+        send_exactly(WARMING_REQUESTS, endpoint, known)
+        alone = send_exactly(MIXED_REQUESTS, endpoint, known).hit_p99_ms
+        tens = ([place, *islice(known, 9)] for place in new)
+        speed = send_exactly(MIXED_REQUESTS, endpoint, chain.from_iterable(tens))
+    times = f"{alone:.2f} ms alone and {speed.hit_p99_ms:.2f} ms beside misses"
+    return replace(speed, remark=f"the p99 of hits is {times}, {speed.hit_p99_ms / alone:.2f} times that.")
+
+
+def forwarded(stage: Stage, case: Case, survey: Survey) -> Speed:
+    with Fleet(stage.binary, stage.database_url) as fleet:
+        fleet.add()
+        return when_warm(stage, Endpoint(fleet.add(cache_bytes=0).port, case.quadrat, case.gzip), survey)
+
+
+def copied(stage: Stage, case: Case, survey: Survey) -> Speed:
+    with Fleet(stage.binary, stage.database_url) as fleet:
+        fleet.add()
+        endpoint, places = Endpoint(fleet.add().port, case.quadrat, case.gzip), scatter("settling")
+        deadline = time.monotonic() + SETTLING_SECONDS
+        while time.monotonic() < deadline:
+            send_exactly(WARMING_REQUESTS, endpoint, places)
+        return when_warm(stage, endpoint, survey)
+
+
+def large(stage: Stage, case: Case, survey: Survey) -> Speed:
+    """Warm, after the cache has taken in many other copies of the city, which shows what a feature costs."""
+    city = [list(lattice(5000, BOX_METRES, copy)) for copy in range(1, COPIES // 2)]
+    with Fleet(stage.binary, enlarged(stage).database_url, joined=False) as fleet:
+        server = fleet.add()
+        endpoint = Endpoint(server.port, case.quadrat, case.gzip)
+        features = chain.from_iterable(json.loads(fetch(endpoint, place))["features"] for place in city[0])
+        sizes = {
+            it["id"]: len(json.dumps(it, separators=(",", ":"), ensure_ascii=False).encode())
+            for it in features
+        }
+        bytes_before, count_before = server.resident_bytes(), server.metric("cache_features")
+        for place in chain.from_iterable(city[1:]):
+            fetch(endpoint, place)
+        count = server.metric("cache_features") - count_before
+        each, text = (server.resident_bytes() - bytes_before) / count, fmean(sizes.values())
+        remark = f"each of {count:,.0f} features takes {each:.0f} bytes, {each / text:.2f} times its GeoJSON."
+        # The copies have other ids than the survey saw.
+        return replace(when_warm(stage, endpoint, None), remark=remark)
