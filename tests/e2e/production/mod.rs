@@ -8,6 +8,8 @@ mod outages;
 mod overload;
 mod postgres;
 mod servers;
+#[cfg(target_os = "linux")]
+mod soak;
 
 use std::io::Write;
 use std::net::TcpStream;

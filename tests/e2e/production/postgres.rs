@@ -70,6 +70,11 @@ impl Postgres {
         run(self.program("pg_ctl").args(["stop", "-D", "data", "-m", "fast"]));
     }
 
+    /// Stops it without a checkpoint, so that the next start is a recovery.
+    pub(super) fn crash(&self) {
+        run(self.program("pg_ctl").args(["stop", "-D", "data", "-m", "immediate"]));
+    }
+
     pub(super) fn url(&self) -> String {
         self.url_for("postgres@127.0.0.1")
     }
