@@ -3,18 +3,15 @@
 import argparse
 import os
 import re
-import signal
-import sys
 import time
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import NamedTemporaryFile
 
-from main import build
-from processes import BenchmarkError, Command, output_of, progress
+from command import HERE, add_extract, build, count, parser_for, run
+from processes import Command, output_of, progress
 from tiling import tiled
 
-HERE = Path(__file__).resolve().parent
 DATABASE = "imported"
 HEADINGS = ["Copies", "Mode", "Importer", "Objects", "Seconds", "Speed"]
 HEADINGS += ["Own CPU, s", "PostgreSQL CPU, s", "Peak RSS, MB", "Database, MB"]
@@ -56,7 +53,7 @@ def main() -> None:
 
 
 def median(runs: list[Figures]) -> Figures:
-    return sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
+    return sorted(runs, key=lambda figures: figures.seconds)[len(runs) // 2]
 
 
 def measure(command: Command, objects: str) -> Figures:
@@ -68,8 +65,8 @@ def measure(command: Command, objects: str) -> Figures:
         output_of(["/usr/bin/time", "--format=%e %U %S %M", f"--output={account.name}", *command])
         seconds, user, system, kibibytes = map(float, account.read().split())
     server = server_cpu() - server_before
-    count, size = sql(DATABASE, f"SELECT count(*), pg_database_size('{DATABASE}') FROM {objects}").split("|")
-    return Figures(int(count), seconds, user + system, server, int(kibibytes) * 1024, int(size))
+    rows, size = sql(DATABASE, f"SELECT count(*), pg_database_size('{DATABASE}') FROM {objects}").split("|")
+    return Figures(int(rows), seconds, user + system, server, int(kibibytes) * 1024, int(size))
 
 
 def server_cpu() -> float:
@@ -114,42 +111,18 @@ def sql(database: str, statements: str) -> str:
 
 
 def parse_arguments() -> argparse.Namespace:
-    data = os.environ.get("QUADRAT_TEST_DATA")
-    parser = argparse.ArgumentParser("tests/benchmark/import", description="Times imports beside osm2pgsql.")
-    parser.add_argument(
-        "extract",
-        nargs="?",
-        type=Path,
-        default=Path(data, "osm/vancouver.osm.pbf") if data else None,
-        help="a sorted extract of a city (default: $QUADRAT_TEST_DATA/osm/vancouver.osm.pbf)",
-    )
+    parser = parser_for("import", "Times imports beside osm2pgsql.")
+    add_extract(parser, "a sorted extract of a city")
     parser.add_argument(
         "--copies",
-        type=lambda text: [int(number) for number in text.split(",")],
+        type=lambda text: [count(number) for number in text.split(",")],
         default=[3, 30],
         metavar="N,...",
         help="import this many copies side by side; 1 takes any extract as it is (default: 3,30)",
     )
-    parser.add_argument("--rounds", type=int, default=1, help="take the median of this many (default: 1)")
-    parser.add_argument("--binary", type=Path, help="measure this quadrat instead of making a release build")
-    options = parser.parse_args()
-
-    if options.extract is None:
-        parser.error("give an extract, or set QUADRAT_TEST_DATA")
-    for file in (options.extract, options.binary):
-        if file and not file.is_file():
-            parser.error(f"there is no file {file}")
-    if min(options.rounds, *options.copies) < 1:
-        parser.error("--rounds and --copies must be at least 1")
-    options.binary = options.binary and options.binary.resolve()
-    return options
+    parser.add_argument("--rounds", type=count, default=1, help="take the median of this many (default: 1)")
+    return parser.parse_args()
 
 
 if __name__ == "__main__":
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        main()
-    except (BenchmarkError, OSError) as error:
-        sys.exit(f"error: {error}")
-    except KeyboardInterrupt:
-        sys.exit(130)
+    run(main)

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from main import build
+from command import build
 from processes import BenchmarkError, output_of, progress
 
 CITY = "vancouver.osm.pbf"
