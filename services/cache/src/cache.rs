@@ -7,7 +7,9 @@ use futures_util::future::try_join_all;
 use parking_lot::RwLock;
 use quadrat_model::grid::{self, Cell};
 use quadrat_model::nearest::Search;
-use quadrat_model::{Feature, FeatureKey, Layer, Order, Page, Query, Selection, Source, TypeSet, Version};
+use quadrat_model::{
+    Feature, FeatureKey, Layer, Order, Page, Query, Selection, Source, TypeSet, Version, prefetch,
+};
 use quadrat_store::{Store, StoreError};
 use serde::{Deserialize, Serialize};
 
@@ -204,13 +206,16 @@ impl Cache {
 
     /// The whole of a hit's locking: shared, and only for the look-ups.
     fn all_resident(&self, layer: Layer, cells: &[Cell], types: &TypeSet) -> Option<Gathered> {
-        let mut parcels = Vec::with_capacity(cells.len());
+        let mut found = Vec::with_capacity(cells.len());
         let state = self.state.read();
         for cell in cells {
-            parcels.push(Arc::clone(
-                state.resident.get(layer, *cell).filter(|held| held.descriptor.covers(types))?,
-            ));
+            found.push(state.resident.get(layer, *cell).inspect(|parcel| prefetch::shared(parcel))?);
         }
+        found.iter().for_each(|parcel| prefetch::start_of(&parcel.entries[..]));
+        if !found.iter().all(|parcel| parcel.descriptor.covers(types)) {
+            return None;
+        }
+        let parcels = found.into_iter().cloned().collect();
         Some(Gathered::new(state.resident.version(layer.source()), CacheStatus::Hit, parcels))
     }
 

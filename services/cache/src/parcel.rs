@@ -28,7 +28,24 @@ pub(crate) struct Entry {
     pub(crate) surrounds_cell: bool,
 }
 
-pub(crate) fn rounded_out(bbox: &BBox) -> [f32; 4] {
+/// A box in the precision of entries' bounds.
+#[derive(Clone, Copy)]
+pub(crate) struct Window {
+    outer: [f32; 4],
+    /// Rounded inwards by more than bounds are rounded outwards. It may be inside out.
+    inner: [f32; 4],
+}
+
+impl Window {
+    pub(crate) fn new(bbox: &BBox) -> Self {
+        let up = |edge: f64| (edge as f32).next_up().next_up().next_up();
+        let down = |edge: f64| -up(-edge);
+        let inner = [up(bbox.west), up(bbox.south), down(bbox.east), down(bbox.north)];
+        Self { outer: rounded_out(bbox), inner }
+    }
+}
+
+fn rounded_out(bbox: &BBox) -> [f32; 4] {
     let (down, up) = (|edge: f64| (edge as f32).next_down(), |edge: f64| (edge as f32).next_up());
     [down(bbox.west), down(bbox.south), up(bbox.east), up(bbox.north)]
 }
@@ -50,31 +67,33 @@ impl Entry {
         BBox::new(west, south, east, north)
     }
 
-    /// Whether its bounds meet a box that was rounded as they are.
-    pub(crate) fn may_meet(&self, [west, south, east, north]: [f32; 4]) -> bool {
+    /// False if it surely does not meet the window.
+    pub(crate) fn may_meet(&self, window: &Window) -> bool {
+        self.overlaps(window.outer)
+    }
+
+    /// Whether its bounds alone show that it meets the window. They do if they stick out on one side at
+    /// most, since the vertex that is farthest the other way is then inside.
+    pub(crate) fn surely_meets(&self, window: &Window) -> bool {
+        let ([west, south, east, north], inner) = (self.bounds, window.inner);
+        let sides_out = [west < inner[0], south < inner[1], east > inner[2], north > inner[3]];
+        (sides_out.into_iter().map(u8::from).sum::<u8>() <= 1) & self.overlaps(inner)
+    }
+
+    fn overlaps(&self, [west, south, east, north]: [f32; 4]) -> bool {
         (self.bounds[0] <= east)
             & (self.bounds[1] <= north)
             & (west <= self.bounds[2])
             & (south <= self.bounds[3])
     }
 
-    /// Whether its bounds alone show that it meets the box. They do if they stick out on one side at
-    /// most, since the vertex that is farthest the other way is then inside.
-    pub(crate) fn surely_meets(&self, bbox: &BBox) -> bool {
-        let BBox { west, south, east, north } = self.bounds();
-        let sides_out = [west < bbox.west, south < bbox.south, east > bbox.east, north > bbox.north];
-        // The true edges are within two steps of an `f32` of the rounded ones.
-        let inset = |edge: f64| edge.abs() * 2.0 * f64::from(f32::EPSILON) + f64::from(f32::MIN_POSITIVE);
-        let inner =
-            BBox::new(west + inset(west), south + inset(south), east - inset(east), north - inset(north));
-        (sides_out.into_iter().map(u8::from).sum::<u8>() <= 1) & bbox.intersects(&inner)
-    }
-
-    fn contact(&self, cell: &BBox) -> Contact {
-        match self.feature.geometry() {
-            _ if self.surely_meets(cell) => Contact::Meets,
-            Some(geometry) if cell.intersects(&self.bounds()) => geometry.contact(cell),
-            _ => Contact::Disjoint,
+    fn contact(&self, cell: &BBox, window: &Window) -> Contact {
+        if !self.may_meet(window) {
+            Contact::Disjoint
+        } else if self.surely_meets(window) {
+            Contact::Meets
+        } else {
+            self.feature.geometry().map_or(Contact::Disjoint, |geometry| geometry.contact(cell))
         }
     }
 }
@@ -83,8 +102,9 @@ impl Parcel {
     /// Picks a parcel's entries from `candidates`, which are in key order and include them all.
     pub(crate) fn cut(cell: Cell, descriptor: TypeSet, candidates: &[Entry]) -> Self {
         let bounds = cell.bounds();
+        let window = Window::new(&bounds);
         let entries = candidates.iter().filter_map(|entry| {
-            let contact = if cell == Cell::ROOT { Contact::Meets } else { entry.contact(&bounds) };
+            let contact = if cell == Cell::ROOT { Contact::Meets } else { entry.contact(&bounds, &window) };
             (contact != Contact::Disjoint && descriptor.matches(entry.feature.types()))
                 .then(|| Entry { surrounds_cell: contact == Contact::Surrounds, ..entry.clone() })
         });

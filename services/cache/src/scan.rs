@@ -1,80 +1,68 @@
 //! The scans that answer a query from parcels which between them are complete for it.
 
-use std::cmp::Ordering;
 use std::sync::Arc;
 
 use quadrat_model::nearest::Search;
-use quadrat_model::{Feature, FeatureKey, Region, Selection, TypeSet};
+use quadrat_model::{Feature, FeatureKey, Region, Selection, TypeSet, prefetch};
 
-use crate::parcel::{Entry, Parcel, rounded_out};
+use crate::parcel::{Entry, Parcel, Window};
 
-/// A feature whose bounds meet the region.
-struct Candidate<'a> {
-    rank: i64,
-    feature: &'a Arc<Feature>,
-    /// Its geometry is known to meet the region too.
-    is_certain: bool,
-}
-
-impl<'a> Candidate<'a> {
-    fn new(entry: &'a Entry, is_certain: bool) -> Self {
-        Self { rank: entry.rank, feature: &entry.feature, is_certain }
-    }
-
-    /// The order of keys, mostly without following the reference.
-    fn by_key(&self, other: &Self) -> Ordering {
-        self.rank.cmp(&other.rank).then_with(|| {
-            if Arc::ptr_eq(self.feature, other.feature) {
-                Ordering::Equal
-            } else {
-                self.feature.key().cmp(other.feature.key())
-            }
-        })
-    }
-}
+/// An entry whose bounds meet the region, with its rank at hand for sorting.
+type Candidate<'a> = (i64, &'a Entry);
 
 /// Every feature of the selection's region and types, once and in key order.
 pub(crate) fn candidates<'a>(selection: &Selection, parcels: &'a [Arc<Parcel>]) -> Vec<&'a Arc<Feature>> {
     let Selection { region, types, .. } = selection;
+    let Region::Boxes(boxes) = region else {
+        let entries = parcels.iter().flat_map(|parcel| parcel.entries.iter().filter(test_for(types, parcel)));
+        let all = in_key_order(entries.map(|entry| (entry.rank, entry)).collect());
+        return all.into_iter().map(|(_, entry)| &entry.feature).collect();
+    };
+    let windows: Vec<Window> = boxes.iter().map(Window::new).collect();
     let mut candidates: Vec<Candidate> = Vec::with_capacity(256);
     for parcel in parcels {
-        let is_wanted = test_for(types, parcel);
-        let Region::Boxes(boxes) = region else {
-            candidates
-                .extend(parcel.entries.iter().filter(is_wanted).map(|entry| Candidate::new(entry, true)));
-            continue;
-        };
-        for bbox in boxes.iter().filter(|bbox| bbox.intersects(&parcel.cell.bounds())) {
-            let outer = rounded_out(bbox);
+        let (is_wanted, cell) = (test_for(types, parcel), parcel.cell.bounds());
+        for (_, window) in boxes.iter().zip(&windows).filter(|(bbox, _)| bbox.intersects(&cell)) {
             for entries in parcel.entries.chunks(64) {
                 // Whether a box is near is a toss-up, so all are tested before the first branch.
                 let mut near = entries
                     .iter()
                     .rev()
-                    .fold(0_u64, |near, entry| near << 1 | u64::from(entry.may_meet(outer)));
+                    .fold(0_u64, |near, entry| near << 1 | u64::from(entry.may_meet(window)));
                 while near != 0 {
                     let entry = &entries[near.trailing_zeros() as usize];
                     near &= near - 1;
                     if is_wanted(&entry) {
-                        candidates
-                            .push(Candidate::new(entry, entry.surrounds_cell | entry.surely_meets(bbox)));
+                        prefetch::shared(&entry.feature);
+                        candidates.push((entry.rank, entry));
                     }
                 }
             }
         }
     }
-    match candidates.first().map(|candidate| candidate.feature.key()) {
-        Some(FeatureKey::Text(_)) => candidates.sort_unstable_by(Candidate::by_key),
-        _ => candidates.sort_unstable_by_key(|candidate| candidate.rank),
+    let is_certain = |entry: &Entry| entry.surrounds_cell | windows.iter().any(|it| entry.surely_meets(it));
+    let entries = in_key_order(candidates).into_iter().map(|(_, entry)| entry);
+    entries.filter(|entry| is_certain(entry) || region.meets(&entry.feature)).map(|it| &it.feature).collect()
+}
+
+/// Of the entries for one feature it keeps one, which surrounds its cell if any does.
+fn in_key_order(mut candidates: Vec<Candidate>) -> Vec<Candidate> {
+    // Only texts can differ and still have the same rank.
+    let has_texts = matches!(candidates.first().map(|it| it.1.feature.key()), Some(FeatureKey::Text(_)));
+    if has_texts {
+        candidates.sort_unstable_by_key(|(rank, entry)| (*rank, entry.feature.key()));
+    } else {
+        candidates.sort_unstable_by_key(|(rank, _)| *rank);
     }
     candidates.dedup_by(|repeat, first| {
-        let is_repeat = repeat.by_key(first).is_eq();
-        first.is_certain |= is_repeat & repeat.is_certain;
+        let is_repeat =
+            repeat.0 == first.0 && (!has_texts || repeat.1.feature.key() == first.1.feature.key());
+        if is_repeat & repeat.1.surrounds_cell {
+            *first = *repeat;
+        }
         is_repeat
     });
-    let matches =
-        candidates.into_iter().filter(|candidate| candidate.is_certain || region.meets(candidate.feature));
-    matches.map(|candidate| candidate.feature).collect()
+    candidates
 }
 
 /// Offers every feature of `types` in the parcels, and some `others`, if they have a geometry.
@@ -84,11 +72,14 @@ pub(crate) fn offer<'a>(
     parcels: &'a [Arc<Parcel>],
     others: impl Iterator<Item = &'a Arc<Feature>>,
 ) {
-    let entries = parcels.iter().flat_map(|parcel| parcel.entries.iter().filter(test_for(types, parcel)));
+    let mask = types.mask();
+    let entries = parcels.iter().flat_map(|parcel| &parcel.entries).filter(|entry| entry.mask.overlaps(mask));
     // Rounded as an entry's are, so that the search knows a repeat by its bounds.
     let others = others.map(|feature| (Entry::new(Arc::clone(feature)).bounds(), feature));
     let all = entries.map(|entry| (entry.bounds(), &entry.feature)).chain(others);
-    search.offer_all(all.filter(|(bounds, _)| !bounds.west.is_nan()));
+    let has_no_others = parcels.iter().all(|parcel| types.covers(&parcel.descriptor));
+    let to_check = if has_no_others { &TypeSet::All } else { types };
+    search.offer_all(to_check, all.filter(|(bounds, _)| !bounds.west.is_nan()));
 }
 
 /// Whether an entry of this parcel has one of `types`.

@@ -133,6 +133,17 @@ impl Region {
     }
 }
 
+/// A plain comparison, since `min` and `max` cost extra for the sake of NaN.
+#[inline]
+pub(crate) fn least(a: f64, b: f64) -> f64 {
+    if a < b { a } else { b }
+}
+
+#[inline]
+pub(crate) fn greatest(a: f64, b: f64) -> f64 {
+    if a > b { a } else { b }
+}
+
 pub(crate) fn wrap_longitude(degrees: f64) -> f64 {
     if degrees.abs() <= 180.0 { degrees } else { degrees - 360.0 * (degrees / 360.0).round() }
         .clamp(-180.0, 180.0)

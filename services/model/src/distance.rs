@@ -7,7 +7,7 @@ use std::f64::consts::PI;
 
 use geo::{Coord, Distance as _, Geodesic, Point};
 
-use crate::bbox::wrap_longitude;
+use crate::bbox::{greatest, least, wrap_longitude};
 use crate::geometry::{Part, Path};
 use crate::{BBox, Geometry, Region};
 
@@ -65,7 +65,7 @@ impl Origin {
 
     /// The distance to the nearest point of the geometry, which is 0 inside an area. There may be no
     /// answer if that is more than `horizon` metres, and there is none for an empty geometry.
-    pub fn distance_to(&self, geometry: &Geometry, horizon: f64) -> Option<Distance> {
+    pub(crate) fn distance_to(&self, geometry: &Geometry, horizon: f64) -> Option<Distance> {
         let mut least = f64::INFINITY;
         let mut has_area = false;
         for part in geometry.parts() {
@@ -85,12 +85,13 @@ impl Origin {
     }
 
     /// Metres that no point of the box is nearer than. Nearby it is about 1% short, and takes no trigonometry.
-    pub fn least_distance_to(&self, bbox: &BBox) -> f64 {
+    #[inline]
+    pub(crate) fn least_distance_to(&self, bbox: &BBox) -> f64 {
         let Coord { x, y } = self.at;
-        let latitudes = (bbox.south - y).max(y - bbox.north).max(0.0);
-        let direct = (bbox.west - x).max(x - bbox.east).max(0.0);
-        let longitudes = direct.min(360.0 - direct - (bbox.east - bbox.west)).max(0.0);
-        let farthest = (bbox.north - y).max(y - bbox.south).to_radians();
+        let latitudes = greatest(greatest(bbox.south - y, y - bbox.north), 0.0);
+        let direct = greatest(greatest(bbox.west - x, x - bbox.east), 0.0);
+        let longitudes = greatest(least(direct, 360.0 - direct - (bbox.east - bbox.west)), 0.0);
+        let farthest = greatest(bbox.north - y, y - bbox.south).to_radians();
         let least_cosine = if farthest < 0.01 {
             self.cos_latitude * (1.0 - farthest * farthest / 2.0) - self.sin_latitude.abs() * farthest
         } else {
@@ -98,10 +99,11 @@ impl Origin {
         };
         let haversine = |degrees: f64| {
             let half = degrees.to_radians() / 2.0;
-            if half < 0.1 { half - half * half * half / 6.0 } else { half.sin() }.powi(2)
+            if half < 0.1 { half - half * half * half * (1.0 / 6.0) } else { half.sin() }.powi(2)
         };
-        let sine =
-            (haversine(latitudes) + self.cos_latitude * least_cosine.max(0.0) * haversine(longitudes)).sqrt();
+        let sine = (haversine(latitudes)
+            + self.cos_latitude * greatest(least_cosine, 0.0) * haversine(longitudes))
+        .sqrt();
         2.0 * LEAST_RADIUS * if sine < 0.1 { sine } else { sine.min(1.0).asin() }
     }
 

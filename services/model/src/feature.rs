@@ -1,12 +1,20 @@
 //! A feature as it is cached and served: serialised once, when it is loaded.
 
 use std::borrow::Cow;
+use std::cell::Cell;
 
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::json::Json;
 use crate::{BBox, FeatureKey, Geometry};
+
+const LARGEST_DRAFT: usize = 32 << 10;
+
+thread_local! {
+    /// Where a feature's text is written before its length is known.
+    static DRAFT: Cell<String> = const { Cell::new(String::new()) };
+}
 
 /// A geometry and properties, with the GeoJSON text that responses copy.
 #[derive(Debug, PartialEq)]
@@ -40,8 +48,7 @@ impl Feature {
         geometry: Option<Geometry>,
         properties: impl FnOnce(&mut String),
     ) -> Self {
-        let mut text =
-            String::with_capacity(512 + geometry.as_ref().map_or(0, |shape| 2 * shape.stored().len()));
+        let mut text = DRAFT.take();
         text.push_str(r#"{"type":"Feature","id":"#);
         text.push_str(id.0);
         text.push_str(r#","geometry":"#);
@@ -53,15 +60,19 @@ impl Feature {
         let properties_at = text.len() as u32;
         properties(&mut text);
         text.push('}');
-        // A copy, because shrinking in place can leave the allocation at its larger size.
-        Self {
+        let feature = Self {
             key,
             geometry: geometry.map(Geometry::compacted),
             properties_at,
             tag_keys: 0,
             digest: xxh3_64(text.as_bytes()) as u32,
             geojson: text.as_str().into(),
+        };
+        if text.capacity() <= LARGEST_DRAFT {
+            text.clear();
+            DRAFT.set(text);
         }
+        feature
     }
 
     pub(crate) fn parts(&self) -> Parts<'_> {
@@ -139,9 +150,11 @@ impl Feature {
         if self.tag_keys & bit_of(key) == 0 {
             return None;
         }
-        // No string before them can hold this, since its quotes would be escaped.
-        let (_, tags) = self.properties().0.split_once(r#","tags":"#)?;
-        Json(tags).get(key)
+        // No string before them can hold their name, since its quotes would be escaped.
+        let (properties, name) = (self.properties().0, r#","tags":"#);
+        let is_tags = |at: &usize| properties[..*at].ends_with(name);
+        let start = properties.match_indices('{').map(|(at, _)| at).find(is_tags)?;
+        Json(&properties[start..]).get(key)
     }
 
     /// A hash of its text, from which ETags are made without reading the text again.

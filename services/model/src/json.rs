@@ -21,11 +21,17 @@ pub fn write_string(out: &mut String, text: &str) {
 
 /// Without a branch for each byte, so that it is done many bytes at a time.
 fn has_escapes(text: &str) -> bool {
-    text.bytes().fold(false, |found, byte| found | (byte < 0x20) | (byte == b'"') | (byte == b'\\'))
+    let is_special = |byte: &u8| (*byte < 0x20) | (*byte == b'"') | (*byte == b'\\');
+    let any_in = |bytes: &[u8; 8]| bytes.iter().fold(false, |found, byte| found | is_special(byte));
+    // The last eight overlap the others, which spares a loop over the odd ones.
+    match text.as_bytes().last_chunk() {
+        Some(last) => any_in(last) || text.as_bytes().as_chunks().0.iter().any(any_in),
+        None => text.as_bytes().iter().any(is_special),
+    }
 }
 
 /// Appends a string, or `null`.
-pub fn write_optional_string(out: &mut String, text: Option<&str>) {
+pub(crate) fn write_optional_string(out: &mut String, text: Option<&str>) {
     match text {
         Some(text) => write_string(out, text),
         None => out.push_str("null"),
@@ -34,6 +40,17 @@ pub fn write_optional_string(out: &mut String, text: Option<&str>) {
 
 /// Appends the shortest text that reads back as the same number, or `null` if it is not finite.
 pub fn write_number(out: &mut String, number: f64) {
+    // Coordinates and distances have seven decimals at most, and an integer is much quicker to write.
+    let steps = (number.abs() * 1e7 + 0.5) as i64;
+    if (10_000_000..1_000_000_000_000_000).contains(&steps) && steps as f64 / 1e7 == number.abs() {
+        let mut buffer = itoa::Buffer::new();
+        let digits = buffer.format(if number < 0.0 { -steps } else { steps });
+        let (whole, decimals) = digits.split_at(digits.len() - 7);
+        let zeros = decimals.bytes().rev().take_while(|digit| *digit == b'0').count();
+        out.push_str(whole);
+        out.push('.');
+        return out.push_str(&decimals[..7 - zeros.min(6)]);
+    }
     let mut buffer = ryu::Buffer::new();
     out.push_str(if number.is_finite() { buffer.format_finite(number) } else { "null" });
 }
@@ -200,6 +217,21 @@ mod tests {
             assert_eq!(Json(&text).get(name).and_then(Json::as_str).unwrap(), value);
         }
         assert_eq!(Json(&text).get("x"), None);
+    }
+
+    #[test]
+    fn numbers_of_few_decimals_are_spelled_as_serde_spells_them() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..100_000 {
+            let reach = 10_i64.pow(random.u32(0..18));
+            let number = random.i64(-reach..=reach) as f64 / 10_f64.powi(random.i32(0..10));
+            let mut out = String::new();
+            write_number(&mut out, number);
+            assert_eq!(out.parse(), Ok(number));
+            if (0.001..1e15).contains(&number.abs()) {
+                assert_eq!(out, serde_json::to_string(&number).unwrap());
+            }
+        }
     }
 
     #[test]

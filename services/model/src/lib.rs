@@ -11,6 +11,7 @@ pub mod grid;
 pub mod json;
 mod key;
 pub mod osm;
+pub mod prefetch;
 mod query;
 mod schema;
 mod timestamp;

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use chrono::{DateTime, NaiveDate, NaiveTime, SecondsFormat, SubsecRound, Utc};
+use chrono::{DateTime, Datelike, NaiveDate, NaiveTime, SecondsFormat, SubsecRound, Timelike, Utc};
 
 /// An instant in UTC, to the microsecond.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -42,6 +42,9 @@ impl Timestamp {
 
 impl From<DateTime<Utc>> for Timestamp {
     fn from(instant: DateTime<Utc>) -> Self {
+        if instant.timestamp_subsec_nanos() == 0 {
+            return Self(instant);
+        }
         // Going through a number folds a leap second into the next one, as PostgreSQL does.
         Self(DateTime::from_timestamp_micros(instant.timestamp_micros()).unwrap_or(instant.trunc_subsecs(6)))
     }
@@ -55,7 +58,19 @@ impl From<Timestamp> for DateTime<Utc> {
 
 impl fmt::Display for Timestamp {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        formatter.write_str(&self.0.to_rfc3339_opts(SecondsFormat::AutoSi, true))
+        let (day, time) = (self.0.naive_utc().date(), self.0.naive_utc().time());
+        if time.nanosecond() != 0 || !(0..=9999).contains(&day.year()) {
+            return formatter.write_str(&self.0.to_rfc3339_opts(SecondsFormat::AutoSi, true));
+        }
+        // Every imported feature has such a time, and this takes no allocation.
+        let (mut text, year) = (*b"0000-00-00T00:00:00Z", day.year().cast_unsigned());
+        let numbers =
+            [year / 100, year % 100, day.month(), day.day(), time.hour(), time.minute(), time.second()];
+        for (at, number) in [0, 2, 5, 8, 11, 14, 17].into_iter().zip(numbers) {
+            text[at] += (number / 10) as u8;
+            text[at + 1] += (number % 10) as u8;
+        }
+        formatter.write_str(str::from_utf8(&text).expect("digits are ASCII"))
     }
 }
 

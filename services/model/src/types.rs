@@ -53,7 +53,8 @@ impl Type {
     }
 
     fn covers(&self, name: &str) -> bool {
-        *self.0 == *name || *self.0 == *key_of(name)
+        name.strip_prefix(&*self.0)
+            .is_some_and(|rest| rest.is_empty() || rest.starts_with('.') && self.is_bare_key())
     }
 }
 

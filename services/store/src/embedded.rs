@@ -123,7 +123,10 @@ impl Store for EmbeddedStore {
         };
         loop {
             let found = self.find(query.selection.layer, [(&search.region(1), &query.selection.types)]);
-            search.offer_all(found.into_iter().filter_map(|feature| Some((feature.bounds()?, feature))));
+            search.offer_all(
+                &TypeSet::All,
+                found.into_iter().filter_map(|feature| Some((feature.bounds()?, feature))),
+            );
             if let Some(page) = search.conclude() {
                 return Ok(page);
             }

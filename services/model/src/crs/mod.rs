@@ -101,7 +101,7 @@ impl Crs {
     }
 
     /// The same points in CRS84, with more vertices where edges bend. None if some are off the map.
-    pub fn geometry_to_crs84(&self, geometry: &geo::Geometry) -> Option<geo::Geometry> {
+    pub(crate) fn geometry_to_crs84(&self, geometry: &geo::Geometry) -> Option<geo::Geometry> {
         let east_first = geometry.map_coords(|at| self.reorder(at));
         match &self.projection {
             Some(projection) => outline::trace(projection, &east_first),

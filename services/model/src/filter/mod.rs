@@ -87,12 +87,12 @@ impl Filter {
     }
 
     /// A region that every match intersects.
-    pub fn implied_region(&self) -> Region {
+    pub(crate) fn implied_region(&self) -> Region {
         implied::boxes(&self.condition).map_or(Region::Everywhere, Region::Boxes)
     }
 
     /// Types of which every match has one.
-    pub fn implied_types(&self) -> TypeSet {
+    pub(crate) fn implied_types(&self) -> TypeSet {
         if self.has_types { implied::types(&self.condition) } else { TypeSet::All }
     }
 

@@ -55,7 +55,14 @@ fn write_path(out: &mut String, path: Path) {
 
 fn write_position(out: &mut String, at: Coord) {
     // WKB spells an empty point as NaN, and GeoJSON as no numbers.
-    write_list(out, [at.x, at.y].into_iter().filter(|number| !number.is_nan()), write_number);
+    if at.x.is_nan() || at.y.is_nan() {
+        return out.push_str("[]");
+    }
+    out.push('[');
+    write_number(out, at.x);
+    out.push(',');
+    write_number(out, at.y);
+    out.push(']');
 }
 
 #[cfg(test)]

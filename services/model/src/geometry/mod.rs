@@ -15,6 +15,7 @@ pub use intersects::Contact;
 pub use wkb::{Part, Parts, Path, Rings};
 
 use crate::BBox;
+use crate::bbox::{greatest, least};
 
 /// Any two-dimensional simple-features geometry.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -28,7 +29,8 @@ pub struct InvalidWkb;
 impl Geometry {
     /// Checks and copies little-endian, two-dimensional WKB.
     pub fn from_wkb(bytes: &[u8]) -> Result<Self, InvalidWkb> {
-        Self::from_stored(bytes).filter(|_| bytes[0] == wkb::LITTLE_ENDIAN).ok_or(InvalidWkb)
+        let is_wkb = wkb::is_well_formed(bytes) && bytes[0] == wkb::LITTLE_ENDIAN;
+        is_wkb.then(|| Self::compact(bytes).unwrap_or_else(|| Self(bytes.into()))).ok_or(InvalidWkb)
     }
 
     /// Checks and copies what [`Geometry::stored`] gave.
@@ -43,7 +45,13 @@ impl Geometry {
 
     /// The same geometry in half the memory, if its coordinates allow that.
     pub(crate) fn compacted(self) -> Self {
-        wkb::convert(&self.0, wkb::COMPACT, identity).map_or(self, |compact| Self(compact[..].into()))
+        Self::compact(&self.0).unwrap_or(self)
+    }
+
+    fn compact(wkb: &[u8]) -> Option<Self> {
+        let compact = (wkb[0] != wkb::COMPACT).then(|| wkb::convert(wkb, wkb::COMPACT, identity))??;
+        // A copy, because shrinking in place can leave the allocation at its larger size.
+        Some(Self(compact[..].into()))
     }
 
     /// Packs a geometry of the `geo` crate.
@@ -89,9 +97,6 @@ impl Geometry {
     pub fn bounds(&self) -> Option<BBox> {
         let mut bounds = BBox::new(f64::INFINITY, f64::INFINITY, f64::NEG_INFINITY, f64::NEG_INFINITY);
         let mut take_in = |at: Coord| {
-            // Plain comparisons, since `min` and `max` cost extra for the sake of NaN.
-            let (least, greatest) =
-                (|a: f64, b: f64| if a < b { a } else { b }, |a: f64, b: f64| if a > b { a } else { b });
             let BBox { west, south, east, north } = bounds;
             bounds =
                 BBox::new(least(at.x, west), least(at.y, south), greatest(at.x, east), greatest(at.y, north));

@@ -232,7 +232,7 @@ mod tests {
     fn every_truncation_of_a_geometry_is_refused() {
         let whole = Geometry::from_geo(&wkt!(MULTIPOLYGON(((0. 0.,1. 0.,1. 1.,0. 0.)))).into());
         let wkb = &*whole.wkb();
-        assert_eq!(Geometry::from_wkb(wkb).unwrap(), whole);
+        assert_eq!(Geometry::from_wkb(wkb).unwrap().wkb(), wkb);
         for length in 0..wkb.len() {
             assert!(Geometry::from_wkb(&wkb[..length]).is_err(), "{length} bytes");
         }

@@ -1,5 +1,7 @@
 //! A tagged element with its geometry: what the importer makes and a store keeps.
 
+use std::fmt::Write;
+
 use geo::{Coord, InteriorPoint, LineString, MultiPolygon};
 
 use super::tags::is_poi_type;
@@ -85,7 +87,10 @@ pub fn feature(
     tags: &Tags<impl AsRef<str>>,
     geometry: Geometry,
 ) -> Feature {
-    Feature::new(FeatureKey::Number(id.key()), Json(&format!("\"{id}\"")), Some(geometry), |out| {
+    let mut digits = itoa::Buffer::new();
+    let (osm_type, number) = (id.osm_type().name(), digits.format(id.number()));
+    let quoted_id = ["\"", &osm_type[..1], number, "\""].concat();
+    Feature::new(FeatureKey::Number(id.key()), Json(&quoted_id), Some(geometry), |out| {
         out.push_str(r#"{"name":"#);
         json::write_optional_string(out, tags.get("name"));
         out.push_str(r#","category":"#);
@@ -93,11 +98,14 @@ pub fn feature(
         out.push_str(r#","types":"#);
         json::write_list(out, types.iter().map(AsRef::as_ref), json::write_string);
         out.push_str(r#","osm_type":"#);
-        json::write_string(out, id.osm_type().name());
+        json::write_string(out, osm_type);
         out.push_str(r#","osm_id":"#);
-        out.push_str(itoa::Buffer::new().format(id.number()));
+        out.push_str(number);
         out.push_str(r#","updated":"#);
-        json::write_optional_string(out, updated.map(|at| at.to_string()).as_deref());
+        match updated {
+            Some(at) => _ = write!(out, "\"{at}\""),
+            None => out.push_str("null"),
+        }
         out.push_str(r#","tags":"#);
         tags.write_json(out);
         out.push('}');

@@ -7,7 +7,7 @@ use std::collections::BinaryHeap;
 use std::sync::Arc;
 
 use crate::distance::HALF_ROUND_THE_EARTH;
-use crate::{BBox, Distance, Feature, FeatureKey, Origin, Page, Query, Region};
+use crate::{BBox, Distance, Feature, FeatureKey, Origin, Page, Query, Region, TypeSet, prefetch};
 
 /// The first circle, in metres. It still fits the finest parcels.
 const FIRST_RADIUS: f64 = 400.0;
@@ -46,7 +46,13 @@ impl<'a> Search<'a> {
     }
 
     fn round(query: &'a Query, near: &'a Near, radius: f64) -> Self {
-        Self { query, near, radius: radius.min(farthest(near)), leaders: BinaryHeap::new(), matched: 0 }
+        Self {
+            query,
+            near,
+            radius: radius.min(farthest(near)),
+            leaders: BinaryHeap::with_capacity(16),
+            matched: 0,
+        }
     }
 
     /// Where to look in this round. A circle is covered by `strips` boxes, or twice that across 180°.
@@ -85,12 +91,16 @@ impl<'a> Search<'a> {
         }
     }
 
-    /// Considers features of the selection's types, each with a box that holds it, in any order and
-    /// perhaps repeated. Those that cannot change the page are never looked at.
-    pub fn offer_all<'f>(&mut self, candidates: impl Iterator<Item = (BBox, &'f Arc<Feature>)>) {
+    /// Considers features, each with a box that holds it, in any order and perhaps repeated. Those that
+    /// cannot change the page are never looked at, and the rest count only if they have one of `types`.
+    pub fn offer_all<'f>(
+        &mut self,
+        types: &TypeSet,
+        candidates: impl Iterator<Item = (BBox, &'f Arc<Feature>)>,
+    ) {
         let (origin, selection) = (&self.near.origin, &self.query.selection);
-        let mut by_bound: Vec<(f64, &Arc<Feature>)> =
-            candidates.map(|(bounds, feature)| (origin.least_distance_to(&bounds), feature)).collect();
+        let mut by_bound: Vec<(f64, &Arc<Feature>)> = Vec::with_capacity(64);
+        candidates.for_each(|(bounds, feature)| by_bound.push((origin.least_distance_to(&bounds), feature)));
         let in_order = |a: &(f64, &Arc<Feature>), b: &(f64, &Arc<Feature>)| {
             a.0.total_cmp(&b.0).then_with(|| a.1.key().cmp(b.1.key()))
         };
@@ -102,13 +112,21 @@ impl<'a> Search<'a> {
                 rest.select_nth_unstable_by(batch, in_order);
             }
             let (nearest, farther) = rest.split_at_mut(batch.min(rest.len()));
+            nearest.iter().for_each(|(_, feature)| prefetch::shared(feature));
             nearest.sort_unstable_by(in_order);
+            for (_, feature) in &*nearest {
+                feature.geometry().inspect(|geometry| prefetch::start_of(geometry.stored()));
+            }
             for &(bound, feature) in &*nearest {
                 if bound > self.horizon() {
                     return;
                 }
                 let is_repeat = previous.replace(feature.key()) == Some(feature.key());
-                if !is_repeat && selection.region.meets(feature) && selection.passes_filters(feature) {
+                if !is_repeat
+                    && types.matches(feature.types())
+                    && selection.region.meets(feature)
+                    && selection.passes_filters(feature)
+                {
                     self.offer(feature);
                 }
             }

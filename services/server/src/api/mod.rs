@@ -1,5 +1,7 @@
 //! The public routes. A request goes one way: parse, ask the cache, write.
 
+mod buffers;
+mod compression;
 mod conformance;
 mod crs;
 mod discovery;
@@ -22,21 +24,15 @@ mod tile;
 mod tilesets;
 mod xml_schema;
 
-use std::convert::Infallible;
 use std::sync::Arc;
 
-use axum::Router;
-use axum::body::Body;
 use axum::extract::{Request, State};
 use axum::handler::Handler;
 use axum::http::{Method, StatusCode, Uri};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{MethodRouter, get};
-use futures_util::FutureExt;
-use tower::{Layer, Service, service_fn};
-use tower_http::CompressionLevel;
-use tower_http::compression::CompressionLayer;
-use tower_http::compression::predicate::SizeAbove;
+use axum::{Router, middleware};
+use tower::Service;
 
 pub(crate) use items::query_at;
 pub use links::PublicUrl;
@@ -51,21 +47,13 @@ use crate::node::Published;
 pub(crate) async fn answer(node: &Arc<Node>, routes: &Router, request: Request) -> Response {
     let collection =
         request.uri().path().strip_prefix("/collections/").and_then(|rest| rest.strip_suffix("/items"));
-    let Ok(response) = if request.method() == Method::GET && collection.is_some_and(|id| !id.contains('/')) {
-        let items = service_fn(|request| {
-            items::items(State(Arc::clone(node)), request)
-                .map(|page| Ok::<_, Infallible>(page.into_response()))
-        });
-        compression().layer(items).call(request).await.map(|response| response.map(Body::new))
-    } else {
-        routes.clone().call(request).await
-    };
-    response
-}
-
-fn compression() -> CompressionLayer<SizeAbove> {
-    // A response that fits one packet gains nothing from compression.
-    CompressionLayer::new().quality(CompressionLevel::Fastest).compress_when(SizeAbove::new(1024))
+    if request.method() != Method::GET || collection.is_none_or(|id| id.contains('/')) {
+        let Ok(response) = routes.clone().call(request).await;
+        return response;
+    }
+    let accepts_gzip = compression::is_accepted(request.headers());
+    let response = items::items(State(Arc::clone(node)), request).await.into_response();
+    if accepts_gzip { compression::gzip(response).await } else { response }
 }
 
 pub(crate) fn routes() -> Router<Arc<Node>> {
@@ -89,7 +77,7 @@ pub(crate) fn routes() -> Router<Arc<Node>> {
         .route("/tileMatrixSets", read_only(tilesets::matrix_sets))
         .route("/tileMatrixSets/WebMercatorQuad", read_only(tilesets::matrix_set))
         .merge(crate::pages::routes())
-        .layer(compression())
+        .layer(middleware::from_fn(compression::layer))
 }
 
 fn read_only<T: 'static>(handler: impl Handler<T, Arc<Node>>) -> MethodRouter<Arc<Node>> {

@@ -73,7 +73,7 @@ fn closeness(range: &str, media_type: &str, is_json: bool) -> Option<u8> {
     }
 }
 
-fn weight(parameters: &str) -> f32 {
+pub(super) fn weight(parameters: &str) -> f32 {
     let text = parameters
         .split(';')
         .find_map(|parameter| parameter.trim().strip_prefix(['q', 'Q'])?.strip_prefix('='));

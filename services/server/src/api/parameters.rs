@@ -48,7 +48,7 @@ impl<'a> Parameters<'a> {
         let mut pairs: Vec<Pair> = Vec::new();
         let query = uri.query().unwrap_or("");
         for raw in query.split('&') {
-            let Some((name, value)) = form_urlencoded::parse(raw.as_bytes()).next() else { continue };
+            let Some((name, value)) = decode(raw) else { continue };
             let value = filter_from_gdal(raw, query).unwrap_or(value);
             let is_tag = name.starts_with(TAG_PREFIX);
             if is_tag && pairs.len() >= MAX_WITH_TAGS {
@@ -74,9 +74,7 @@ impl<'a> Parameters<'a> {
 
     /// The parameters of a request that has been checked already.
     pub(super) fn unchecked(uri: &'a Uri) -> Self {
-        let pair = |raw: &'a str| {
-            form_urlencoded::parse(raw.as_bytes()).next().map(|(name, value)| Pair { name, value, raw })
-        };
+        let pair = |raw: &'a str| decode(raw).map(|(name, value)| Pair { name, value, raw });
         Self(uri.query().unwrap_or("").split('&').filter_map(pair).collect())
     }
 
@@ -105,6 +103,16 @@ impl<'a> Parameters<'a> {
             url.extend(utf8_percent_encode(pair, UNSAFE));
         }
         url
+    }
+}
+
+/// The name and the value, unless both are missing.
+fn decode(pair: &str) -> Option<(Cow<'_, str>, Cow<'_, str>)> {
+    // Without a branch for each byte, so that it is done many bytes at a time.
+    let has_escapes = pair.bytes().fold(false, |found, byte| found | (byte == b'%') | (byte == b'+'));
+    match pair.split_once('=') {
+        Some((name, value)) if !has_escapes => Some((name.into(), value.into())),
+        _ => form_urlencoded::parse(pair.as_bytes()).next(),
     }
 }
 

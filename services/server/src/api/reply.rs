@@ -34,12 +34,15 @@ pub(crate) fn tagged<B: Into<Body>>(
     body: impl FnOnce() -> B,
 ) -> Response {
     // Weak, because the compressed body has the same tag.
-    let etag = format!("W/\"{digest:016x}\"");
+    let mut etag = *b"W/\"0123456789abcdef\"";
+    for (place, digit) in etag[3..19].iter_mut().rev().enumerate() {
+        *digit = b"0123456789abcdef"[(digest >> (4 * place)) as usize % 16];
+    }
     let held = request.get_all(header::IF_NONE_MATCH).into_iter().filter_map(|value| value.to_str().ok());
     let is_held = held
         .flat_map(|list| list.split(','))
-        .map(str::trim)
-        .any(|tag| tag == "*" || tag == etag || *tag == etag[2..]);
+        .map(|tag| tag.trim().as_bytes())
+        .any(|tag| tag == b"*" || tag == etag || *tag == etag[2..]);
     let mut response = if is_held {
         shared_with_any_origin(StatusCode::NOT_MODIFIED, Body::empty())
     } else {
@@ -47,7 +50,8 @@ pub(crate) fn tagged<B: Into<Body>>(
     };
     let headers = response.headers_mut();
     headers.insert(header::CONTENT_TYPE, HeaderValue::from_static(media_type));
-    headers.insert(header::ETAG, HeaderValue::try_from(etag).expect("hexadecimal digits are a valid header"));
+    headers
+        .insert(header::ETAG, HeaderValue::from_bytes(&etag).expect("hexadecimal digits are a valid header"));
     headers.insert(header::VARY, const { HeaderValue::from_static("Accept, Accept-Encoding") });
     response
 }
@@ -114,7 +118,7 @@ pub(super) fn shared_with_any_origin(status: StatusCode, body: Body) -> Response
     *response.status_mut() = status;
     let headers = response.headers_mut();
     headers.reserve(10);
-    headers.insert(header::ACCESS_CONTROL_ALLOW_ORIGIN, HeaderValue::from_static("*"));
+    headers.insert(header::ACCESS_CONTROL_ALLOW_ORIGIN, const { HeaderValue::from_static("*") });
     let exposed = const { HeaderValue::from_static("Cache-Status, Content-Crs, ETag, Link, Retry-After") };
     headers.insert(header::ACCESS_CONTROL_EXPOSE_HEADERS, exposed);
     response

@@ -110,8 +110,7 @@ pub(super) async fn holding(response: Response, share: Option<Pass>) -> Response
 
 /// Other requests get a turn between chunks, which may each have to be compressed too.
 fn chunked(chunks: impl Iterator<Item = Bytes> + Send + 'static) -> Body {
-    // The compression layer asks once more after the end.
-    Body::from_stream(stream::iter(chunks.fuse()).then(|chunk| async {
+    Body::from_stream(stream::iter(chunks).then(|chunk| async {
         yield_now().await;
         Ok::<_, Infallible>(chunk)
     }))

@@ -2,7 +2,7 @@
 
 use chrono::{DateTime, Utc};
 use quadrat_model::osm::TYPE_KEYS;
-use quadrat_model::{FeatureKey, Geometry, Kind, Property, Type, TypeSet, Value};
+use quadrat_model::{BBox, FeatureKey, Geometry, Kind, Property, Type, TypeSet, Value};
 use sqlx::postgres::PgArguments;
 use sqlx::{Arguments, AssertSqlSafe, Encode, Postgres};
 
@@ -39,6 +39,10 @@ impl Bound {
 
     pub(super) fn geometry(&mut self, geometry: &Geometry) -> String {
         format!("ST_GeomFromWKB({}, 4326)", self.value(&*geometry.wkb()))
+    }
+
+    pub(super) fn envelope(&mut self, bbox: &BBox) -> String {
+        format!("ST_MakeEnvelope({}, 4326)", bbox.to_array().map(|edge| self.value(edge)).join(", "))
     }
 
     /// Text compares by code point, whatever the database's collation.

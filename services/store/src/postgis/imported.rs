@@ -1,12 +1,13 @@
 //! The imported layers as relations, and their rows as features.
 
 use std::borrow::Cow;
-use std::collections::BTreeMap;
+use std::fmt;
 
 use chrono::{DateTime, Utc};
 use quadrat_model::osm::{self, OsmId, Tags, TypeRule};
 use quadrat_model::{Feature, Geometry, Timestamp};
-use serde::Deserialize;
+use serde::de::{MapAccess, Visitor};
+use serde::{Deserialize, Deserializer};
 use sqlx::Row;
 use sqlx::postgres::PgRow;
 
@@ -41,17 +42,36 @@ pub(super) fn source(layer: &str, rules: &[TypeRule], bound: &mut Bound) -> Stri
 }
 
 /// Borrows from the row unless it has escapes.
-#[derive(Deserialize, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Deserialize)]
 struct Text<'a>(#[serde(borrow)] Cow<'a, str>);
 
+/// Reads an object's members in the order that they come.
+struct Pairs;
+
+impl<'a> Visitor<'a> for Pairs {
+    type Value = Vec<(Cow<'a, str>, Cow<'a, str>)>;
+
+    fn expecting(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.write_str("an object of texts")
+    }
+
+    fn visit_map<M: MapAccess<'a>>(self, mut members: M) -> Result<Self::Value, M::Error> {
+        let mut pairs = Vec::with_capacity(16);
+        while let Some((Text(key), Text(value))) = members.next_entry()? {
+            pairs.push((key, value));
+        }
+        Ok(pairs)
+    }
+}
+
+/// The columns' types are the schema's, so they are not checked again for each row.
 pub(super) fn feature(row: &PgRow) -> sqlx::Result<Option<Feature>> {
-    let Some(key) = row.try_get(0)? else { return Ok(None) };
+    let Some(key) = row.try_get_unchecked(0)? else { return Ok(None) };
     let id = OsmId::from_key(key).ok_or_else(|| damaged(key, "the key is no OSM id"))?;
-    let updated = row.try_get::<Option<DateTime<Utc>>, _>(1)?.map(Timestamp::from);
-    let types: Vec<String> = row.try_get(2)?;
-    let tags: BTreeMap<Text, Text> =
-        serde_json::from_str(row.try_get(3)?).map_err(|error| damaged(key, error))?;
-    let tags = Tags::new(tags.into_iter().map(|(key, value)| (key.0, value.0)).collect());
-    let geometry = Geometry::from_wkb(row.try_get(4)?).map_err(|error| damaged(key, error))?;
+    let updated = row.try_get_unchecked::<Option<DateTime<Utc>>, _>(1)?.map(Timestamp::from);
+    let types: Vec<String> = row.try_get_unchecked(2)?;
+    let pairs = serde_json::Deserializer::from_str(row.try_get_unchecked(3)?).deserialize_map(Pairs);
+    let tags = Tags::new(pairs.map_err(|error| damaged(key, error))?);
+    let geometry = Geometry::from_wkb(row.try_get_unchecked(4)?).map_err(|error| damaged(key, error))?;
     Ok(Some(osm::feature(id, updated, &types, &tags, geometry)))
 }

@@ -24,6 +24,11 @@ impl<'a> Intake<'a> {
         Self { large_reads, pass: None, bytes: 0 }
     }
 
+    /// Starts again, once the features have been dropped.
+    pub(super) fn release(&mut self) {
+        *self = Self::new(self.large_reads);
+    }
+
     /// While a read waits here, the rest of its rows wait in PostgreSQL.
     pub(super) async fn count(&mut self, feature: &Feature) -> Result<(), Stop> {
         self.bytes += feature.footprint();

@@ -168,8 +168,10 @@ impl Store for PostgisStore {
     }
 
     async fn load(&self, load: &Load) -> Result<Loaded, StoreError> {
-        self.read(load.layer, |lent, it| Box::pin(read::load(&mut lent.connection, self.intake(), it, load)))
-            .await
+        self.read(load.layer, |lent, it| {
+            Box::pin(async move { read::load(&mut lent.connection, &mut self.intake(), it, load).await })
+        })
+        .await
     }
 
     async fn page(&self, query: &Query) -> Result<Page, StoreError> {

@@ -5,7 +5,10 @@ use std::sync::Arc;
 use chrono::{DateTime, Utc};
 use futures_util::TryStreamExt;
 use quadrat_model::nearest::{Near, Search};
-use quadrat_model::{BBox, Collection, Feature, FeatureKey, Order, Page, Query, Summary, Timestamp, Version};
+use quadrat_model::{
+    BBox, Collection, Feature, FeatureKey, Order, Page, Query, Selection, SortKey, Summary, Timestamp,
+    Version,
+};
 use sqlx::{PgConnection, Row};
 
 use super::intake::{Intake, Stop};
@@ -13,22 +16,26 @@ use super::relation::Relation;
 use super::statement;
 use crate::{Load, Loaded};
 
+/// Fewer features than this are read in less time than a statement for one page of them is planned.
+const LEAST_WORTH_PLANNING: usize = 128;
+
 pub(super) async fn load(
     connection: &mut PgConnection,
-    mut intake: Intake<'_>,
+    intake: &mut Intake<'_>,
     relation: Relation<'_>,
     load: &Load,
 ) -> Result<Loaded, Stop> {
     let mut rows = statement::load(relation, load).fetch(&mut *connection);
     let (mut version, mut features) = (Version::default(), Vec::new());
     while let Some(row) = rows.try_next().await? {
-        version = Version(row.try_get(row.len() - 2)?);
+        version = Version(row.try_get_unchecked(row.len() - 2)?);
         if let Some(feature) = relation.feature(&row)? {
             intake.count(&feature).await?;
             features.push(feature);
         }
-        if row.try_get(row.len() - 1)? || intake.bytes > load.most_bytes {
-            drop((features, intake));
+        if row.try_get_unchecked(row.len() - 1)? || intake.bytes > load.most_bytes {
+            drop(features);
+            intake.release();
             // A statement whose rows are left unread keeps its locks while the connection is idle.
             while rows.try_next().await?.is_some() {}
             return Ok(Loaded { version, features: None });
@@ -47,6 +54,13 @@ pub(super) async fn page(
         Order::By(keys) => keys,
         Order::Nearest(near) => return nearest(connection, intake, relation, query, near).await,
     };
+    if let Some(load) = load_for(relation, query, keys)
+        && let Some(mut features) = self::load(connection, &mut intake, relation, &load).await?.features
+    {
+        features.retain(|feature| query.selection.region.meets(feature));
+        features.sort_unstable_by(|a, b| a.key().cmp(b.key()));
+        return Ok(query.answer(keys, features.iter()));
+    }
     let mut rows = statement::page(relation, query, keys).fetch(&mut *connection);
     let (mut matched, mut features) = (None, Vec::new());
     while let Some(row) = rows.try_next().await? {
@@ -57,6 +71,20 @@ pub(super) async fn page(
         }
     }
     Ok(query.page(features, Vec::new(), matched))
+}
+
+/// A page of a small box is quickest made here, from all that is in it, unless that is much more than the page.
+fn load_for(relation: Relation, query: &Query, keys: &[SortKey]) -> Option<Load> {
+    let Selection { layer, region, types, filters } = &query.selection;
+    relation.small_boxes(region).filter(|_| filters.is_empty() && keys.is_empty())?;
+    Some(Load {
+        layer: *layer,
+        wants: vec![(region.clone(), types.clone())],
+        held: Vec::new(),
+        // Few different numbers, since each makes another statement to keep.
+        most_features: query.limit.max(LEAST_WORTH_PLANNING).next_power_of_two(),
+        most_bytes: usize::MAX,
+    })
 }
 
 async fn nearest(

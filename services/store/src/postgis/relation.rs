@@ -8,13 +8,16 @@
 use std::sync::Arc;
 
 use quadrat_model::osm::TypeRule;
-use quadrat_model::{Feature, Filter, Geometry, Region};
+use quadrat_model::{BBox, Feature, Filter, Geometry, Region};
 use sqlx::postgres::PgRow;
 
 use super::bound::{Bound, any_of};
 use super::database::sql_state;
 use super::table::Table;
 use super::{imported, log};
+
+/// About two kilometres.
+const SMALL_DEGREES: f64 = 0.02;
 
 #[derive(Clone, Copy)]
 pub(super) enum Relation<'a> {
@@ -69,6 +72,13 @@ impl Relation<'_> {
             Self::Imported { .. } => log::version_of(&bound.value(log::IMPORTS)),
             Self::Table { table, .. } => table.freshness.version(bound),
         }
+    }
+
+    /// The region's boxes, if they are so small that the spatial index is the best way in whatever else is asked.
+    pub(super) fn small_boxes(self, region: &Region) -> Option<&[BBox]> {
+        let (Self::Imported { .. }, Region::Boxes(boxes)) = (self, region) else { return None };
+        let is_small = |bbox: &BBox| (bbox.east - bbox.west).max(bbox.north - bbox.south) <= SMALL_DEGREES;
+        boxes.iter().all(is_small).then_some(boxes)
     }
 
     /// True for whatever intersects the region, and for what else an index cannot tell from that.

@@ -16,7 +16,16 @@ pub(super) fn load(relation: Relation, load: &Load) -> Statement {
     let mut bound = Bound::default();
     let (source, version) = (relation.source(&mut bound), relation.version(&mut bound));
     let wanted = any_of(load.wants.iter().map(|(region, types)| {
-        format!("{} AND {}", relation.may_meet(region, &mut bound), bound.has_type(types))
+        let has_type = bound.has_type(types);
+        match relation.small_boxes(region) {
+            // Planning takes as long as reading these. With the boxes in subqueries and the types out of
+            // their index's reach, every plan is the same, and PostgreSQL keeps one.
+            Some(boxes) => {
+                let overlaps = |bbox| format!("extent && (SELECT {})", bound.envelope(bbox));
+                format!("{} AND ({has_type}) IS TRUE", any_of(boxes.iter().map(overlaps)))
+            }
+            None => format!("{} AND {has_type}", relation.may_meet(region, &mut bound)),
+        }
     }));
     let (mut numbers, mut texts) = (Vec::new(), Vec::new());
     for key in &load.held {

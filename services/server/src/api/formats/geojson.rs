@@ -1,28 +1,37 @@
 //! GeoJSON and its sequences (RFC 8142). Whatever a view leaves as it is, is copied from the feature's text.
 
 use quadrat_model::json::{write_list, write_number, write_string};
+use quadrat_model::prefetch;
 
 use super::view::for_each_cell;
 use super::{Row, View};
+use crate::api::buffers::Buffer;
 
 /// Enough for `,"distance":20003931.459`.
 const DISTANCE_BYTES: usize = 24;
+
+/// How many features are on their way from memory while one is copied.
+const AHEAD: usize = 3;
 
 /// A FeatureCollection, given its text up to the value of `features`.
 pub(in crate::api) fn collection<'a>(
     view: &View,
     head: &str,
     rows: impl Iterator<Item = Row<'a>> + Clone,
-) -> String {
-    let mut body = String::with_capacity(head.len() + rows.clone().map(room_for).sum::<usize>() + 3);
+) -> Buffer {
+    let mut buffer = Buffer::with_capacity(head.len() + rows.clone().map(room_for).sum::<usize>() + 3);
+    let body = &mut buffer.0;
     body.push_str(head);
+    let mut ahead = rows.clone().map(|(feature, _)| prefetch::start_of(feature.geojson()));
+    ahead.by_ref().take(AHEAD).for_each(drop);
+    let rows = rows.inspect(|_| _ = ahead.next());
     if is_as_stored(view) {
-        write_list(&mut body, rows, copy_feature);
+        write_list(body, rows, copy_feature);
     } else {
-        write_list(&mut body, rows, |body, row| write_feature(body, view, row));
+        write_list(body, rows, |body, row| write_feature(body, view, row));
     }
     body.push('}');
-    body
+    buffer
 }
 
 pub(super) fn sequence(view: &View, rows: &[Row]) -> Vec<u8> {
