@@ -76,7 +76,7 @@ impl Cache {
     pub async fn page_from<F>(
         &self,
         query: &Query,
-        gather: impl Fn(Vec<Cell>) -> F,
+        mut gather: impl FnMut(Vec<Cell>) -> F,
     ) -> Result<(Page, CacheStatus), StoreError>
     where
         F: Future<Output = Result<Option<Gathered>, StoreError>>,

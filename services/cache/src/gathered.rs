@@ -87,7 +87,8 @@ impl Gathered {
         }
     }
 
-    pub(crate) fn answer(self, query: &Query, keys: &[SortKey]) -> Page {
+    /// The page of a query that is ordered by `keys`.
+    pub fn answer(self, query: &Query, keys: &[SortKey]) -> Page {
         if self.excerpts.is_empty() {
             return query.answer(keys, scan::candidates(&query.selection, &self.parcels).into_iter());
         }

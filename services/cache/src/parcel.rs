@@ -119,3 +119,31 @@ impl Parcel {
         Self { cell: self.cell, descriptor: self.descriptor.union(&other.descriptor), entries }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use quadrat_model::json::Json;
+    use quadrat_model::{FeatureKey, Geometry};
+
+    use super::*;
+
+    #[test]
+    fn rounded_bounds_never_decide_against_the_geometry() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut decided = [0, 0];
+        for origin in [-123.0, -1e-6, 49.0, 179.999].repeat(10_000) {
+            // A few steps of an `f32` at the greater ones.
+            let mut at = || geo::coord! { x: origin + random.f64() * 1e-4, y: 49.0 + random.f64() * 5e-5 };
+            let line = Geometry::from_geo(&geo::LineString(vec![at(), at()]).into());
+            let bbox = BBox::at(at()).union(BBox::at(at()));
+            let feature =
+                Feature::new(FeatureKey::Number(1), Json("1"), Some(line), |out| out.push_str("{}"));
+            let (meets, window) = (feature.intersects(&bbox), Window::new(&bbox));
+            let entry = Entry::new(Arc::new(feature));
+            assert!(if meets { entry.may_meet(&window) } else { !entry.surely_meets(&window) }, "{bbox:?}");
+            decided[0] += usize::from(entry.surely_meets(&window));
+            decided[1] += usize::from(!entry.may_meet(&window));
+        }
+        assert!(decided.iter().all(|count| *count > 20), "{decided:?}");
+    }
+}

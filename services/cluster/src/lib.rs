@@ -9,7 +9,7 @@ mod network;
 pub mod placement;
 mod protocol;
 
-pub use cluster::Cluster;
+pub use cluster::{Cluster, Plan};
 pub use network::{Network, Request, Response};
 pub use protocol::{Answered, Member, NodeId, Protocol, Settings, Status};
 

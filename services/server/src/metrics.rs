@@ -42,6 +42,7 @@ pub(crate) fn register(node: &Node, registry: &mut Registry) {
 
     for (name, help, count) in [
         ("cache_evictions", "Parcels dropped to fit the budget", cache.evictions()),
+        ("relayed", "Responses that the owner of all their parcels wrote", read(&traffic.relayed)),
         ("zone_changes", "Changes of the placement that this node has seen", read(&node.zone_changes)),
         ("connections_refused", "Connections beyond the limit", read(&traffic.refused_connections)),
         ("connections_cut", "Connections closed for being too slow", read(&traffic.slow_connections)),

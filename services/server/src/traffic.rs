@@ -25,6 +25,8 @@ pub(crate) struct Traffic {
     pub(crate) responses: [AtomicU64; 600],
     pub(crate) latencies: [AtomicU64; LATENCY_BOUNDS.len() + 1],
     pub(crate) microseconds: AtomicU64,
+    /// Responses that a peer wrote.
+    pub(crate) relayed: AtomicU64,
     pub(crate) open_connections: AtomicU64,
     pub(crate) refused_connections: AtomicU64,
     pub(crate) slow_connections: AtomicU64,
@@ -39,6 +41,7 @@ impl Traffic {
             responses: std::array::from_fn(|_| AtomicU64::new(0)),
             latencies: Default::default(),
             microseconds: AtomicU64::new(0),
+            relayed: AtomicU64::new(0),
             open_connections: AtomicU64::new(0),
             refused_connections: AtomicU64::new(0),
             slow_connections: AtomicU64::new(0),

@@ -4,6 +4,7 @@ mod agreement;
 mod faults;
 mod handover;
 mod operating;
+mod relaying;
 mod sharing;
 mod town;
 mod trust;

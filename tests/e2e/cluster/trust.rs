@@ -60,6 +60,8 @@ fn peer_routes_are_on_the_internal_port_only_and_need_the_secret() {
         assert_eq!(node.request("POST", &internal, &[]).status, 401, "{path}");
         assert_eq!(node.request("POST", &internal, &[("authorization", &wrong)]).status, 401, "{path}");
     }
+    let relayed = format!("{}/collections/pois/items", node.internal_url);
+    assert_eq!(node.request("GET", &relayed, &[("quadrat-version", "0")]).status, 401);
     assert_eq!(["/cluster", "/metrics"].map(|path| node.get(path).status), [404, 404]);
 
     let retire = ["cluster", "retire", &node.internal_url];

@@ -8,8 +8,10 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 use parking_lot::Mutex;
+pub use plan::Plan;
 use quadrat_cache::{Cache, CacheStatus};
-use quadrat_model::{Page, Query};
+use quadrat_model::grid::{self, Cell};
+use quadrat_model::{Order, Page, Query, Version};
 use quadrat_store::StoreError;
 
 use crate::copies::Copies;
@@ -62,7 +64,44 @@ impl Cluster {
         query: &Query,
         question: &(dyn Fn() -> String + Sync),
     ) -> Result<(Page, CacheStatus), StoreError> {
-        self.cache.page_from(query, |cells| self.gather(query, question, cells.len(), cells, 0)).await
+        self.page_by(None, query, question).await
+    }
+
+    /// The plan of a query that needs only one. A search for the nearest makes one for each round.
+    pub fn plan_ahead(&self, query: &Query) -> Option<Plan> {
+        (matches!(query.order, Order::By(_)) && !self.state.lock().protocol.is_alone()).then(|| {
+            let cells = grid::cover(&query.selection.region);
+            self.plan(&query.selection, cells.len(), cells, 0)
+        })
+    }
+
+    /// [`Cluster::page`], by any plan that was made ahead. Planning counts as demand, so it is not repeated.
+    pub async fn page_by(
+        &self,
+        mut plan: Option<Plan>,
+        query: &Query,
+        question: &(dyn Fn() -> String + Sync),
+    ) -> Result<(Page, CacheStatus), StoreError> {
+        let gather = |cells: Vec<Cell>| {
+            let plan = plan.take().unwrap_or_else(|| self.plan(&query.selection, cells.len(), cells, 0));
+            self.gather(query, question, plan)
+        };
+        self.cache.page_from(query, gather).await
+    }
+
+    /// The page for a peer whose plan has this node as its sole one, unless parcels of `version` cannot give it.
+    pub async fn page_for_peer(
+        &self,
+        version: Version,
+        query: &Query,
+        question: &(dyn Fn() -> String + Sync),
+    ) -> Option<(Page, CacheStatus)> {
+        let Order::By(keys) = &query.order else { return None };
+        let cells = grid::cover(&query.selection.region);
+        let plan = self.plan(&query.selection, cells.len(), cells, 1);
+        let gathered = self.gather(query, question, plan).await.ok()?.filter(|it| it.version() == version)?;
+        let status = gathered.status();
+        Some((gathered.answer(query, keys), status))
     }
 
     /// Does what a peer asks. `read` turns a question back into its query.
@@ -70,7 +109,8 @@ impl Cluster {
         match request {
             Request::Part { question, version, cells, whole, hops } => {
                 let Some(query) = read(&question) else { return Response::Failed };
-                match self.gather(&query, &|| question.clone(), whole, cells, hops.saturating_add(1)).await {
+                let plan = self.plan(&query.selection, whole, cells, hops.saturating_add(1));
+                match self.gather(&query, &|| question.clone(), plan).await {
                     Ok(Some(gathered)) if gathered.version() == version => {
                         let status = gathered.status();
                         Response::Excerpt(gathered.excerpt(&query), status)

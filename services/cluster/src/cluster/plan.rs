@@ -18,7 +18,11 @@ const MOST_HOPS: u8 = 2;
 /// A peer that failed is left alone this long, so that only some requests wait for a frozen one.
 const SHUN_FOR: Duration = Duration::from_secs(2);
 
-struct Plan {
+/// Where each of a query's parcels is to come from.
+pub struct Plan {
+    /// How many cells the query has, of which these may be some.
+    whole: usize,
+    hops: u8,
     /// In order.
     here: Vec<Cell>,
     /// Those of them that are served from copies.
@@ -30,19 +34,26 @@ struct Plan {
     listed: ByPeer<Cell>,
 }
 
+impl Plan {
+    /// The node that is to serve all of it, and its URL, if that is a peer.
+    pub fn sole_peer(&self) -> Option<(NodeId, &str)> {
+        match &self.elsewhere.0[..] {
+            [(node, url, _)] if self.here.is_empty() => Some((*node, url)),
+            _ => None,
+        }
+    }
+}
+
 impl Cluster {
-    /// The features under `cells`, all of one version, or nothing if the store has to answer.
-    /// They are some of the query's `whole` cells.
+    /// The features under the plan's cells, all of one version, or nothing if the store has to answer.
     pub(super) async fn gather(
         &self,
         query: &Query,
         question: &(dyn Fn() -> String + Sync),
-        whole: usize,
-        cells: Vec<Cell>,
-        hops: u8,
+        plan: Plan,
     ) -> Result<Option<Gathered>, StoreError> {
         let selection = &query.selection;
-        let Plan { here, copied, elsewhere, lent, listed } = self.plan(selection, cells, hops);
+        let Plan { whole, hops, here, copied, elsewhere, lent, listed } = plan;
         if elsewhere.0.is_empty() && lent.0.is_empty() && listed.0.is_empty() {
             return self.gather_here(selection, &here, &copied, whole).await;
         }
@@ -78,9 +89,11 @@ impl Cluster {
         .await
     }
 
-    fn plan(&self, selection: &Selection, cells: Vec<Cell>, hops: u8) -> Plan {
+    pub(super) fn plan(&self, selection: &Selection, whole: usize, cells: Vec<Cell>, hops: u8) -> Plan {
         let Selection { layer, types, .. } = selection;
         let mut plan = Plan {
+            whole,
+            hops,
             here: Vec::new(),
             copied: Vec::new(),
             elsewhere: ByPeer::new(),
@@ -160,10 +173,15 @@ impl Cluster {
     pub(super) async fn call(&self, node: NodeId, url: &str, request: Request) -> Option<Response> {
         let response = self.network.call(url, request).await;
         if response.is_none() {
-            let (now, shunned) = (self.network.now(), &mut self.state.lock().shunned);
-            shunned.retain(|_, until| now < *until);
-            shunned.insert(node, now + SHUN_FOR);
+            self.shun(node);
         }
         response
+    }
+
+    /// Leaves a peer that has failed to answer out of plans for a while.
+    pub fn shun(&self, node: NodeId) {
+        let (now, shunned) = (self.network.now(), &mut self.state.lock().shunned);
+        shunned.retain(|_, until| now < *until);
+        shunned.insert(node, now + SHUN_FOR);
     }
 }

@@ -7,7 +7,8 @@ use std::time::Instant;
 use axum::http::{HeaderValue, StatusCode, Uri};
 use axum::response::Response;
 use quadrat_cache::CacheStatus;
-use quadrat_model::{Layer, Order, Page, Query};
+use quadrat_cluster::Plan;
+use quadrat_model::{Layer, Order, Page, Query, Version};
 use quadrat_store::{Pass, StoreError};
 use tokio::task::block_in_place;
 
@@ -35,18 +36,23 @@ pub(super) enum Freshness {
 }
 
 /// `copies` is how many times its features' size a large page takes while it is written.
-pub(super) async fn page(node: &Node, query: &Query, uri: &Uri, copies: usize) -> Result<Found, Problem> {
+pub(super) async fn page(
+    node: &Node,
+    mut plan: Option<Plan>,
+    query: &Query,
+    uri: &Uri,
+    copies: usize,
+) -> Result<Found, Problem> {
     let (asked, question) = (Instant::now(), || uri.to_string());
-    let is_sorted = matches!(&query.order, Order::By(keys) if !keys.is_empty());
-    let is_long = !query.selection.filters.is_empty() && uri.query().map_or(0, str::len) > SHORT_QUERY;
+    let is_slow = is_sorted(query) || !query.selection.filters.is_empty() && is_long(uri);
     let mut share = None;
     loop {
-        let (page, status) = if is_sorted || is_long {
-            Box::pin(aside(node, node.cluster.page(query, &question))).await?
+        let (page, status) = if is_slow {
+            Box::pin(aside(node, node.cluster.page_by(plan.take(), query, &question))).await?
         } else {
-            node.cluster.page(query, &question).await?
+            node.cluster.page_by(plan.take(), query, &question).await?
         };
-        let bytes: usize = page.features.iter().map(|feature| feature.footprint()).sum();
+        let bytes = footprint(&page);
         if bytes > LARGE_BYTES && share.is_none() {
             let wanted = (copies * bytes) >> 10;
             share = node.large_pages.try_enter(wanted);
@@ -61,6 +67,34 @@ pub(super) async fn page(node: &Node, query: &Query, uri: &Uri, copies: usize) -
         node.answers.count(asked, status);
         return Ok(Found { page, status, freshness, share });
     }
+}
+
+/// Whether a peer may be asked to write the whole response.
+pub(super) fn may_relay(query: &Query, uri: &Uri) -> bool {
+    !is_sorted(query) && !is_long(uri)
+}
+
+/// The page of a relayed request, if it is small. The node that relayed it does the counting.
+pub(super) async fn page_for_peer(node: &Node, version: Version, query: &Query, uri: &Uri) -> Option<Found> {
+    let (page, status) = node.cluster.page_for_peer(version, query, &|| uri.to_string()).await?;
+    (footprint(&page) <= LARGE_BYTES).then_some(Found {
+        page,
+        status,
+        freshness: Freshness::Fresh,
+        share: None,
+    })
+}
+
+fn is_sorted(query: &Query) -> bool {
+    matches!(&query.order, Order::By(keys) if !keys.is_empty())
+}
+
+fn is_long(uri: &Uri) -> bool {
+    uri.query().map_or(0, str::len) > SHORT_QUERY
+}
+
+fn footprint(page: &Page) -> usize {
+    page.features.iter().map(|feature| feature.footprint()).sum()
 }
 
 /// Counts an answer, and refuses one from memory if changes have gone unseen for too long.

@@ -6,7 +6,9 @@ use axum::body::Body;
 use axum::extract::{Request, State};
 use axum::http::HeaderMap;
 use axum::http::header::LINK;
+use axum::http::request::Parts;
 use axum::response::Response;
+use quadrat_cluster::Plan;
 use quadrat_model::{Page, Query};
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -15,6 +17,7 @@ use super::formats::{self, Format, Row, View, geojson};
 use super::links::{FeatureLinks, collection_url, escape};
 use super::listing::Answer;
 use super::parameters::Parameters;
+use super::relay::{self, Relayed};
 use super::reply::{self, GEOJSON};
 use super::streaming::Stream;
 use super::{Problem, collection_in, negotiation, path_segment, query, schemas, streaming, tile};
@@ -26,47 +29,85 @@ pub(super) const ITEM_PARAMETERS: &[&str] = &["properties", "skipGeometry", "crs
 /// About how many times its features' size an HTML page takes while it is written.
 const HTML_COPIES: usize = 6;
 
-pub(super) async fn items(State(node): State<Arc<Node>>, request: Request) -> Result<Response, Problem> {
-    let (request, _) = request.into_parts();
-    let collection = &collection_in(&node, &request.uri)?.collection;
-    let parameters = Parameters::parse(&request.uri, query::parameters_of(collection))?;
-    let query = query::parse(&node, collection, &parameters)?;
-    let (named, view) = (negotiation::named(&parameters)?, View::read(&node, collection, &parameters)?);
-    let format = named.unwrap_or_else(|| negotiation::accepted(&request.headers));
-    let copies = if format == Format::Html { HTML_COPIES } else { 1 };
-    let Found { page, status, freshness, share } = finding::page(&node, &query, &request.uri, copies).await?;
+/// A request for a page, read and checked.
+pub(super) struct Asked<'a> {
+    pub(super) query: Query,
+    parameters: Parameters<'a>,
+    view: View<'a>,
+    format: Format,
+    /// Whether `f` chose the format.
+    is_named: bool,
+}
 
+pub(super) async fn items(State(node): State<Arc<Node>>, request: Request) -> Result<Response, Problem> {
+    page(&node, &request.into_parts().0).await
+}
+
+pub(super) async fn page(node: &Arc<Node>, request: &Parts) -> Result<Response, Problem> {
+    let asked = Asked::read(node, request)?;
+    let mut plan = node.cluster.plan_ahead(&asked.query);
+    if let Some((peer, url)) = plan.as_ref().and_then(Plan::sole_peer)
+        && asked.format != Format::Html
+        && finding::may_relay(&asked.query, &request.uri)
+    {
+        match Box::pin(relay::ask(node, url, asked.query.selection.layer, request)).await {
+            Relayed::Answered(response) => return response,
+            Relayed::Declined => {}
+            Relayed::Failed => {
+                node.cluster.shun(peer);
+                plan = None;
+            }
+        }
+    }
+    let copies = if asked.format == Format::Html { HTML_COPIES } else { 1 };
+    let found = finding::page(node, plan, &asked.query, &request.uri, copies).await?;
+    Ok(write(node, request, &asked, found).await)
+}
+
+impl<'a> Asked<'a> {
+    pub(super) fn read(node: &'a Node, request: &'a Parts) -> Result<Self, Problem> {
+        let collection = &collection_in(node, &request.uri)?.collection;
+        let parameters = Parameters::parse(&request.uri, query::parameters_of(collection))?;
+        let query = query::parse(node, collection, &parameters)?;
+        let (named, view) = (negotiation::named(&parameters)?, View::read(node, collection, &parameters)?);
+        let format = named.unwrap_or_else(|| negotiation::accepted(&request.headers));
+        Ok(Self { query, parameters, view, format, is_named: named.is_some() })
+    }
+}
+
+pub(super) async fn write(node: &Arc<Node>, request: &Parts, asked: &Asked<'_>, found: Found) -> Response {
+    let &Asked { ref parameters, ref view, format, is_named, .. } = asked;
+    let (collection, Found { page, status, freshness, share }) = (view.collection, found);
     let parent = collection_url(&node.public_url.base(&request.headers), &collection.id);
     let path = [&parent, "/items"].concat();
-    let mut links = FeatureLinks::new(&parent, &path, &parameters, format, named.is_some());
+    let mut links = FeatureLinks::new(&parent, &path, parameters, format, is_named);
     if let Some(cursor) = &page.next {
-        links.continue_at(&path, &parameters, &cursor.encode());
+        links.continue_at(&path, parameters, &cursor.encode());
     }
-    let stream = |page, share| Stream { node: Arc::clone(&node), uri: request.uri.clone(), page, share };
+    let stream = |page, share| Stream { node: Arc::clone(node), uri: request.uri.clone(), page, share };
     let mut response = if let Some(write) = formats::linkless_writer(format) {
         linkless(&request.headers, &links, Tally::of(rows_of(&page), page.matched), || {
             let rows: Vec<Row> = rows_of(&page).collect();
             match share {
-                None => write(&view, &rows).into(),
+                None => write(view, &rows).into(),
                 Some(share) if format == Format::FlatGeobuf => {
-                    let header = streaming::whole(Some(&share), || formats::flatgeobuf::header(&view, &rows));
+                    let header = streaming::whole(Some(&share), || formats::flatgeobuf::header(view, &rows));
                     stream(page, share).flatgeobuf(header)
                 }
                 Some(share) => stream(page, share).lines(write),
             }
         })
     } else if format == Format::Html {
-        let answer =
-            Answer { request: &request, parameters: &parameters, view: &view, links: &links, status };
+        let answer = Answer { request, parameters, view, links: &links, status };
         let rows: Vec<Row> = rows_of(&page).collect();
         // Boxed, so that the future of a request for data stays small.
-        streaming::holding(Box::pin(answer.many(&node, &rows, page.matched)).await, share).await
+        streaming::holding(Box::pin(answer.many(node, &rows, page.matched)).await, share).await
     } else {
         let head = head(&page, &links);
         let digest = digest(xxh3_64(head.as_bytes()), rows_of(&page));
         match share {
             None => reply::tagged(&request.headers, GEOJSON, digest, || {
-                geojson::collection(&view, &head, rows_of(&page))
+                geojson::collection(view, &head, rows_of(&page))
             }),
             Some(share) => {
                 reply::tagged(&request.headers, GEOJSON, digest, || stream(page, share).collection(head))
@@ -74,7 +115,7 @@ pub(super) async fn items(State(node): State<Arc<Node>>, request: Request) -> Re
         }
     };
     response.headers_mut().append(LINK, schemas::queryables_link(&parent));
-    Ok(freshness.mark(reply::of_features(response, status, view.crs)))
+    freshness.mark(reply::of_features(response, status, view.crs))
 }
 
 pub(super) async fn item(State(node): State<Arc<Node>>, request: Request) -> Result<Response, Problem> {

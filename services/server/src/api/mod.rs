@@ -17,6 +17,7 @@ mod openapi;
 mod parameters;
 mod problem;
 mod query;
+pub(crate) mod relay;
 pub(crate) mod reply;
 mod schemas;
 mod streaming;
@@ -26,7 +27,7 @@ mod xml_schema;
 
 use std::sync::Arc;
 
-use axum::extract::{Request, State};
+use axum::extract::Request;
 use axum::handler::Handler;
 use axum::http::{Method, StatusCode, Uri};
 use axum::response::{IntoResponse, Response};
@@ -52,7 +53,7 @@ pub(crate) async fn answer(node: &Arc<Node>, routes: &Router, request: Request) 
         return response;
     }
     let accepts_gzip = compression::is_accepted(request.headers());
-    let response = items::items(State(Arc::clone(node)), request).await.into_response();
+    let response = items::page(node, &request.into_parts().0).await.into_response();
     if accepts_gzip { compression::gzip(response).await } else { response }
 }
 

@@ -83,6 +83,12 @@ pub(super) fn cache_status(status: CacheStatus) -> &'static str {
     }
 }
 
+pub(super) fn cache_status_in(response: &HeaderMap) -> Option<CacheStatus> {
+    let said = response.get(CACHE_STATUS)?;
+    let all = [CacheStatus::Hit, CacheStatus::Partial, CacheStatus::Miss, CacheStatus::Bypass];
+    all.into_iter().find(|status| said == cache_status(*status))
+}
+
 /// Adds the links and counts that the body has no place for.
 pub(super) fn with_paging(
     mut response: Response,

@@ -36,7 +36,7 @@ pub(super) async fn tile(
     parameters.read("f", |name| if matches!(name, "mvt" | "pbf") { Ok(()) } else { Err("must be mvt") })?;
     let (tile, query) = parse(&node, collection, &uri, &parameters)?;
     let view = View::read(&node, collection, &parameters)?;
-    let Found { page, status, freshness, share } = finding::page(&node, &query, &uri, 1).await?;
+    let Found { page, status, freshness, share } = finding::page(&node, None, &query, &uri, 1).await?;
     if page.next.is_some() {
         let detail = format!("this tile has more than {MAX_FEATURES} features; zoom in, or ask for fewer");
         return Err(Problem::new(StatusCode::UNPROCESSABLE_ENTITY, detail));

@@ -15,7 +15,7 @@ use std::time::Duration;
 
 use activity::{Activity, Phase, Watched};
 use axum::Router;
-use axum::body::HttpBody;
+use axum::body::{Body, HttpBody};
 use foldhash::HashMap;
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
@@ -23,9 +23,8 @@ use hyper_util::rt::TokioIo;
 use parking_lot::Mutex;
 use tokio::net::{TcpListener, TcpStream};
 use tokio::time::sleep;
-use tower::Service;
 
-use crate::{Node, front};
+use crate::{Node, front, peers};
 
 const TICK: Duration = Duration::from_millis(250);
 
@@ -177,7 +176,7 @@ impl Open {
             let response = if port.is_public {
                 front::answer(&port.node, &port.routes, peer, request).await
             } else {
-                port.routes.clone().call(request).await?
+                peers::answer(&port.node, &port.routes, request.map(Body::new)).await
             };
             activity.respond(response.body().size_hint().exact(), port);
             Ok::<_, Infallible>(response)

@@ -61,26 +61,54 @@ impl PeerClient {
         self.post(&url, "/peer/message", message, PATIENCE).await;
     }
 
+    /// Relays a client's request. `headers` include the credentials.
+    pub(crate) async fn get(
+        &self,
+        url: &str,
+        target: &str,
+        headers: HeaderMap,
+    ) -> Option<http::Response<Bytes>> {
+        let request = http::Request::get([url, target].concat()).body(Body::empty());
+        self.counted(self.exchange(url, request, headers, PATIENCE).await)
+    }
+
     async fn post(&self, url: &str, path: &str, body: Vec<u8>, patience: Duration) -> Option<Bytes> {
+        let request = http::Request::post([url, path].concat()).body(Body::from(body));
+        Some(self.exchange(url, request, self.credentials.headers(), patience).await?.into_body())
+    }
+
+    fn counted<T>(&self, answer: Option<T>) -> Option<T> {
+        let outcome = if answer.is_some() { &self.answered } else { &self.failed };
+        outcome.fetch_add(1, Ordering::Relaxed);
+        answer
+    }
+
+    async fn exchange(
+        &self,
+        url: &str,
+        request: http::Result<http::Request<Body>>,
+        headers: HeaderMap,
+        patience: Duration,
+    ) -> Option<http::Response<Bytes>> {
         let exchange = async {
-            let mut request = http::Request::post([url, path].concat()).body(Body::from(body))?;
-            *request.headers_mut() = self.credentials.headers();
+            let mut request = request?;
+            *request.headers_mut() = headers;
             let (head, body) = self.client.request(request).await?.into_parts();
-            Ok::<_, axum::BoxError>((
-                head.status,
-                axum::body::to_bytes(Body::new(body), super::MOST_BYTES).await?,
-            ))
+            let body = axum::body::to_bytes(Body::new(body), super::MOST_BYTES).await?;
+            Ok::<_, axum::BoxError>((head.status, http::Response::from_parts(head, body)))
         };
         let outcome = timeout(patience, exchange).await;
         if self.stays_silent(url, matches!(outcome, Ok(Ok(_)))) {
             return None;
         }
         self.complain(match outcome {
-            Ok(Ok((status, body))) if status.is_success() => return Some(body),
+            Ok(Ok((status, response))) if status.is_success() || status == StatusCode::NOT_MODIFIED => {
+                return Some(response);
+            }
             Ok(Ok((StatusCode::UNAUTHORIZED | StatusCode::CONFLICT, reason))) => {
                 format!(
                     "{url} refuses this node, which serves without it: {}",
-                    String::from_utf8_lossy(&reason).escape_debug()
+                    String::from_utf8_lossy(reason.body()).escape_debug()
                 )
             }
             Ok(Ok((status, _))) => format!("{url} answers {status}; check that it is a node's internal port"),
@@ -126,9 +154,7 @@ impl Network for PeerClient {
     async fn call(&self, url: &str, request: Request) -> Option<Response> {
         let patience = if matches!(request, Request::Take(_)) { HANDOVER_PATIENCE } else { PATIENCE };
         let request = postcard::to_stdvec(&request).expect("requests are plain data");
-        let body = self.post(url, "/peer/call", request, patience).await;
-        let outcome = if body.is_some() { &self.answered } else { &self.failed };
-        outcome.fetch_add(1, Ordering::Relaxed);
+        let body = self.counted(self.post(url, "/peer/call", request, patience).await);
         let response = postcard::from_bytes(&body?);
         response.inspect_err(|error| self.complain(format!("cannot read the answer of {url}: {error}"))).ok()
     }

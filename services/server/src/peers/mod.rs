@@ -11,9 +11,11 @@ use axum::Router;
 use axum::body::Bytes;
 use axum::extract::{Request, State};
 use axum::http::StatusCode;
+use axum::response::{IntoResponse, Response};
 use axum::routing::post;
 use futures_util::future::join_all;
 use tokio::time::{sleep, timeout};
+use tower::Service;
 
 pub(crate) use client::PeerClient;
 pub use trust::Credentials;
@@ -33,6 +35,19 @@ const HANDOVER: Duration = Duration::from_secs(10);
 
 pub(crate) fn routes() -> Router<Arc<Node>> {
     Router::new().route("/peer/message", post(message)).route("/peer/call", post(call))
+}
+
+/// Answers a request on the internal port. Relayed ones have the public port's paths, and go round the router.
+pub(crate) async fn answer(node: &Arc<Node>, routes: &Router, request: Request) -> Response {
+    if !request.headers().contains_key(api::relay::VERSION) {
+        let Ok(response) = routes.clone().call(request).await;
+        return response;
+    }
+    let (request, _) = request.into_parts();
+    match node.peers.check(&request.headers) {
+        Ok(()) => api::relay::answer(node, &request).await,
+        Err(refusal) => refusal.into_response(),
+    }
 }
 
 async fn message(State(node): State<Arc<Node>>, request: Request) -> Result<StatusCode, Refusal> {

@@ -47,7 +47,7 @@ impl Credentials {
         Ok(Self(headers))
     }
 
-    pub(super) fn headers(&self) -> HeaderMap {
+    pub(crate) fn headers(&self) -> HeaderMap {
         self.0.clone()
     }
 
