@@ -44,6 +44,11 @@ pub enum StoreError {
     #[error("the role may not do this in {database} ({cause}); grant it the privilege, or use another role")]
     Forbidden { database: String, cause: String },
 
+    #[error(
+        "{database} does not keep a session's prepared statements ({cause}), as behind a pooler in transaction mode; use session mode, or PgBouncer 1.21 or later with max_prepared_statements"
+    )]
+    StatementsNotKept { database: String, cause: String },
+
     #[error("{table} in {database} {fault}")]
     Table { database: String, table: String, fault: String },
 

@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::{bin, bins, cache_status, free_port, logged, metric, serving_bins, state, until};
-use crate::harness::{Database, Proxy, Server, quadrat, run};
+use crate::harness::{Database, Proxy, Server, error_line, quadrat, run};
 
 /// A proxy, and the database's URL by way of it.
 fn behind(database: &Database, gate: impl Fn(&mut [u8]) -> bool + Send + Sync + 'static) -> (Proxy, String) {
@@ -85,6 +85,24 @@ fn changes_are_followed_although_no_notification_comes() {
         std::thread::sleep(std::time::Duration::from_secs(1));
     }
     assert_eq!(state(&node, 1), 3);
+}
+
+/// As behind a pooler in transaction mode, a statement's name is another client's, or is unknown where it is used.
+#[test]
+fn a_pooler_that_mixes_up_prepared_statements_is_named_as_the_cause() {
+    let database = bins();
+    for (before_name, complaint) in [(&b"sqlx_s_"[..], "already exists"), (b"Ssqlx_s_", "does not exist")] {
+        let (_proxy, url) = behind(&database, move |chunk| {
+            for end in before_name.len()..chunk.len() {
+                if chunk[..end].ends_with(before_name) {
+                    chunk[end] = b'0';
+                }
+            }
+            true
+        });
+        let line = error_line(serving_bins(&url).args(["--listen", "127.0.0.1:0"]));
+        assert!(line.contains(complaint) && line.contains("use session mode"), "{line}");
+    }
 }
 
 #[test]

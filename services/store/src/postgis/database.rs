@@ -71,6 +71,7 @@ impl Database {
             // A replica ends a statement that holds its replay up.
             (_, "40001") if cause.contains("recovery") => StoreError::Unreachable { database, cause },
             (_, "42501") => StoreError::Forbidden { database, cause },
+            (_, "42P05" | "26000") => StoreError::StatementsNotKept { database, cause },
             (_, "57014") => StoreError::TimedOut { database },
             _ => StoreError::Failed { database, cause },
         }
