@@ -22,8 +22,8 @@ use crate::harness::{Extract, Server, await_whole, quadrat, run, runs_all};
 /// Each asks ten times a second.
 const CLIENTS: usize = 6;
 
-/// In a shorter run, memory is still warming up when it ends.
-const LONG_ENOUGH_TO_BE_FLAT: u64 = 300;
+/// In a shorter run, memory is still warming up in the second fifth.
+const LONG_ENOUGH_TO_BE_FLAT: u64 = 600;
 
 /// By how much the resident size in the last fifth of the run may exceed that in the second.
 const FLAT: f64 = 1.05;
