@@ -15,6 +15,7 @@ const MOST_CELLS: f64 = 36.0;
 
 /// One square of the grid, borders included.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(try_from = "(u8, u32, u32)")]
 pub struct Cell {
     /// See [`Cell::side`].
     pub level: u8,
@@ -57,6 +58,17 @@ impl Cell {
             let shift = (self.level - level).min(31);
             Self { level, row: self.row >> shift, column: self.column >> shift }
         })
+    }
+}
+
+/// From a level, a row and a column, as a peer sends them.
+impl TryFrom<(u8, u32, u32)> for Cell {
+    type Error = &'static str;
+
+    fn try_from((level, row, column): (u8, u32, u32)) -> Result<Self, Self::Error> {
+        let is_on_grid =
+            LEVELS.contains(&level) && column >> level == 0 && row >> level.saturating_sub(1) == 0;
+        is_on_grid.then_some(Self { level, row, column }).ok_or("a cell is off the grid")
     }
 }
 

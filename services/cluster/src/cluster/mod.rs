@@ -108,7 +108,9 @@ impl Cluster {
     pub async fn handle(&self, request: Request, read: impl FnOnce(&str) -> Option<Query>) -> Response {
         match request {
             Request::Part { question, version, cells, whole, hops } => {
-                let Some(query) = read(&question) else { return Response::Failed };
+                let is_a_part =
+                    cells.len() <= whole && cells.is_sorted_by(|a, b| a < b && a.level == b.level);
+                let Some(query) = read(&question).filter(|_| is_a_part) else { return Response::Failed };
                 let plan = self.plan(&query.selection, whole, cells, hops.saturating_add(1));
                 match self.gather(&query, &|| question.clone(), plan).await {
                     Ok(Some(gathered)) if gathered.version() == version => {

@@ -36,8 +36,10 @@ pub struct Sample {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Demand {
     /// Queries served from parcels that the placement put there.
+    #[serde(deserialize_with = "crate::protocol::queries")]
     pub placed: f64,
     /// Queries served from copies of hot parcels, which no placement can move.
+    #[serde(deserialize_with = "crate::protocol::queries")]
     pub copied: f64,
     /// A fair draw from the former.
     pub samples: Vec<Sample>,

@@ -1,12 +1,22 @@
 //! Measures a node's load, and samples where on the map it falls.
 
-use serde::{Deserialize, Serialize};
+use serde::de::Error;
+use serde::{Deserialize, Deserializer, Serialize};
 
 use crate::Time;
 use crate::placement::{Demand, Sample};
 
 /// The most samples in one heartbeat.
 const MOST_SAMPLES: usize = 256;
+
+/// Far above any real load, and far below what could overflow a sum of loads.
+const MOST_QUERIES: f64 = 1e15;
+
+/// Reads a number or rate of queries. One NaN would spread to every mean that it is in.
+pub(crate) fn queries<'de, D: Deserializer<'de>>(deserializer: D) -> Result<f64, D::Error> {
+    let queries = Some(f64::deserialize(deserializer)?).filter(|it| (0.0..=MOST_QUERIES).contains(it));
+    queries.ok_or_else(|| D::Error::custom("a load is out of range"))
+}
 
 /// Running totals of the queries that came to a node from clients, whichever nodes then served them.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]

@@ -21,6 +21,7 @@ use membership::{Identity, Membership, Roster};
 use messages::{Bulletin, Digests, Heartbeat, Message, Stamp};
 pub use meter::Answered;
 use meter::Meter;
+pub(crate) use meter::queries;
 
 use crate::Time;
 use crate::placement::{Placement, Sample, Survey};
@@ -52,6 +53,7 @@ pub struct Settings {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Status {
     /// Queries served a second. A query that several nodes serve counts for each by its share of the parcels.
+    #[serde(deserialize_with = "queries")]
     pub load: f64,
     /// Bytes in its cache.
     pub used: u64,

@@ -1,6 +1,7 @@
 //! CAN zones that follow the load (Lübbe's thesis, 4.1), cut where load and data divide evenly.
 
 mod cutting;
+mod flat;
 mod revision;
 mod tree;
 

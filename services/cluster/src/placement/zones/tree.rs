@@ -3,6 +3,7 @@
 use quadrat_model::BBox;
 use serde::{Deserialize, Serialize};
 
+use super::flat::Flat;
 use crate::NodeId;
 
 /// A line across a zone. What is west or south of it is the first half.
@@ -27,6 +28,7 @@ impl Cut {
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(into = "Flat", try_from = "Flat")]
 pub(super) enum Tree {
     Zone(NodeId),
     Split(Cut, Box<[Tree; 2]>),
