@@ -159,6 +159,11 @@ impl Cache {
         self.state.read().resident.evictions
     }
 
+    /// How many uses each byte has needed so far in order to stay. It stands still while there is room.
+    pub fn rent(&self) -> f64 {
+        self.state.read().resident.rent()
+    }
+
     /// The store behind it.
     pub fn store(&self) -> &dyn Store {
         &*self.store
@@ -166,10 +171,10 @@ impl Cache {
 
     /// Whether a parcel is resident and complete for these types.
     pub fn is_complete(&self, layer: Layer, cell: Cell, types: &TypeSet) -> bool {
-        self.state.read().resident.get(layer, cell).is_some_and(|parcel| parcel.descriptor.covers(types))
+        self.state.read().resident.peek(layer, cell).is_some_and(|parcel| parcel.descriptor.covers(types))
     }
 
-    /// The resident parcels, the most recently used first.
+    /// The resident parcels, those most worth keeping first.
     pub fn inventory(&self) -> Vec<(Layer, Cell)> {
         self.state.read().resident.inventory()
     }
@@ -178,7 +183,7 @@ impl Cache {
     pub fn bundle(&self, layer: Layer, cells: &[Cell]) -> Bundle {
         let state = self.state.read();
         let version = state.resident.version(layer.source());
-        let parcels = cells.iter().filter_map(|cell| state.resident.get(layer, *cell).cloned()).collect();
+        let parcels = cells.iter().filter_map(|cell| state.resident.peek(layer, *cell).cloned()).collect();
         drop(state);
         Bundle::pack(layer, version, parcels)
     }
@@ -194,7 +199,7 @@ impl Cache {
     }
 
     /// From now on evicts the parcels farthest from this longitude and latitude first (Lübbe's thesis,
-    /// 3.3.2), or without one the least recently used.
+    /// 3.3.2), or without one those that are used least for their size.
     pub fn set_focus(&self, focus: Option<[f64; 2]>) {
         self.state.write().resident.set_focus(focus);
     }

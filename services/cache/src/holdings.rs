@@ -53,13 +53,14 @@ impl PartialEq for ByKey {
 impl Eq for ByKey {}
 
 impl Holdings {
-    /// Counts one more reference. If the feature is held already, `feature` becomes that copy.
-    pub(crate) fn hold(&mut self, layer: Layer, feature: &mut Arc<Feature>) {
+    /// Counts one more reference, and gives their number. If the feature is held already, `feature` becomes that copy.
+    pub(crate) fn hold(&mut self, layer: Layer, feature: &mut Arc<Feature>) -> u32 {
         let held = self.layers.entry(layer).or_default();
         match held.features.entry(ByKey(Arc::clone(feature))) {
             Entry::Occupied(mut known) => {
                 *known.get_mut() += 1;
                 *feature = Arc::clone(&known.key().0);
+                *known.get()
             }
             Entry::Vacant(slot) => {
                 slot.insert(1);
@@ -67,6 +68,7 @@ impl Holdings {
                 if let Some(placed) = placed_if_large(feature) {
                     held.large.insert(placed);
                 }
+                1
             }
         }
     }

@@ -1,4 +1,7 @@
 //! The parcels in memory: their budget, their eviction and their version. No I/O and no clock.
+//!
+//! Eviction is GreedyDual-Size with savings. Each use pays a parcel's rent some way ahead, the further the
+//! smaller it is. The one that has paid least goes first, and the rent rises to what it had paid.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -18,7 +21,21 @@ use crate::parcel::{Entry, Parcel};
 const MOST_TYPES: usize = 256;
 
 /// A parcel's slot in the table, its place in the queue and its header, with the tables' spare room.
-const PARCEL_BYTES: usize = 224;
+const PARCEL_BYTES: usize = 240;
+
+/// Rent is in uses for each byte, in fixed point. This is one.
+const USE: u64 = 1 << 28;
+
+/// From about this size on, a parcel's features cost more to load again than the statement does, so
+/// being larger hardly counts against it.
+const DEAR_BYTES: u64 = 64 << 10;
+
+/// A parcel can save up this many uses, so that one which was hot once does not stay for ever.
+const MOST_SAVED: u64 = 16;
+
+/// New parcels that take at most this fraction of the budget make room for themselves, so that a query's
+/// next page is a hit. More than that must be worth more than what they would displace.
+const WELCOME_SHARE: usize = 8;
 
 /// What a cache holds.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -33,8 +50,10 @@ pub struct Usage {
 
 struct Slot {
     parcel: Arc<Parcel>,
-    /// The tick of its latest use, which a hit can set under the shared lock.
-    used_at: AtomicU64,
+    /// How much rent one use pays.
+    wage: u64,
+    /// The rent up to which it has paid. A hit can raise that under the shared lock.
+    paid: AtomicU64,
 }
 
 /// Every parcel in here is right for the version of its layer's source.
@@ -44,8 +63,8 @@ pub(crate) struct Resident {
     slots: HashMap<(Layer, Cell), Slot>,
     /// The keys of `slots`, each with a worth that a later use may have raised.
     queue: BinaryHeap<Reverse<(u64, Layer, Cell)>>,
-    /// Advances with each admission: finer differences of age could not change what is evicted.
-    tick: u64,
+    /// Rises only with evictions.
+    rent: u64,
     focus: Option<[f64; 2]>,
     holdings: Holdings,
     parcel_bytes: usize,
@@ -59,7 +78,7 @@ impl Resident {
             versions: HashMap::default(),
             slots: HashMap::default(),
             queue: BinaryHeap::new(),
-            tick: 0,
+            rent: 0,
             focus: None,
             holdings: Holdings::default(),
             parcel_bytes: 0,
@@ -83,24 +102,51 @@ impl Resident {
     /// Looks a parcel up, and counts that as a use.
     pub(crate) fn get(&self, layer: Layer, cell: Cell) -> Option<&Arc<Parcel>> {
         let slot = self.slots.get(&(layer, cell))?;
-        // Reading first keeps the cache lines of hot parcels shared between cores.
-        if slot.used_at.load(Ordering::Relaxed) != self.tick {
-            slot.used_at.store(self.tick, Ordering::Relaxed);
+        let paid = slot.paid.load(Ordering::Relaxed);
+        // A hot parcel has saved all that it may, so its cache line stays shared between cores. Of two
+        // uses at once, one may go uncounted.
+        if paid + slot.wage <= self.rent + MOST_SAVED * slot.wage {
+            slot.paid.store(paid.max(self.rent) + slot.wage, Ordering::Relaxed);
         }
         Some(&slot.parcel)
+    }
+
+    /// Looks a parcel up, without counting a use.
+    pub(crate) fn peek(&self, layer: Layer, cell: Cell) -> Option<&Arc<Parcel>> {
+        self.slots.get(&(layer, cell)).map(|slot| &slot.parcel)
+    }
+
+    /// In uses for each byte.
+    pub(crate) fn rent(&self) -> f64 {
+        self.rent as f64 / USE as f64
     }
 
     /// Adds parcels that were read at `version`, unless the data has moved on since: a slow load
     /// must not bring back what an update dropped.
     pub(crate) fn admit(&mut self, version: Version, layer: Layer, parcels: &[Arc<Parcel>]) {
-        if version == self.version(layer.source()) {
-            self.tick += 1;
-            for parcel in parcels {
-                self.insert(layer, parcel);
-            }
-            self.evict();
-            self.tick += 1;
+        if version != self.version(layer.source()) {
+            return;
         }
+        let before = self.usage().bytes;
+        let mut new: Vec<Cell> = Vec::with_capacity(parcels.len());
+        for parcel in parcels {
+            match self.insert(layer, parcel) {
+                Some(replaced) => self.release(layer, &replaced.parcel),
+                None => new.push(parcel.cell),
+            }
+        }
+        if self.focus.is_none() && self.usage().bytes <= before + self.budget / WELCOME_SHARE {
+            // The new parcels are not in the queue yet.
+            self.evict();
+        }
+        for cell in new {
+            if let Some(slot) = self.slots.get_mut(&(layer, cell)) {
+                // The load is their first use, at the rent that making room has led to.
+                *slot.paid.get_mut() = self.rent + slot.wage;
+                self.queue.push(Reverse((self.worth(&(layer, cell)), layer, cell)));
+            }
+        }
+        self.evict();
     }
 
     /// Moves a source to a new version, dropping the parcels that the changes touched.
@@ -119,7 +165,8 @@ impl Resident {
         self.versions.insert(source, changes.version);
     }
 
-    fn insert(&mut self, layer: Layer, loaded: &Parcel) {
+    /// Gives the slot that it replaces.
+    fn insert(&mut self, layer: Layer, loaded: &Parcel) -> Option<Slot> {
         let key = (layer, loaded.cell);
         let mut parcel = match self.slots.get(&key) {
             Some(Slot { parcel, .. }) if parcel.descriptor.listed().len() < MOST_TYPES => {
@@ -128,14 +175,17 @@ impl Resident {
             _ => loaded.clone(),
         };
         parcel.entries.shrink_to_fit();
+        // A feature that is in several parcels counts against each by its share.
+        let mut bytes = cost(&parcel);
         for entry in &mut parcel.entries {
-            self.holdings.hold(layer, &mut entry.feature);
+            let holders = self.holdings.hold(layer, &mut entry.feature);
+            bytes += holdings::cost(&entry.feature) / holders as usize;
         }
         self.parcel_bytes += cost(&parcel);
-        match self.slots.insert(key, Slot { parcel: Arc::new(parcel), used_at: AtomicU64::new(self.tick) }) {
-            Some(replaced) => self.release(layer, &replaced.parcel),
-            None => self.queue.push(Reverse((self.worth(&key), layer, loaded.cell))),
-        }
+        let wage = USE / bytes as u64 + USE / DEAR_BYTES;
+        let paid =
+            self.slots.get(&key).map_or(0, |slot| slot.paid.load(Ordering::Relaxed)).max(self.rent + wage);
+        self.slots.insert(key, Slot { parcel: Arc::new(parcel), wage, paid: AtomicU64::new(paid) })
     }
 
     /// The least worth first. The queue is put in order here, so that hits do not have to do it.
@@ -147,19 +197,19 @@ impl Resident {
             if worth > queued_worth {
                 self.queue.push(Reverse((worth, layer, cell)));
             } else {
+                if self.focus.is_none() {
+                    self.rent = self.rent.max(worth);
+                }
                 self.evictions += u64::from(self.slots.contains_key(&(layer, cell)));
                 self.remove(layer, cell);
             }
         }
     }
 
-    /// The resident parcels, the most recently used first.
+    /// The resident parcels, those that have paid most first.
     pub(crate) fn inventory(&self) -> Vec<(Layer, Cell)> {
-        let mut keys: Vec<_> = self
-            .slots
-            .iter()
-            .map(|(key, slot)| (Reverse(slot.used_at.load(Ordering::Relaxed)), *key))
-            .collect();
+        let mut keys: Vec<_> =
+            self.slots.iter().map(|(key, slot)| (Reverse(slot.paid.load(Ordering::Relaxed)), *key)).collect();
         keys.sort_unstable();
         keys.into_iter().map(|(_, key)| key).collect()
     }
@@ -184,11 +234,11 @@ impl Resident {
         self.queue = self.slots.keys().map(|key| Reverse((self.worth(key), key.0, key.1))).collect();
     }
 
-    /// The more recently used, or the nearer to the focus if there is one, the more.
+    /// The more it has paid, or the nearer to the focus if there is one, the more.
     fn worth(&self, key: &(Layer, Cell)) -> u64 {
         match (self.slots.get(key), self.focus) {
             (None, _) => 0,
-            (Some(slot), None) => slot.used_at.load(Ordering::Relaxed),
+            (Some(slot), None) => slot.paid.load(Ordering::Relaxed),
             (Some(_), Some([x, y])) => {
                 let centre = key.1.centre();
                 // The bits of positive numbers are in the order of the numbers.

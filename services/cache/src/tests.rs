@@ -205,6 +205,50 @@ async fn eviction_keeps_to_the_budget_and_spares_what_is_in_use() {
 }
 
 #[tokio::test]
+async fn a_parcel_that_is_often_used_outlasts_a_sweep_and_goes_once_it_is_forsaken() {
+    let (_, cache) = cached(town(), 64 << 10);
+    let favourite = square(650.0, 650.0, 100.0);
+    let sweep = async |rounds: u32| {
+        for n in (0..rounds).flat_map(|_| 1..100) {
+            check(&cache, square(f64::from(n % 10) * 500.0, f64::from(n / 10) * 500.0, 1.0), "").await;
+        }
+    };
+    for _ in 0..20 {
+        check(&cache, favourite, "").await;
+    }
+    sweep(1).await;
+    assert!(cache.evictions() > cache.usage().parcels as u64, "the sweep is larger than the cache");
+    assert_eq!(check(&cache, favourite, "").await, Hit);
+    sweep(10).await;
+    assert_eq!(check(&cache, favourite, "").await, Miss);
+}
+
+#[tokio::test]
+async fn large_parcels_go_before_small_ones_and_only_then_does_the_rent_rise() {
+    let (_, cache) = cached(town(), 256 << 10);
+    let at_sea = square(-9e5, -9e5, 100.0);
+    check(&cache, at_sea, "").await;
+    for n in 0..100 {
+        assert_eq!(cache.rent() > 0.0, cache.evictions() > 0);
+        let spot = square(f64::from(n % 10) * 500.0, f64::from(n / 10) * 500.0, 200.0);
+        check(&cache, spot, "").await;
+    }
+    assert!(cache.evictions() > cache.usage().parcels as u64);
+    assert_eq!(check(&cache, at_sea, "").await, Hit);
+}
+
+#[tokio::test]
+async fn a_repeat_is_a_hit_even_in_a_cache_full_of_better_parcels() {
+    let (_, cache) = cached(town(), 128 << 10);
+    for n in 0..600 {
+        check(&cache, square(-9e5 + f64::from(n) * 400.0, -9e5, 1.0), "").await;
+    }
+    assert!(cache.evictions() > 0);
+    let here = square(1010.0, 1010.0, 1.0);
+    assert_eq!([check(&cache, here, "").await, check(&cache, here, "").await], [Miss, Hit]);
+}
+
+#[tokio::test]
 async fn a_focused_cache_keeps_what_is_near_however_long_ago_it_was_used() {
     let (_, cache) = cached(town(), 128 << 10);
     cache.set_focus(Some([0.0, 0.0]));
