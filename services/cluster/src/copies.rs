@@ -23,6 +23,10 @@ const COOLING: Duration = Duration::from_secs(4);
 /// more than chance explains. Otherwise an even load would trade copies for ever.
 const ADVANTAGE: u32 = 2;
 
+/// A copy saves a hop, and the parcels that it displaces would have saved a load, which costs about this
+/// many. So in a full cache a copy needs this many times the uses of the node's own parcels.
+const HOPS_A_LOAD: f64 = 20.0;
+
 pub(crate) struct Copies {
     budget: usize,
     heat: HashMap<Key, u32>,
@@ -31,12 +35,25 @@ pub(crate) struct Copies {
     bytes: usize,
     wanted: BTreeSet<Key>,
     cooled_at: Time,
+    /// The cache's rent at that time.
+    rent: f64,
+    /// The heat that a copy needs for each of its bytes. It is 0 while the cache has room.
+    price: f64,
 }
 
 impl Copies {
     pub(crate) fn new(capacity: usize) -> Self {
         let (heat, held, wanted) = Default::default();
-        Self { budget: capacity / SHARE, heat, held, bytes: 0, wanted, cooled_at: Time::ZERO }
+        Self {
+            budget: capacity / SHARE,
+            heat,
+            held,
+            bytes: 0,
+            wanted,
+            cooled_at: Time::ZERO,
+            rent: 0.0,
+            price: 0.0,
+        }
     }
 
     /// Counts a request for another node's parcel, and says whether it is served from a copy.
@@ -56,16 +73,29 @@ impl Copies {
         false
     }
 
-    /// The parcels to fetch now, hottest first.
-    pub(crate) fn take_wanted(&mut self, now: Time) -> Vec<Key> {
-        if now >= self.cooled_at + COOLING {
-            self.cooled_at = now;
-            self.heat.retain(|_, heat| {
-                *heat /= 2;
-                *heat > 0
-            });
+    /// Lets time pass, in which the cache's rent may have risen. Gives the copies that no longer pay it.
+    pub(crate) fn cool(&mut self, now: Time, rent: f64) -> Vec<Key> {
+        if now < self.cooled_at + COOLING {
+            return Vec::new();
         }
+        // The price fades as heat does, so that both are of the same stretch of time.
+        self.price = self.price / 2.0 + (rent - self.rent) * HOPS_A_LOAD;
+        (self.cooled_at, self.rent) = (now, rent);
+        // A copy stays down to half the heat that it took to make it.
+        let too_dear = self.held.iter().filter(|(key, bytes)| !self.pays(key, **bytes / 2));
+        let too_dear: Vec<Key> = too_dear.map(|(key, _)| *key).collect();
+        too_dear.iter().for_each(|key| self.release(key));
+        self.heat.retain(|_, heat| {
+            *heat /= 2;
+            *heat > 0
+        });
+        too_dear
+    }
+
+    /// The parcels to fetch now, hottest first. Until they have come, they are taken to have `usual_bytes`.
+    pub(crate) fn take_wanted(&mut self, usual_bytes: usize) -> Vec<Key> {
         let mut wanted: Vec<Key> = std::mem::take(&mut self.wanted).into_iter().collect();
+        wanted.retain(|key| self.holds(key) || self.pays(key, usual_bytes));
         let is_full = self.bytes + self.bytes / self.held.len().max(1) > self.budget;
         if is_full && !wanted.is_empty() {
             let coldest = self.held.keys().map(|held| self.heat_of(held)).min().unwrap_or(0);
@@ -95,7 +125,7 @@ impl Copies {
                 displaced.push(held);
             }
         }
-        if after > self.budget {
+        if after > self.budget || !self.pays(&key, bytes) {
             // It has to earn another try.
             self.heat.remove(&key);
             self.release(&key);
@@ -122,6 +152,10 @@ impl Copies {
         self.bytes
     }
 
+    fn pays(&self, key: &Key, bytes: usize) -> bool {
+        f64::from(self.heat_of(key)) >= self.price * bytes as f64
+    }
+
     fn heat_of(&self, key: &Key) -> u32 {
         self.heat.get(key).copied().unwrap_or(0)
     }
@@ -136,19 +170,24 @@ mod tests {
     use super::*;
 
     /// Asks for parcels of 100 bytes, 100 a virtual second, and counts the fetches and the requests that copies served.
+    /// Meanwhile the cache's own parcels of that size need `uses` a second in order to stay.
     fn run(
         copies: &mut Copies,
+        uses: f64,
         seconds: std::ops::Range<u64>,
         mut column: impl FnMut() -> u32,
     ) -> (usize, usize) {
         let (mut fetched, mut served) = (0, 0);
+        let mut rent = copies.rent;
         for second in seconds {
             for _ in 0..100 {
                 served += usize::from(
                     copies.serves((Layer::Pois, Cell { level: 17, row: 0, column: column() }), || true),
                 );
             }
-            for key in copies.take_wanted(Time::from_secs(second)) {
+            rent += uses / 100.0;
+            copies.cool(Time::from_secs(second), rent);
+            for key in copies.take_wanted(100) {
                 fetched += 1;
                 copies.admit(key, 100);
                 assert!(copies.bytes() <= 1000);
@@ -160,11 +199,25 @@ mod tests {
     #[test]
     fn an_even_load_does_not_trade_copies_and_a_new_hotspot_gets_them() {
         let (copies, mut random) = (&mut Copies::new(8000), fastrand::Rng::with_seed(1));
-        run(copies, 0..20, || random.u32(..40));
-        let (fetched, _) = run(copies, 20..80, || random.u32(..40));
+        run(copies, 0.0, 0..20, || random.u32(..40));
+        let (fetched, _) = run(copies, 0.0, 20..80, || random.u32(..40));
         assert!(fetched < 60, "{fetched} fetches in 6,000 requests");
-        let (_, served) = run(copies, 80..100, || random.u32(100..105));
+        let (_, served) = run(copies, 0.0, 80..100, || random.u32(100..105));
         assert!(served > 1600, "{served} of 2,000");
+    }
+
+    #[test]
+    fn copies_make_way_in_a_crowded_cache_unless_they_are_very_hot_and_return_when_there_is_room() {
+        let (copies, mut random) = (&mut Copies::new(8000), fastrand::Rng::with_seed(1));
+        // One parcel is asked for 80 times a second, and five others 4 times each.
+        let mut column = || if random.u8(..5) > 0 { 0 } else { random.u32(1..6) };
+        run(copies, 0.0, 0..20, &mut column);
+        assert_eq!(copies.bytes(), 600);
+        run(copies, 1.0, 20..40, &mut column);
+        let (fetched, served) = run(copies, 1.0, 40..60, &mut column);
+        assert!(copies.bytes() == 100 && fetched == 0 && served > 1500, "{fetched} fetches, {served} served");
+        run(copies, 0.0, 60..90, &mut column);
+        assert_eq!(copies.bytes(), 600);
     }
 
     #[test]
@@ -174,6 +227,6 @@ mod tests {
             next += 1;
             next % 1000
         };
-        assert_eq!(run(&mut Copies::new(8000), 0..60, spread), (0, 0));
+        assert_eq!(run(&mut Copies::new(8000), 0.0, 0..60, spread), (0, 0));
     }
 }

@@ -11,9 +11,14 @@ use crate::{Request, Response};
 const BATCH: usize = 64;
 
 impl Cluster {
-    /// Fetches parcels that have become hot here from their owners.
+    /// Fetches parcels that have become hot here from their owners, and drops copies that are not worth their room.
     pub async fn copy_hot_parcels(&self) {
-        let wanted = self.state.lock().copies.take_wanted(self.network.now());
+        let (usage, rent) = (self.cache.usage(), self.cache.rent());
+        let too_dear = self.state.lock().copies.cool(self.network.now(), rent);
+        if !too_dear.is_empty() {
+            self.cache.forget(too_dear);
+        }
+        let wanted = self.state.lock().copies.take_wanted(usage.bytes / usage.parcels.max(1));
         let fetches = self.by_owner(wanted).0.into_iter().map(async |(node, url, parcels)| {
             for (layer, cells) in by_layer(parcels.into_iter().take(BATCH)) {
                 let Some(Response::Parcels(bundle)) =
@@ -32,7 +37,7 @@ impl Cluster {
         join_all(fetches).await;
     }
 
-    /// If the placement has changed, gives the parcels that are now other nodes' to those, most recently used first.
+    /// If the placement has changed, gives the parcels that are now other nodes' to those, the best first.
     pub async fn hand_over(&self) {
         {
             let state = &mut *self.state.lock();
