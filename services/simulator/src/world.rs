@@ -1,12 +1,13 @@
 //! What surrounds simulated nodes: a network and a store that take time, and note what each query costs.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::BTreeMap;
 use std::pin::pin;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use async_trait::async_trait;
+use foldhash::HashSet;
 use parking_lot::Mutex;
 use quadrat_cluster::{Cluster, Network, Request, Response, Time};
 use quadrat_model::{Changes, Collection, Feature, FeatureKey, Layer, Page, Query, Source, Summary, Version};

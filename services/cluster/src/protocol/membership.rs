@@ -62,6 +62,7 @@ pub(super) struct Membership {
     effects: Effects,
     /// Every live node, this one included.
     live: BTreeMap<NodeId, Identity>,
+    oldest: NodeId,
 }
 
 #[derive(Default)]
@@ -111,6 +112,7 @@ impl Membership {
         };
         let live = BTreeMap::from([(me.id, me.clone())]);
         Self {
+            oldest: me.id,
             foca: Foca::new(me, config, SmallRng::seed_from_u64(seed), PostcardCodec),
             effects: Effects::default(),
             live,
@@ -127,7 +129,7 @@ impl Membership {
 
     /// The longest-running live node, so that joining does not change it.
     pub(super) fn steward(&self) -> &Identity {
-        self.live.values().min_by_key(|node| (node.born, node.id)).unwrap_or(self.me())
+        self.live.get(&self.oldest).unwrap_or(self.me())
     }
 
     /// The same on two nodes if they take the same nodes for alive.
@@ -201,6 +203,7 @@ impl Membership {
         if std::mem::take(&mut self.effects.members_changed) {
             let nodes = self.foca.iter_members().map(foca::Member::id).chain([self.foca.identity()]);
             self.live = nodes.map(|node| (node.id, node.clone())).collect();
+            self.oldest = self.live.values().min_by_key(|node| (node.born, node.id)).unwrap_or(self.me()).id;
         }
     }
 }
