@@ -221,8 +221,12 @@ impl Placement for Delaunay {
         if self.foci.len() == survey.nodes.len() && !is_due {
             return;
         }
-        let load: Vec<(Point, f64)> =
-            self.recent.masses(survey.now).iter().map(|mass| (mass.at, mass.load)).collect();
+        let load: Vec<(Point, f64)> = self
+            .recent
+            .masses(&self.recent.parcels(survey.now))
+            .iter()
+            .map(|mass| (mass.at, mass.load))
+            .collect();
         let density = self.density(&load);
         if survey.is_idle() {
             for (node, place) in survey.nodes.keys().zip(0..) {

@@ -1,8 +1,10 @@
 //! Where on the map the load falls and the data in use lies, from the samples in heartbeats.
 
 use std::collections::{BTreeMap, VecDeque};
+use std::hash::Hash;
 use std::time::Duration;
 
+use foldhash::HashMap;
 use quadrat_model::Layer;
 use quadrat_model::grid::Cell;
 use serde::{Deserialize, Serialize};
@@ -20,6 +22,10 @@ const CONVINCING_SAMPLES: f64 = 100.0;
 
 /// The density always keeps this much weight, so that a zone without load is still cut through its data.
 const LEAST_DENSITY: f64 = 0.01;
+
+/// A part of the map has surged if its share of the load has grown by this factor, and by four standard
+/// deviations of its samples on top.
+const SURGE: f64 = 1.5;
 
 /// One parcel of one query.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -97,6 +103,26 @@ impl Recent {
         self.samples = self.reports.iter().map(|(_, demand)| demand.samples.len()).sum();
     }
 
+    /// Whether some part of the map has had a far greater share of the load since `time` than before.
+    pub(super) fn has_surged<P: Eq + Hash>(&self, time: Time, part_of: impl Fn(Cell) -> P) -> bool {
+        let (mut parts, mut loads, mut samples) = (HashMap::<P, [f64; 2]>::default(), [0.0_f64; 2], [0; 2]);
+        for (at, demand) in &self.reports {
+            let (period, load) = (usize::from(*at > time), demand.placed / demand.samples.len() as f64);
+            for sample in &demand.samples {
+                parts.entry(part_of(sample.cell)).or_default()[period] += load;
+                loads[period] += load;
+            }
+            samples[period] += demand.samples.len();
+        }
+        let fewer = usize::min(samples[0], samples[1]) as f64;
+        let has_surged = |[before, since]: &[f64; 2]| {
+            let usual = (before / loads[0]).max(1.0 / parts.len() as f64);
+            // The root of a count has a standard deviation of a half, however small the count is.
+            (since / loads[1] * fewer).sqrt() > (SURGE * usual * fewer).sqrt() + 2.0
+        };
+        fewer > 0.0 && parts.values().any(has_surged)
+    }
+
     pub(super) fn samples(&self) -> usize {
         self.samples
     }
@@ -110,7 +136,7 @@ impl Recent {
     /// The parcels that were asked for. Their loads add up to one, and so do their data, which count
     /// once however often a parcel is asked for.
     pub(super) fn parcels(&self, now: Time) -> BTreeMap<(Layer, Cell), Mass> {
-        let mut parcels: BTreeMap<(Layer, Cell), Mass> = BTreeMap::new();
+        let mut parcels = HashMap::<(Layer, Cell), Mass>::default();
         let span = self.reports.front().map_or(0.0, |(at, _)| (now - *at).as_secs_f64());
         for (at, demand) in &self.reports {
             // Fading in and out over one heartbeat gives every node the same time, whenever in the second it reports.
@@ -126,6 +152,8 @@ impl Recent {
                 mass.data = mass.data.max(f64::from(*features) + 1.0);
             }
         }
+        // In order, so that sums round alike in every run.
+        let mut parcels = BTreeMap::from_iter(parcels);
         let (load, data) =
             parcels.values().fold((0.0, 0.0), |sums, mass| (sums.0 + mass.load, sums.1 + mass.data));
         for mass in parcels.values_mut() {
@@ -134,19 +162,44 @@ impl Recent {
         parcels
     }
 
-    /// The same, blended with the density of the data.
-    pub(super) fn masses(&self, now: Time) -> Vec<Mass> {
+    /// Those parcels, blended with the density of the data.
+    pub(super) fn masses(&self, parcels: &BTreeMap<(Layer, Cell), Mass>) -> Vec<Mass> {
         let trust = if self.density.is_empty() {
             1.0
         } else {
             (self.samples as f64 / CONVINCING_SAMPLES).min(1.0 - LEAST_DENSITY)
         };
-        let sampled = self.parcels(now).into_values().map(|mass| Mass {
-            load: trust * mass.load,
-            data: trust * mass.data,
-            ..mass
-        });
+        let sampled =
+            parcels.values().map(|&mass| Mass { load: trust * mass.load, data: trust * mass.data, ..mass });
         let each = (1.0 - trust) / self.density.len() as f64;
         sampled.chain(self.density.iter().map(|&at| Mass { at, load: each, data: each })).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The seconds at which a surge is seen in 100 parts of the map, with 300 queries a second.
+    fn surges(mut part: impl FnMut(u64) -> u32) -> Vec<u64> {
+        let mut recent = Recent::new(Vec::new());
+        let has_surged = |second: &u64| {
+            let (now, mut cell) =
+                (Time::from_secs(*second), || Cell { level: 17, row: 0, column: part(*second) });
+            let samples =
+                (0..300).map(|_| Sample { layer: Layer::Pois, cell: cell(), features: 1 }).collect();
+            recent.add(Demand { placed: 300.0, copied: 0.0, samples }, now);
+            recent.trim(100, now);
+            recent.has_surged(now - Duration::from_secs(2), |cell| cell.column)
+        };
+        (2..100).filter(has_surged).collect()
+    }
+
+    #[test]
+    fn a_new_hotspot_is_a_surge_at_once_and_noise_never_is() {
+        let mut random = fastrand::Rng::with_seed(1);
+        assert_eq!(surges(|_| random.u32(..100)), [0; 0]);
+        let seen = surges(|second| if second >= 50 && random.u8(..4) == 0 { 7 } else { random.u32(..100) });
+        assert_eq!(seen.first(), Some(&50));
     }
 }

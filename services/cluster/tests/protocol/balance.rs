@@ -113,6 +113,17 @@ fn zones_follow_a_hotspot_and_stay_put_under_a_steady_load() {
 }
 
 #[test]
+fn a_surge_moves_the_zones_within_three_seconds() {
+    let mut world = World::new(5);
+    world.grow(8);
+    world.load(30, hotspot([10.2, 50.2]));
+    let settled = world.zones();
+    world.load(3, hotspot([10.8, 50.7]));
+    let shares = world.load(1, hotspot([10.8, 50.7]));
+    assert!(world.zones() != settled && busiest(&shares) <= 2.0, "{shares:?}");
+}
+
+#[test]
 fn a_load_on_one_parcel_does_not_keep_zones_moving() {
     let mut world = World::new(4);
     world.grow(4);

@@ -42,7 +42,7 @@ struct Candidate {
 }
 
 fn across(axis: usize, masses: &mut [Mass], share: f64, data_share: f64) -> Option<Candidate> {
-    masses.sort_by(|a, b| a.at[axis].total_cmp(&b.at[axis]));
+    masses.sort_unstable_by(|a, b| a.at[axis].total_cmp(&b.at[axis]));
     let sum = |masses: &[Mass], part: &dyn Fn(&Mass) -> f64| masses.iter().map(part).sum::<f64>();
     let weight = |mass: &Mass| mass.blend(data_share);
     let total = sum(masses, &weight);

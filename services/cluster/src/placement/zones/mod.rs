@@ -1,6 +1,7 @@
 //! CAN zones that follow the load (Lübbe's thesis, 4.1), cut where load and data divide evenly.
 
 mod cutting;
+mod exclaves;
 mod flat;
 mod revision;
 mod tree;
@@ -14,6 +15,7 @@ use serde::{Deserialize, Serialize};
 use super::demand::Recent;
 use super::{Demand, Placement, Survey};
 use crate::{NodeId, Time};
+use exclaves::{Exclaves, Ledger};
 use revision::Revision;
 use tree::Tree;
 
@@ -27,6 +29,9 @@ const LEND_FOR: Duration = Duration::from_secs(20);
 /// what the samples' noise explains, for that long.
 const TOLERATED_EXCESS: f64 = 0.15;
 const PATIENCE: Duration = Duration::from_secs(3);
+
+/// A surge is looked for in this much of the latest demand, which has a heartbeat from every node.
+const LATELY: Duration = Duration::from_secs(2);
 
 /// The first move after a change in load rests on few samples, or on stale ones. So for this long after
 /// it, only noise is tolerated. Otherwise zones could stop just short of the threshold, and move again
@@ -116,7 +121,7 @@ pub struct Options {
     pub split_at: SplitAt,
     /// How much data counts beside load, from 0 to 1, when zones are cut and a cache is full.
     pub data_share: f64,
-    /// Whether zones follow the load between joins.
+    /// Whether zones follow the load between joins, and have exclaves.
     pub rebalances: bool,
     /// Whether hot parcels are copied to the nodes that are asked for them. Each node goes by its own choice.
     pub copies: bool,
@@ -127,7 +132,7 @@ impl Default for Options {
         Self {
             indicator: Indicator::Rate,
             split_at: SplitAt::Even,
-            data_share: 0.5,
+            data_share: 0.4,
             rebalances: true,
             copies: true,
         }
@@ -140,6 +145,7 @@ struct Maps {
     current: Option<Tree>,
     /// The map before the latest change, for a while.
     previous: Option<Tree>,
+    exclaves: Exclaves,
 }
 
 /// The placement.
@@ -165,6 +171,17 @@ impl Zones {
         }
     }
 
+    /// After a surge, what came before would only blur the next moves, and there is no doubt to wait out.
+    fn notice_surge(&mut self, now: Time) {
+        let lately = now.saturating_sub(LATELY);
+        if let Some(tree) = &self.maps.current
+            && self.recent.has_surged(lately, |cell| tree.owner(cell.centre()))
+        {
+            self.recent.forget_before(lately);
+            (self.uneven_since, self.settled_at) = (Some(now.saturating_sub(PATIENCE)), now + SETTLING);
+        }
+    }
+
     fn rebalance(&mut self, revision: &Revision, tree: &mut Tree, now: Time) {
         match self.fairer(revision, tree, now) {
             None => self.uneven_since = None,
@@ -173,8 +190,6 @@ impl Zones {
                 *tree = fairer;
                 if now >= self.settled_at {
                     self.settled_at = now + SETTLING;
-                    // The load has changed, so what came before would only blur the next moves.
-                    self.recent.forget_before(now.saturating_sub(PATIENCE));
                 }
             }
             Some(_) => {}
@@ -206,12 +221,14 @@ impl Zones {
 }
 
 impl Placement for Zones {
-    fn owner(&self, _: Layer, cell: Cell) -> Option<NodeId> {
-        self.maps.current.as_ref().map(|tree| tree.owner(cell.centre()))
+    fn owner(&self, layer: Layer, cell: Cell) -> Option<NodeId> {
+        let Maps { exclaves, current, .. } = &self.maps;
+        exclaves.owner(layer, cell).or_else(|| Some(current.as_ref()?.owner(cell.centre())))
     }
 
-    fn lender(&self, _: Layer, cell: Cell) -> Option<NodeId> {
-        self.maps.previous.as_ref().map(|tree| tree.owner(cell.centre()))
+    fn lender(&self, layer: Layer, cell: Cell) -> Option<NodeId> {
+        let Maps { exclaves, previous, .. } = &self.maps;
+        exclaves.lender(layer, cell).or_else(|| Some(previous.as_ref()?.owner(cell.centre())))
     }
 
     fn copies_hot_parcels(&self) -> bool {
@@ -239,13 +256,19 @@ impl Placement for Zones {
     fn revise(&mut self, survey: &Survey, random: &mut fastrand::Rng) {
         let Survey { nodes, now } = survey;
         self.recent.trim(nodes.len(), *now);
+        if self.options.rebalances {
+            self.notice_surge(*now);
+        }
         // Data matters as far as the caches are full.
-        let fullness =
-            nodes.values().map(|status| status.used as f64 / status.capacity as f64).fold(0.0, f64::max);
-        let data_share =
-            self.options.indicator.memory_share().max(fullness.min(1.0) * self.options.data_share);
+        let fullness = nodes
+            .values()
+            .map(|status| status.used as f64 / status.capacity as f64)
+            .fold(0.0, f64::max)
+            .min(1.0);
+        let data_share = self.options.indicator.memory_share().max(fullness * self.options.data_share);
+        let parcels = self.recent.parcels(*now);
         let revision =
-            Revision { options: self.options, nodes, masses: self.recent.masses(*now), data_share };
+            Revision { options: self.options, nodes, masses: self.recent.masses(&parcels), data_share };
 
         let first = Tree::Zone(*nodes.keys().next().expect("a survey has a node"));
         let mut tree = self.maps.current.clone().unwrap_or(first);
@@ -262,6 +285,12 @@ impl Placement for Zones {
                 tree.dissolve(&spare);
             }
         }
+        let owners = if self.options.rebalances {
+            Ledger::new(nodes, &self.recent, fullness).even_out(&tree, &parcels, &self.maps.exclaves)
+        } else {
+            Default::default()
+        };
+        self.maps.exclaves.replace(owners, self.maps.current.as_ref().unwrap_or(&tree));
         if Some(&tree) != self.maps.current.as_ref() {
             (self.maps.previous, self.changed_at) = (self.maps.current.replace(tree), *now);
         } else if *now >= self.changed_at + LEND_FOR {

@@ -1,0 +1,239 @@
+//! Exclaves: single parcels that belong to another node than the zone round them does.
+//!
+//! One cut cannot divide both load and data evenly, and cuts run between whole rows of parcels. So the
+//! steward evens out the rest parcel by parcel: hot ones go to idle nodes, and large ones to nodes with
+//! room. Unlike a copy, an exclave is held once.
+
+use std::collections::BTreeMap;
+
+use quadrat_model::Layer;
+use quadrat_model::grid::Cell;
+use serde::{Deserialize, Serialize};
+
+use super::LEAST_SAMPLES;
+use super::tree::Tree;
+use crate::placement::demand::{Mass, Recent};
+use crate::{NodeId, Status};
+
+type Owners = BTreeMap<(Layer, Cell), NodeId>;
+
+/// A node may have this much more than its share of load or data, beside the samples' noise, without strain.
+const TOLERATED_EXCESS: f64 = 0.1;
+
+/// A move must relieve this much strain, since an exclave costs queries a further hop. A parcel goes
+/// home once it relieves less than a quarter of that.
+const WORTH_A_MOVE: f64 = 0.01;
+const WORTH_STAYING: f64 = WORTH_A_MOVE / 4.0;
+
+/// Moving a parcel that was sampled less often would even out the samples, and not the load.
+const LEAST_PARCEL_SAMPLES: f64 = 4.0;
+
+/// What every node knows of them.
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct Exclaves {
+    owners: Owners,
+    /// Who had the parcels that moved in the latest round.
+    lenders: Owners,
+}
+
+impl Exclaves {
+    pub(super) fn owner(&self, layer: Layer, cell: Cell) -> Option<NodeId> {
+        self.owners.get(&(layer, cell)).copied()
+    }
+
+    pub(super) fn lender(&self, layer: Layer, cell: Cell) -> Option<NodeId> {
+        self.lenders.get(&(layer, cell)).copied()
+    }
+
+    /// `tree` is the map that the old exclaves were in.
+    pub(super) fn replace(&mut self, owners: Owners, tree: &Tree) {
+        let old = &self.owners;
+        let moved = old.keys().chain(owners.keys()).filter(|key| old.get(key) != owners.get(key));
+        let lenders =
+            moved.map(|key| (*key, old.get(key).copied().unwrap_or_else(|| tree.owner(key.1.centre()))));
+        *self = Self { lenders: lenders.collect(), owners };
+    }
+}
+
+/// Each node's load and data, while the steward moves parcels between them.
+pub(super) struct Ledger {
+    /// In the order of their nodes.
+    accounts: Vec<Account>,
+    samples: f64,
+    /// The load and the data, against a node's fair share, from which it is strained.
+    limits: [f64; 2],
+    /// Data matters as far as the caches are full.
+    fullness: f64,
+}
+
+/// All are shares of the cluster's.
+struct Account {
+    node: NodeId,
+    capacity: f64,
+    load: f64,
+    data: f64,
+}
+
+impl Ledger {
+    pub(super) fn new(nodes: &BTreeMap<NodeId, Status>, recent: &Recent, fullness: f64) -> Self {
+        let total: f64 = nodes.values().map(|status| status.capacity as f64).sum();
+        let accounts = nodes.iter().map(|(node, status)| Account {
+            node: *node,
+            capacity: status.capacity as f64 / total,
+            load: 0.0,
+            data: 0.0,
+        });
+        let samples = recent.samples() as f64;
+        let noise = (nodes.len() as f64 / samples.max(1.0)).sqrt();
+        // Load that is served from copies is spread already, and dilutes any excess.
+        let limits = [recent.placed_share(), 1.0].map(|movable| 1.0 + TOLERATED_EXCESS / movable + noise);
+        Self { accounts: accounts.collect(), samples, limits, fullness }
+    }
+
+    /// The exclaves for the next round. Each parcel, the heaviest first, may move once.
+    pub(super) fn even_out(
+        mut self,
+        tree: &Tree,
+        parcels: &BTreeMap<(Layer, Cell), Mass>,
+        old: &Exclaves,
+    ) -> Owners {
+        let mut movable = Vec::new();
+        for (key, mass) in parcels {
+            let Some(home) = self.index_of(tree.owner(mass.at)) else { continue };
+            let at = old.owners.get(key).and_then(|owner| self.index_of(*owner)).unwrap_or(home);
+            self.book(at, mass, 1.0);
+            if at != home || mass.load * self.samples >= LEAST_PARCEL_SAMPLES {
+                movable.push((mass.load + self.fullness * mass.data, key, mass, home, at));
+            }
+        }
+        movable.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let mut owners = Owners::new();
+        for (_, key, mass, home, at) in movable {
+            self.book(at, mass, -1.0);
+            let to = self.best_place(mass, home, at);
+            self.book(to, mass, 1.0);
+            if to != home {
+                owners.insert(*key, self.accounts[to].node);
+            }
+        }
+        owners
+    }
+
+    /// The account for a parcel that has been taken out of `at`.
+    fn best_place(&self, mass: &Mass, home: usize, at: usize) -> usize {
+        let harm = |index: usize| self.harm(&self.accounts[index], mass);
+        let staying = harm(at);
+        if at != home && harm(home) < staying + WORTH_STAYING {
+            return home;
+        }
+        if staying <= WORTH_A_MOVE || self.samples < LEAST_SAMPLES * self.accounts.len() as f64 {
+            return at;
+        }
+        // Of the nodes that it would not strain, the one that has least of what it brings.
+        let places = self.accounts.iter().enumerate().map(|(index, account)| {
+            let likeness = mass.load * account.load + self.fullness * mass.data * account.data;
+            (harm(index) + 1e-3 * likeness / account.capacity.powi(2), index)
+        });
+        let best = places.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(at, |(_, index)| index);
+        if harm(best) < staying - WORTH_A_MOVE { best } else { at }
+    }
+
+    /// The strain that a parcel would add. Strain is the square of an excess, so the worst is relieved first.
+    fn harm(&self, account: &Account, mass: &Mass) -> f64 {
+        let strain = |load: f64, data: f64| {
+            let excess = |share: f64, limit: f64| (share / account.capacity - limit).max(0.0);
+            excess(load, self.limits[0]).powi(2) + self.fullness * excess(data, self.limits[1]).powi(2)
+        };
+        strain(account.load + mass.load, account.data + mass.data) - strain(account.load, account.data)
+    }
+
+    fn book(&mut self, index: usize, mass: &Mass, sign: f64) {
+        self.accounts[index].load += sign * mass.load;
+        self.accounts[index].data += sign * mass.data;
+    }
+
+    fn index_of(&self, node: NodeId) -> Option<usize> {
+        self.accounts.binary_search_by_key(&node, |account| account.node).ok()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Time;
+    use crate::placement::zones::{Options, Zones};
+    use crate::placement::{Demand, Placement, Sample, Survey};
+
+    /// A row of parcels, each with its queries a second and its features.
+    type Street = [(usize, u32)];
+
+    fn cell(number: usize) -> Cell {
+        Cell { level: 17, row: 50_000, column: 70_000 + number as u32 }
+    }
+
+    /// Runs a steward whose nodes' caches are full, and gives each parcel's owner at the end.
+    fn run(zones: &mut Zones, nodes: &[&str], street: &Street, seconds: std::ops::Range<u64>) -> Vec<NodeId> {
+        let status = Status { capacity: 1000, used: 1000, ..Status::default() };
+        for now in seconds.map(Time::from_secs) {
+            let samples = street.iter().enumerate().flat_map(|(number, &(queries, features))| {
+                vec![Sample { layer: Layer::Pois, cell: cell(number), features }; queries]
+            });
+            let samples: Vec<Sample> = samples.collect();
+            zones.observe(
+                NodeId::of("a"),
+                Demand { placed: samples.len() as f64, copied: 0.0, samples },
+                now,
+            );
+            let nodes = nodes.iter().map(|url| (NodeId::of(url), status)).collect();
+            zones.revise(&Survey { nodes, now }, &mut fastrand::Rng::with_seed(1));
+        }
+        (0..street.len()).map(|number| zones.owner(Layer::Pois, cell(number)).unwrap()).collect()
+    }
+
+    /// The greatest load and the most data that one of the nodes has, against the mean.
+    fn greatest(nodes: &[&str], street: &Street, owners: &[NodeId]) -> [f64; 2] {
+        let parts: [fn(&(usize, u32)) -> f64; 2] = [|parcel| parcel.0 as f64, |parcel| parcel.1.into()];
+        parts.map(|part| {
+            let sums = nodes.iter().map(|url| {
+                let owned = street.iter().zip(owners).filter(|(_, owner)| **owner == NodeId::of(url));
+                owned.map(|(parcel, _)| part(parcel)).sum::<f64>()
+            });
+            sums.fold(0.0, f64::max) * nodes.len() as f64 / street.iter().map(part).sum::<f64>()
+        })
+    }
+
+    /// No cuts can divide this: nearly all load is at one end, and nearly all data at the other.
+    fn lopsided() -> Vec<(usize, u32)> {
+        [[(40, 5); 20], [(4, 200); 20]].concat()
+    }
+
+    const NODES: [&str; 4] = ["a", "b", "c", "d"];
+
+    #[test]
+    fn load_and_data_both_divide_where_no_cut_could_and_then_stay_put() {
+        let (zones, street) = (&mut Zones::new(Options::default(), Vec::new()), lopsided());
+        let owners = run(zones, &NODES, &street, 0..30);
+        let [load, data] = greatest(&NODES, &street, &owners);
+        assert!(load < 1.35 && data < 1.35, "{load} and {data}");
+        let settled = zones.encode();
+        for second in 30..40 {
+            assert_eq!(run(zones, &NODES, &street, second..second + 1), owners);
+        }
+        let mut member = Zones::new(Options::default(), Vec::new());
+        member.adopt(&settled).unwrap();
+        assert!((0..40).all(|number| member.owner(Layer::Pois, cell(number)) == Some(owners[number])));
+    }
+
+    #[test]
+    fn an_exclave_is_lent_by_a_node_that_leaves_and_goes_home_under_an_even_load() {
+        let (zones, street) = (&mut Zones::new(Options::default(), Vec::new()), lopsided());
+        run(zones, &NODES, &street, 0..30);
+        let (&(layer, exclave), &leaver) = zones.maps.exclaves.owners.first_key_value().unwrap();
+        let rest: Vec<&str> = NODES.into_iter().filter(|url| NodeId::of(url) != leaver).collect();
+        assert!(!run(zones, &rest, &street, 30..31).contains(&leaver));
+        assert_eq!(zones.lender(layer, exclave), Some(leaver));
+
+        run(zones, &rest, &[(20, 50); 40], 31..60);
+        assert_eq!(zones.maps.exclaves.owners, Owners::new());
+    }
+}
