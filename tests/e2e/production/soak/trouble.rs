@@ -79,9 +79,9 @@ impl Victims<'_> {
             let meanwhile = || match stops_database {
                 true => history.without(Process::Database, || {
                     if crashes {
-                        database.crash()
+                        database.crash();
                     } else {
-                        database.stop()
+                        database.stop();
                     }
                     sleep(pause);
                     database.start();
