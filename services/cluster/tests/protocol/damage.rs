@@ -78,7 +78,8 @@ fn strips(meridians: impl IntoIterator<Item = f64>) -> Result<Vec<f64>, postcard
     }
     let owner = NodeId::of("a");
     let steps = meridians.into_iter().flat_map(|at| [Step::Split { axis: 0, at }, Step::Zone(owner)]);
-    let maps = (Some(Vec::from_iter(steps.chain([Step::Zone(owner)]))), None::<()>);
+    // Then no earlier map, no exclaves and no lenders of any.
+    let maps = (Some(Vec::from_iter(steps.chain([Step::Zone(owner)]))), None::<()>, [0_u8; 2]);
     let mut placement = "zones".parse::<Choice>().unwrap().build(owner, Vec::new());
     placement.adopt(&postcard::to_stdvec(&maps).unwrap())?;
     Ok(placement.zones(owner).iter().rev().map(|zone| zone.west).collect())
