@@ -1,6 +1,6 @@
 //! How a node meets its peers: the flags, and the checks on them.
 
-use std::net::{IpAddr, SocketAddr};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
 use std::time::SystemTime;
 
 use anyhow::{Context, bail};
@@ -15,7 +15,7 @@ use crate::density::DensityArguments;
 #[derive(clap::Args)]
 #[command(next_help_heading = "Cluster (peers share the secret in QUADRAT_CLUSTER_SECRET)")]
 pub(crate) struct PeeringArguments {
-    /// The internal address of any node of the cluster to join; may be repeated
+    /// The internal address of any node of the cluster to join, or a name for several; may be repeated
     #[arg(long, env = "QUADRAT_JOIN", value_name = "URL", value_delimiter = ',', value_parser = internal_url)]
     join: Vec<String>,
 
@@ -54,6 +54,15 @@ pub(crate) fn internal_url(text: &str) -> Result<String, &'static str> {
         .ok_or("write it as http://HOST:PORT, with the internal port")
 }
 
+fn first_address(is_heard: impl Fn(&IpAddr) -> bool) -> anyhow::Result<IpAddr> {
+    let interfaces =
+        if_addrs::get_if_addrs().context("cannot list this machine's addresses; give --advertise-url")?;
+    let usable =
+        interfaces.iter().filter(|interface| !interface.is_link_local()).map(if_addrs::Interface::ip);
+    let best = usable.filter(is_heard).min_by_key(|candidate| (candidate.is_loopback(), candidate.is_ipv6()));
+    best.context("this machine has no address; give --advertise-url")
+}
+
 impl PeeringArguments {
     /// Where peers reach a node whose internal port is at `address`.
     pub(crate) fn url(&self, address: SocketAddr) -> anyhow::Result<String> {
@@ -68,15 +77,24 @@ impl PeeringArguments {
         }
         let mut ip = address.ip();
         if ip.is_unspecified() {
-            let interfaces = if_addrs::get_if_addrs()
-                .context("cannot list this machine's addresses; give --advertise-url")?;
-            let usable =
-                interfaces.iter().filter(|interface| !interface.is_link_local()).map(if_addrs::Interface::ip);
-            let usable = usable.filter(|candidate| candidate.is_ipv4() || ip.is_ipv6());
-            let best = usable.min_by_key(|candidate: &IpAddr| (candidate.is_loopback(), candidate.is_ipv6()));
-            ip = best.context("this machine has no address; give --advertise-url")?;
+            let is_heard = |candidate: &IpAddr| candidate.is_ipv4() || address.is_ipv6();
+            ip = self.address_towards_seeds(is_heard).map_or_else(|| first_address(is_heard), Ok)?;
         }
         Ok(format!("http://{}", SocketAddr::new(ip, address.port())))
+    }
+
+    /// A machine or container may be on several networks, of which peers share only one.
+    fn address_towards_seeds(&self, is_heard: impl Fn(&IpAddr) -> bool) -> Option<IpAddr> {
+        let seeds =
+            self.join.iter().filter_map(|seed| url::Url::parse(seed).ok()?.socket_addrs(|| None).ok());
+        seeds.flatten().filter(|seed| is_heard(&seed.ip()) && !seed.ip().is_loopback()).find_map(|seed| {
+            let any: IpAddr =
+                if seed.is_ipv4() { Ipv4Addr::UNSPECIFIED.into() } else { Ipv6Addr::UNSPECIFIED.into() };
+            // This sends nothing. It only has the system choose a route.
+            let socket = UdpSocket::bind((any, 0)).ok()?;
+            socket.connect(seed).ok()?;
+            Some(socket.local_addr().ok()?.ip())
+        })
     }
 
     /// `settings` spells out whatever else decides the contents of parcels and the meaning of queries.

@@ -178,6 +178,16 @@ impl Protocol {
         Some((url, postcard::to_stdvec(&message).expect("messages are plain data")))
     }
 
+    /// The URLs that it greets.
+    pub fn seeds(&self) -> &[String] {
+        &self.seeds
+    }
+
+    /// Greets these from now on.
+    pub fn set_seeds(&mut self, seeds: Vec<String>) {
+        self.seeds = seeds;
+    }
+
     /// Asks for this node's parcels to be placed elsewhere.
     pub fn begin_leaving(&mut self, now: Time) {
         self.status.is_leaving = true;

@@ -111,6 +111,9 @@ impl PeerClient {
                     String::from_utf8_lossy(reason.body()).escape_debug()
                 )
             }
+            Ok(Ok((StatusCode::SERVICE_UNAVAILABLE, _))) => {
+                format!("the peer {url} is still starting, or full")
+            }
             Ok(Ok((status, _))) => format!("{url} answers {status}; check that it is a node's internal port"),
             Ok(Err(error)) => {
                 let causes =

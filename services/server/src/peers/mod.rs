@@ -1,6 +1,7 @@
 //! The cluster over HTTP: the routes that peers call, and the loops that drive this node's part.
 
 mod client;
+mod seeds;
 mod trust;
 
 use std::convert::Infallible;
@@ -79,7 +80,7 @@ fn send_messages(node: &Node) -> impl Future<Output = ()> + use<> {
     }
 }
 
-/// Runs the protocol and moves parcels.
+/// Looks for peers, runs the protocol and moves parcels.
 pub(crate) async fn take_part(node: &Node) -> Infallible {
     let protocol = async {
         loop {
@@ -105,6 +106,7 @@ pub(crate) async fn take_part(node: &Node) -> Infallible {
         never = protocol => never,
         never = copies => never,
         never = handovers => never,
+        never = seeds::follow(node) => never,
     }
 }
 
