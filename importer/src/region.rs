@@ -21,8 +21,7 @@ impl Region {
         let mut regions: Vec<Self> = Vec::new();
         for input in inputs {
             // A bad name is seen before a long download, but a bad path is the better thing to be told.
-            let name = name.map_or_else(|| name_after(input), |name| Ok(name.to_owned())).and_then(checked);
-            let (name, extract) = match (name, input) {
+            let (name, extract) = match (Self::name_for(input, name), input) {
                 (Err(error), Address::Url(_) | Address::StandardInput) => return Err(error),
                 (name, _) => Extract::open(input, scratch).and_then(|extract| Ok((name?, extract)))?,
             };
@@ -32,6 +31,11 @@ impl Region {
             }
         }
         Ok(regions)
+    }
+
+    /// The region that an input goes to: `name` if it is given, and else one named after the file.
+    pub fn name_for(input: &Address, name: Option<&str>) -> Result<String, ImportError> {
+        name.map_or_else(|| name_after(input), |name| Ok(name.to_owned())).and_then(checked)
     }
 
     /// No one stream of updates fits several extracts.

@@ -8,6 +8,7 @@ use std::time::Instant;
 use anyhow::{Context, ensure};
 use bytesize::ByteSize;
 use quadrat_importer::{Address, Clip, Imported, Options, Region, Report, Scratch};
+use quadrat_store::postgis::Database;
 
 use crate::database::DatabaseArguments;
 
@@ -25,6 +26,10 @@ pub(crate) struct Arguments {
     #[arg(long, env = "QUADRAT_UPDATABLE", value_parser = clap::builder::BoolishValueParser::new())]
     updatable: bool,
 
+    /// Leave a region that is there already as it is, and do not read its files
+    #[arg(long, env = "QUADRAT_IF_MISSING", value_parser = clap::builder::BoolishValueParser::new())]
+    if_missing: bool,
+
     /// Store only the objects that meet this box, each of them whole
     #[arg(long, env = "QUADRAT_BBOX", value_name = "WEST,SOUTH,EAST,NORTH", allow_hyphen_values = true)]
     bbox: Option<Clip>,
@@ -41,11 +46,17 @@ pub(crate) struct Arguments {
     database: DatabaseArguments,
 }
 
-pub(crate) async fn run(arguments: Arguments) -> anyhow::Result<()> {
+pub(crate) async fn run(mut arguments: Arguments) -> anyhow::Result<()> {
     let started = Instant::now();
     let database = arguments.database.require()?;
     if let Some(path) = &arguments.report {
         check_report(path, &arguments.files)?;
+    }
+    if arguments.if_missing {
+        arguments.files = missing(&database, arguments.files, arguments.region.as_deref()).await?;
+        if arguments.files.is_empty() {
+            return Ok(());
+        }
     }
     if arguments.files.iter().any(|file| !matches!(file, Address::Path(_))) {
         // A wrong password should not come to light only after a long download.
@@ -75,6 +86,23 @@ pub(crate) async fn run(arguments: Arguments) -> anyhow::Result<()> {
         })?;
     }
     Ok(())
+}
+
+/// The files whose regions the database lacks. The other regions are named on standard output.
+async fn missing(
+    database: &Database,
+    files: Vec<Address>,
+    region: Option<&str>,
+) -> anyhow::Result<Vec<Address>> {
+    let stored = quadrat_importer::regions(database).await?;
+    let goes_to = |file: &Address, name: &str| Region::name_for(file, region).is_ok_and(|it| it == name);
+    let mut missing = files;
+    for name in stored.iter().map(|region| &region.name) {
+        if missing.extract_if(.., |file| goes_to(file, name)).count() > 0 {
+            _ = writeln!(std::io::stdout(), "Kept region {name}, which is there already");
+        }
+    }
+    Ok(missing)
 }
 
 /// Sees that the report can be written, and leaves any that is there until the import has succeeded.

@@ -42,3 +42,23 @@ fn regions_are_listed_and_removing_one_keeps_what_another_holds() {
     run(database.command("regions").args(["remove", "a"]));
     assert_eq!(served(&database), "");
 }
+
+#[test]
+fn if_missing_imports_only_the_regions_that_are_not_there() {
+    let (database, folder) = (Database::new(), Folder::new());
+    let import = |arguments: &[&str]| {
+        run(database.command("import").arg("--if-missing").args(arguments).current_dir(folder.path()))
+    };
+    folder.osm("a.osm.pbf", "n1 Tamenity=cafe x1 y1");
+    folder.osm("b.osm.pbf", "n2 Tamenity=bar x2 y2");
+    assert!(import(&["a.osm.pbf"]).starts_with("Imported region a"));
+
+    folder.write("a.osm.pbf", "This would fail if it were read.");
+    let printed = import(&["a.osm.pbf", "b.osm.pbf"]);
+    assert!(printed.starts_with("Kept region a, which is there already\nImported region b"), "{printed}");
+    assert_eq!(
+        import(&["--region", "b", "a.osm.pbf", "c.osm.pbf"]),
+        "Kept region b, which is there already\n"
+    );
+    assert_eq!(served(&database), "n1 amenity.cafe, n2 amenity.bar");
+}
