@@ -2,6 +2,7 @@
 
 mod bench;
 mod cluster;
+mod completions;
 mod config;
 mod data;
 mod database;
@@ -19,7 +20,7 @@ mod watch;
 
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 use logging::LogFormat;
 
 #[global_allocator]
@@ -56,6 +57,8 @@ enum Command {
     Simulate(simulate::Arguments),
     /// Send the simulator's workloads to live nodes
     Bench(bench::Arguments),
+    /// Print a script with which a shell completes commands and flags
+    Completions(completions::Arguments),
 }
 
 #[tokio::main]
@@ -73,6 +76,7 @@ async fn main() -> ExitCode {
         Command::Simulate(arguments) => simulate::run(&arguments),
         Command::Bench(arguments) => bench::run(&arguments),
         Command::Cluster(command) => cluster::run(command),
+        Command::Completions(arguments) => completions::run(&arguments, Arguments::command()),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
