@@ -18,6 +18,7 @@ mod nearest;
 mod pages;
 mod production;
 mod schemas;
+mod shipping;
 mod simulator;
 mod sorting;
 mod startup;
