@@ -29,7 +29,7 @@ impl Bundle {
         for parcel in parcels {
             descriptors.push((parcel.cell, parcel.descriptor.clone()));
             features.extend(parcel.entries.iter().map(|entry| Arc::clone(&entry.feature)));
-            bytes += parcel.entries.iter().map(|entry| entry.feature.footprint()).sum::<usize>();
+            bytes += parcel.footprint();
             if bytes >= FULL {
                 break;
             }

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use futures_util::FutureExt;
-use futures_util::future::try_join_all;
+use futures_util::stream::FuturesUnordered;
+use futures_util::{FutureExt, TryStreamExt};
 use parking_lot::RwLock;
 use quadrat_model::grid::{self, Cell};
 use quadrat_model::nearest::Search;
@@ -17,6 +17,10 @@ use crate::loads::{Errand, Loads, Missing, Outcome, SharedLoad};
 use crate::parcel::Parcel;
 use crate::resident::{self, Resident, Usage};
 use crate::{Bundle, Gathered};
+
+/// A request that waits for a load keeps the parcels that it has, so that eviction cannot take them from under
+/// it. But what is evicted meanwhile is outside the budget, so beyond this many bytes it looks them up again.
+const MOST_KEPT_WAITING: usize = 1 << 20;
 
 /// How a request was served.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -109,11 +113,11 @@ impl Cache {
         selection: &Selection,
         cells: &[Cell],
     ) -> Result<Option<Gathered>, StoreError> {
-        if let Some(gathered) = self.all_resident(selection.layer, cells, &selection.types) {
-            return Ok(Some(gathered));
+        if let Some((version, parcels)) = self.all_resident(selection.layer, cells, &selection.types) {
+            return Ok(Some(Gathered::new(version, CacheStatus::Hit, parcels)));
         }
         match (self.budget > 0).then(|| self.plan(selection.layer, cells, &selection.types)) {
-            Some(Some(plan)) => self.carry_out(selection.layer, plan).await,
+            Some(Some(plan)) => self.carry_out(selection, cells, plan).await,
             _ => Ok(None),
         }
     }
@@ -210,7 +214,12 @@ impl Cache {
     }
 
     /// The whole of a hit's locking: shared, and only for the look-ups.
-    fn all_resident(&self, layer: Layer, cells: &[Cell], types: &TypeSet) -> Option<Gathered> {
+    fn all_resident(
+        &self,
+        layer: Layer,
+        cells: &[Cell],
+        types: &TypeSet,
+    ) -> Option<(Version, Vec<Arc<Parcel>>)> {
         let mut found = Vec::with_capacity(cells.len());
         let state = self.state.read();
         for cell in cells {
@@ -220,8 +229,7 @@ impl Cache {
         if !found.iter().all(|parcel| parcel.descriptor.covers(types)) {
             return None;
         }
-        let parcels = found.into_iter().cloned().collect();
-        Some(Gathered::new(state.resident.version(layer.source()), CacheStatus::Hit, parcels))
+        Some((state.resident.version(layer.source()), found.into_iter().cloned().collect()))
     }
 
     /// Finds a source for each (parcel, type) pair, and starts one load for those that have none.
@@ -277,16 +285,21 @@ impl Cache {
         loading.boxed().shared()
     }
 
-    /// Carries a plan out. The request keeps its own references, so eviction cannot take parcels
-    /// from under it. Gives nothing if a load was too large or saw other data than the rest.
-    async fn carry_out(&self, layer: Layer, plan: Plan) -> Result<Option<Gathered>, StoreError> {
+    /// Carries a plan out. Gives nothing if a load was too large or saw other data than the rest.
+    async fn carry_out(
+        &self,
+        selection: &Selection,
+        cells: &[Cell],
+        plan: Plan,
+    ) -> Result<Option<Gathered>, StoreError> {
+        let Selection { layer, types, .. } = selection;
         let Plan { version, found: mut parcels, within, awaited } = plan;
         if !within.is_empty() {
             let cut = |(cell, coarse): (Cell, Arc<Parcel>)| {
                 Parcel::cut(cell, coarse.descriptor.clone(), &coarse.entries)
             };
             let fine: Vec<Arc<Parcel>> = within.into_iter().map(cut).map(Arc::new).collect();
-            self.state.write().resident.admit(version, layer, &fine);
+            self.state.write().resident.admit(version, *layer, &fine);
             parcels.extend(fine);
         }
         let status = match (parcels.is_empty(), awaited.is_empty()) {
@@ -294,9 +307,20 @@ impl Cache {
             (false, false) => CacheStatus::Partial,
             (true, false) => CacheStatus::Miss,
         };
-        for outcome in try_join_all(awaited).await? {
-            let Outcome::Parcels(loaded) = outcome else { return Ok(None) };
+        let (mut loads, mut has_let_go) = (FuturesUnordered::from_iter(awaited), false);
+        while !loads.is_empty() {
+            if parcels.iter().map(|parcel| parcel.footprint()).sum::<usize>() > MOST_KEPT_WAITING {
+                (parcels, has_let_go) = (Vec::new(), true);
+            }
+            let Some(Outcome::Parcels(loaded)) = loads.try_next().await? else { return Ok(None) };
             parcels.extend(loaded.iter().cloned());
+        }
+        if has_let_go {
+            let Some((_, again)) = self.all_resident(*layer, cells, types).filter(|(now, _)| *now == version)
+            else {
+                return Ok(None);
+            };
+            parcels = again;
         }
         Ok(Some(Gathered::new(version, status, parcels)))
     }

@@ -111,6 +111,11 @@ impl Parcel {
         Self { cell, entries: entries.collect(), descriptor }
     }
 
+    /// The memory that its features take, shared or not.
+    pub(crate) fn footprint(&self) -> usize {
+        self.entries.iter().map(|entry| entry.feature.footprint()).sum()
+    }
+
     /// The parcel that is complete for the types of both.
     pub(crate) fn merged(&self, other: &Self) -> Self {
         let mut entries = [&self.entries[..], &other.entries[..]].concat();

@@ -306,3 +306,27 @@ async fn a_slow_load_does_not_bring_back_what_an_update_dropped() {
     slow.await.unwrap();
     assert_eq!(check(&cache, here, "").await, Miss);
 }
+
+#[tokio::test]
+async fn a_request_that_waits_does_not_keep_large_parcels_alive() {
+    for (is_evicted, expected) in [(false, Partial), (true, Bypass)] {
+        let crowd = (0..5000).map(|n| place(n, "amenity.cafe", 10.0 + n as f64 / 50.0, 10.0));
+        let (store, cache) = cached(crowd.collect(), 64 << 20);
+        let inner = query(Layer::Pois, square(5.0, 5.0, 200.0), "");
+        let feature = Arc::clone(&cache.page(&inner).await.unwrap().0.features[0]);
+        let holders = Arc::strong_count(&feature);
+
+        let closed = store.gate.write().await;
+        let meanwhile = async {
+            if is_evicted {
+                cache.forget(cache.inventory());
+                // Neither the parcel nor the table of features.
+                assert_eq!(Arc::strong_count(&feature), holders - 2);
+            }
+            drop(closed);
+        };
+        let (status, ()) =
+            futures_util::future::join(check(&cache, square(5.0, 5.0, 500.0), ""), meanwhile).await;
+        assert_eq!(status, expected);
+    }
+}
