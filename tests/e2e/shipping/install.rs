@@ -15,13 +15,7 @@ fn installed_from_git_it_imports_and_serves_outside_the_checkout() {
     // What is committed does not depend on the profile, so the quicker one will do. The next run reuses the
     // dependencies, and `nice` spares the tests beside this one.
     let mut install = Command::new("nice");
-    install.args([
-        env!("CARGO"),
-        "install",
-        "--locked",
-        "--git",
-        concat!("file://", env!("CARGO_MANIFEST_DIR")),
-    ]);
+    install.args(["cargo", "install", "--locked", "--git", concat!("file://", env!("CARGO_MANIFEST_DIR"))]);
     install
         .args(["quadrat", "--debug", "--target-dir"])
         .arg(Path::new(env!("CARGO_TARGET_TMPDIR")).join("install"));
