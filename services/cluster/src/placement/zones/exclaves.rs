@@ -192,7 +192,8 @@ mod tests {
 
     /// The greatest load and the most data that one of the nodes has, against the mean.
     fn greatest(nodes: &[&str], street: &Street, owners: &[NodeId]) -> [f64; 2] {
-        let parts: [fn(&(usize, u32)) -> f64; 2] = [|parcel| parcel.0 as f64, |parcel| parcel.1.into()];
+        type Part = fn(&(usize, u32)) -> f64;
+        let parts: [Part; 2] = [|parcel| parcel.0 as f64, |parcel| parcel.1.into()];
         parts.map(|part| {
             let sums = nodes.iter().map(|url| {
                 let owned = street.iter().zip(owners).filter(|(_, owner)| **owner == NodeId::of(url));
