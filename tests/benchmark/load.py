@@ -2,7 +2,7 @@
 
 import json
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -11,7 +11,7 @@ from places import Place, scatter_in_pgbench
 from processes import HOST, LOAD_CORE, BenchmarkError, on_core, output_of
 
 CONNECTIONS = 8
-TRIAL_SECONDS = 1
+SPARE_REQUESTS = 1_000
 TRIAL_REQUESTS = 20_000
 # How long a given number of requests may take.
 PATIENCE_SECONDS = 300
@@ -40,15 +40,23 @@ class Endpoint:
         return {"Accept-Encoding": "gzip"} if self.gzip else {}
 
 
-def send_for(seconds: int, endpoint: Endpoint, places: Iterator[Place]) -> Speed:
+Turn = Callable[[], Speed]
+"""Measures a rival that is ready, for one second."""
+
+
+def sending(endpoint: Endpoint, places: Iterator[Place]) -> Turn:
     """As many requests as the server can take, without looking into the responses."""
     # The trial warms the server up, and shows how many different requests to have ready.
-    trial = wrk(endpoint, places, TRIAL_REQUESTS, TRIAL_SECONDS, "timed")
-    stock = TRIAL_REQUESTS + int(3 * speed(trial).per_second * seconds)
-    totals = wrk(endpoint, places, stock, seconds, "timed")
-    if totals["sent"] > stock:
-        raise BenchmarkError("the speed tripled after the trial, so boxes were repeated; use a quiet machine")
-    return speed(totals)
+    stock = SPARE_REQUESTS + 3 * wrk(endpoint, places, TRIAL_REQUESTS, 1, "timed")["answered"]
+
+    def turn() -> Speed:
+        nonlocal stock
+        while (totals := wrk(endpoint, places, stock, 1, "timed"))["sent"] > stock:
+            # Boxes were repeated, so this does not count.
+            stock = 2 * totals["sent"]
+        return speed(totals)
+
+    return turn
 
 
 def send_exactly(count: int, endpoint: Endpoint, places: Iterator[Place]) -> Speed:
@@ -85,18 +93,15 @@ def speed(totals: dict[str, int], hit_share: float | None = None) -> Speed:
     )
 
 
-def query_for(seconds: int, database_url: str, sql: str) -> Speed:
-    """As many prepared queries as PostgreSQL can take, after a trial like that of the HTTP servers."""
-    pgbench(TRIAL_SECONDS, database_url, sql)
-    return pgbench(seconds, database_url, sql)
-
-
-def pgbench(seconds: int, database_url: str, sql: str) -> Speed:
+def pgbench(database_url: str, sql: str) -> Speed:
+    """As many prepared queries as PostgreSQL can take, for a second after one that warms its sessions up."""
     with tempfile.TemporaryDirectory() as folder:
         command = ["pgbench", "--no-vacuum", "--protocol=prepared", f"--client={CONNECTIONS}", "--file=-"]
-        command += [f"--time={seconds}", "--log", f"--log-prefix={folder}/log"]
-        report = output_of(on_core(LOAD_CORE, [*command, database_url]), f"{scatter_in_pgbench()}{sql};\n")
+        command += ["--time=2", "--log", f"--log-prefix={folder}/log"]
+        output_of(on_core(LOAD_CORE, [*command, database_url]), f"{scatter_in_pgbench()}{sql};\n")
         (log,) = Path(folder).iterdir()
-        microseconds = sorted(int(line.split()[2]) for line in log.read_text().splitlines())
-    per_second = float(report.partition("tps = ")[2].split()[0])
-    return Speed(per_second, microseconds[len(microseconds) * 99 // 100] / 1000)
+        rows = [line.split() for line in log.read_text().splitlines()]
+    ends = [int(row[4]) + int(row[5]) / 1e6 for row in rows]
+    start = max(ends) - 1
+    microseconds = sorted(int(row[2]) for row, end in zip(rows, ends, strict=True) if end > start)
+    return Speed(len(microseconds), microseconds[len(microseconds) * 99 // 100] / 1000)

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+from contextlib import ExitStack
 
 from answers import survey
 from cases import CASES, Case
@@ -18,9 +19,7 @@ def main() -> None:
         raise BenchmarkError("two cores are needed: one for the servers and one for the load")
     cases = [case for case in CASES if case.name in options.only] or CASES
     rivals = [rival for rival in RIVALS if rival.name in options.only] or RIVALS
-    stage = Stage(
-        options.binary or build(), os.environ["BENCHMARK_POSTGRES"], options.extract, options.seconds
-    )
+    stage = Stage(options.binary or build(), os.environ["BENCHMARK_POSTGRES"], options.extract)
 
     progress(f"Importing {options.extract}")
     output_of([stage.binary, "import", options.extract, "--database-url", stage.database_url])
@@ -30,19 +29,24 @@ def main() -> None:
     pin_family(int(os.environ["BENCHMARK_POSTGRES_PID"]), SERVER_CORE)
     os.sched_setaffinity(0, {LOAD_CORE})
 
-    print(markdown([measure(stage, case, rivals) for case in cases], stage))
+    print(markdown([measure(stage, case, rivals, options.seconds) for case in cases], stage, options.seconds))
 
 
-def measure(stage: Stage, case: Case, rivals: list[Rival]) -> Result:
+def measure(stage: Stage, case: Case, rivals: list[Rival], seconds: int) -> Result:
     progress(f"{case.name}: surveying the answers")
     with node(stage, case) as endpoint:
         result = Result(case, survey(endpoint), {})
-    for rival in rivals:
-        if rival.is_in_depth and not case.is_in_depth:
-            continue
-        progress(f"{case.name}: {rival.title}")
-        if speed := rival.measure(stage, case, result.survey):
-            result.speeds[rival.name] = speed
+    with ExitStack() as running:
+        turns = {}
+        for rival in (rival for rival in rivals if rival.answers(case)):
+            progress(f"{case.name}: starting {rival.title}")
+            turns[rival.name] = running.enter_context(rival.start(stage, case, result.survey))
+        progress(f"{case.name}: timing")
+        # In turns, since the speed of a shared machine drifts more than many of them differ.
+        rounds = [{name: turn() for name, turn in turns.items()} for _ in range(seconds)]
+    for name in turns:
+        speeds = sorted((each[name] for each in rounds), key=lambda speed: speed.per_second)
+        result.speeds[name] = speeds[len(speeds) // 2]
     return result
 
 
@@ -58,7 +62,9 @@ def parse_arguments() -> argparse.Namespace:
         metavar="NAME,...",
         help=f"only these cases or rivals: {', '.join(names)}",
     )
-    parser.add_argument("--seconds", type=count, default=5, help="length of each timed run (default: 5)")
+    parser.add_argument(
+        "--seconds", type=count, default=5, help="one-second turns for each rival (default: 5)"
+    )
     options = parser.parse_args()
     if unknown := [name for name in options.only if name not in names]:
         parser.error(f"--only does not know {', '.join(unknown)}; choose from {', '.join(names)}")

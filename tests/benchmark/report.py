@@ -25,7 +25,7 @@ class Result:
     """By the rival's name."""
 
 
-def markdown(results: list[Result], stage: Stage) -> str:
+def markdown(results: list[Result], stage: Stage, seconds: int) -> str:
     table = [HEADINGS, ["---"] * 2 + ["---:"] * 6, *(row for result in results for row in rows(result))]
     remarks = [
         f"- `{it.case.name}`: {speed.remark}"
@@ -33,7 +33,9 @@ def markdown(results: list[Result], stage: Stage) -> str:
         for speed in it.speeds.values()
         if speed.remark
     ]
-    return "\n".join([*(f"| {' | '.join(row)} |" for row in table), "", *remarks, "", conditions(stage)])
+    return "\n".join(
+        [*(f"| {' | '.join(row)} |" for row in table), "", *remarks, "", conditions(stage, seconds)]
+    )
 
 
 def rows(result: Result) -> list[list[str]]:
@@ -68,9 +70,9 @@ def machine(database_url: str) -> str:
     return f"{model[1] if model else os.uname().machine}, {os.cpu_count()} cores, {memory:.0f} GiB. {postgis}"
 
 
-def conditions(stage: Stage) -> str:
+def conditions(stage: Stage, seconds: int) -> str:
     nginx = subprocess.run(["nginx", "-v"], capture_output=True, text=True).stderr.partition("/")[2].strip()
     return (
         f"{machine(stage.database_url)}, tipg {version('tipg')}, nginx {nginx}.\n"
-        f"{CONNECTIONS} connections, {stage.seconds} s a timed run."
+        f"{CONNECTIONS} connections, the median of {seconds} turns of one second."
     )

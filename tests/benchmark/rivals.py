@@ -2,7 +2,8 @@
 
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -10,7 +11,7 @@ from pathlib import Path
 import situations
 from answers import Survey, fetch, ids_over_http, ids_over_sql
 from cases import Case
-from load import CONNECTIONS, Endpoint, Speed, query_for, send_exactly, send_for
+from load import CONNECTIONS, Endpoint, Turn, pgbench, send_exactly, sending
 from places import scatter
 from processes import HOST, BenchmarkError, free_port, serving
 from stage import Stage, node, when_warm
@@ -18,33 +19,37 @@ from stage import Stage, node, when_warm
 COLD_REQUESTS = 500
 
 
-def warm(stage: Stage, case: Case, survey: Survey) -> Speed:
+@contextmanager
+def warm(stage: Stage, case: Case, survey: Survey) -> Iterator[Turn]:
     with node(stage, case) as endpoint:
-        return when_warm(stage, endpoint, survey)
+        yield when_warm(endpoint, survey)
 
 
-def cold(stage: Stage, case: Case, survey: Survey) -> Speed:
+@contextmanager
+def cold(stage: Stage, case: Case, survey: Survey) -> Iterator[Turn]:
     with node(stage, case) as endpoint:
         speed = send_exactly(COLD_REQUESTS, endpoint, scatter("load"))
         # Afterwards, since checking fills the cache.
         survey.check(partial(ids_over_http, endpoint))
-        return speed
+    yield lambda: speed
 
 
-def uncached(stage: Stage, case: Case, survey: Survey) -> Speed:
+@contextmanager
+def uncached(stage: Stage, case: Case, survey: Survey) -> Iterator[Turn]:
     with node(stage, case, cache_bytes=0) as endpoint:
         survey.check(partial(ids_over_http, endpoint))
-        return send_for(stage.seconds, endpoint, scatter("load"))
+        yield sending(endpoint, scatter("load"))
 
 
-def direct(stage: Stage, case: Case, survey: Survey) -> Speed:
+@contextmanager
+def direct(stage: Stage, case: Case, survey: Survey) -> Iterator[Turn]:
     survey.check(partial(ids_over_sql, stage.database_url, case.exact_sql or case.sql))
-    return query_for(stage.seconds, stage.database_url, case.sql)
+    yield partial(pgbench, stage.database_url, case.sql)
 
 
-def tipg(stage: Stage, case: Case, survey: Survey) -> Speed | None:
-    if case.tipg is None:
-        return None
+@contextmanager
+def tipg(stage: Stage, case: Case, survey: Survey) -> Iterator[Turn]:
+    assert case.tipg
     endpoint = Endpoint(free_port(), case.tipg, case.gzip)
     command = [sys.executable, "-m", "uvicorn", "tipg.main:app", "--no-access-log"]
     command += ["--loop=uvloop", "--http=httptools", f"--host={HOST}", f"--port={endpoint.port}"]
@@ -55,10 +60,11 @@ def tipg(stage: Stage, case: Case, survey: Survey) -> Speed | None:
     }
     with serving(command, endpoint.port, "/healthz", settings):
         survey.check(partial(ids_over_http, endpoint))
-        return send_for(stage.seconds, endpoint, scatter("load"))
+        yield sending(endpoint, scatter("load"))
 
 
-def static(stage: Stage, case: Case, survey: Survey) -> Speed:
+@contextmanager
+def static(stage: Stage, case: Case, survey: Survey) -> Iterator[Turn]:
     # It is sent the same requests as Quadrat, and has one file for them all, wherever a tile is.
     endpoint = Endpoint(free_port(), case.quadrat.replace("/{row}", "?{row}"), case.gzip)
     with tempfile.TemporaryDirectory() as folder:
@@ -71,28 +77,31 @@ def static(stage: Stage, case: Case, survey: Survey) -> Speed:
         with serving(["nginx", "-p", folder, "-c", "nginx.conf", "-e", "stderr"], endpoint.port, path):
             if fetch(endpoint, next(scatter("survey"))) != file.read_bytes():
                 raise BenchmarkError("nginx did not send the file")
-            return send_for(stage.seconds, endpoint, scatter("load"))
+            yield sending(endpoint, scatter("load"))
 
 
 @dataclass(frozen=True)
 class Rival:
     name: str
     title: str
-    measure: Callable[[Stage, Case, Survey], Speed | None]
-    """Gives None for a case that it cannot answer."""
-    is_in_depth: bool = False
+    start: Callable[[Stage, Case, Survey], AbstractContextManager[Turn]]
+    answers: Callable[[Case], bool] = lambda _: True
+
+
+def in_depth(case: Case) -> bool:
+    return case.is_in_depth
 
 
 RIVALS = [
     Rival("warm", "Quadrat, warm", warm),
     Rival("cold", f"Quadrat, first {COLD_REQUESTS} requests", cold),
     Rival("uncached", "Quadrat, cache off", uncached),
-    Rival("missing", "Quadrat, all misses", situations.missing, True),
-    Rival("mixed", "Quadrat, one miss in ten", situations.mixed, True),
-    Rival("forwarded", "Quadrat, through another node", situations.forwarded, True),
-    Rival("copied", "Quadrat, two nodes, hot parcels", situations.copied, True),
-    Rival("large", f"Quadrat, {situations.COPIES}-fold data", situations.large, True),
+    Rival("missing", "Quadrat, all misses", situations.missing, in_depth),
+    Rival("mixed", "Quadrat, one miss in ten", situations.mixed, in_depth),
+    Rival("forwarded", "Quadrat, through another node", situations.forwarded, in_depth),
+    Rival("copied", "Quadrat, two nodes, hot parcels", situations.copied, in_depth),
+    Rival("large", f"Quadrat, {situations.COPIES}-fold data", situations.large, in_depth),
     Rival("direct", "Direct PostGIS", direct),
-    Rival("tipg", "tipg", tipg),
+    Rival("tipg", "tipg", tipg, lambda case: case.tipg is not None),
     Rival("static", "Static nginx", static),
 ]

@@ -3,6 +3,8 @@
 import json
 import random
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
 from itertools import chain, islice
@@ -11,10 +13,10 @@ from statistics import fmean
 from answers import Survey, fetch
 from cases import Case
 from fleet import Fleet
-from load import Endpoint, Speed, send_exactly, send_for
+from load import Endpoint, Turn, send_exactly
 from places import BOX_METRES, lattice, scatter, scatter_over
 from processes import output_of, progress
-from stage import HIT_SAMPLE_REQUESTS, WARMING_REQUESTS, Stage, node, when_warm
+from stage import WARMING_REQUESTS, Stage, node, when_warm, with_hits
 from tiling import tiled
 
 COPIES = 30
@@ -38,14 +40,14 @@ def enlarged(stage: Stage) -> Stage:
     return replace(stage, database_url=url)
 
 
-def missing(stage: Stage, case: Case, survey: Survey) -> Speed:
-    places = scatter_over(COPIES)
+@contextmanager
+def missing(stage: Stage, case: Case, survey: Survey) -> Iterator[Turn]:
     with node(enlarged(stage), case, TINY_CACHE) as endpoint:
-        sample = send_exactly(HIT_SAMPLE_REQUESTS, endpoint, places)
-        return replace(send_for(stage.seconds, endpoint, places), hit_share=sample.hit_share)
+        yield with_hits(endpoint, scatter_over(COPIES))
 
 
-def mixed(stage: Stage, case: Case, survey: Survey) -> Speed:
+@contextmanager
+def mixed(stage: Stage, case: Case, survey: Survey) -> Iterator[Turn]:
     known = scatter("load")
     new = [place for copy in range(1, COPIES) for place in lattice(4 * APART, APART, copy)]
     random.Random(1).shuffle(new)
@@ -55,26 +57,31 @@ def mixed(stage: Stage, case: Case, survey: Survey) -> Speed:
         tens = ([place, *islice(known, 9)] for place in new)
         speed = send_exactly(MIXED_REQUESTS, endpoint, chain.from_iterable(tens))
     times = f"{alone:.2f} ms alone and {speed.hit_p99_ms:.2f} ms beside misses"
-    return replace(speed, remark=f"the p99 of hits is {times}, {speed.hit_p99_ms / alone:.2f} times that.")
+    yield lambda: replace(
+        speed, remark=f"the p99 of hits is {times}, {speed.hit_p99_ms / alone:.2f} times that."
+    )
 
 
-def forwarded(stage: Stage, case: Case, survey: Survey) -> Speed:
+@contextmanager
+def forwarded(stage: Stage, case: Case, survey: Survey) -> Iterator[Turn]:
     with Fleet(stage.binary, stage.database_url) as fleet:
         fleet.add()
-        return when_warm(stage, Endpoint(fleet.add(cache_bytes=0).port, case.quadrat, case.gzip), survey)
+        yield when_warm(Endpoint(fleet.add(cache_bytes=0).port, case.quadrat, case.gzip), survey)
 
 
-def copied(stage: Stage, case: Case, survey: Survey) -> Speed:
+@contextmanager
+def copied(stage: Stage, case: Case, survey: Survey) -> Iterator[Turn]:
     with Fleet(stage.binary, stage.database_url) as fleet:
         fleet.add()
         endpoint, places = Endpoint(fleet.add().port, case.quadrat, case.gzip), scatter("settling")
         deadline = time.monotonic() + SETTLING_SECONDS
         while time.monotonic() < deadline:
             send_exactly(WARMING_REQUESTS, endpoint, places)
-        return when_warm(stage, endpoint, survey)
+        yield when_warm(endpoint, survey)
 
 
-def large(stage: Stage, case: Case, survey: Survey) -> Speed:
+@contextmanager
+def large(stage: Stage, case: Case, survey: Survey) -> Iterator[Turn]:
     """Warm, after the cache has taken in many other copies of the city, which shows what a feature costs."""
     city = [list(lattice(5000, BOX_METRES, copy)) for copy in range(1, COPIES // 2)]
     with Fleet(stage.binary, enlarged(stage).database_url, joined=False) as fleet:
@@ -92,4 +99,4 @@ def large(stage: Stage, case: Case, survey: Survey) -> Speed:
         each, text = (server.resident_bytes() - bytes_before) / count, fmean(sizes.values())
         remark = f"each of {count:,.0f} features takes {each:.0f} bytes, {each / text:.2f} times its GeoJSON."
         # The copies have other ids than the survey saw.
-        return replace(when_warm(stage, endpoint, None), remark=remark)
+        yield when_warm(endpoint, None, remark)

@@ -9,8 +9,8 @@ from pathlib import Path
 from answers import Survey, ids_over_http
 from cases import Case
 from fleet import DEFAULT_CACHE, Fleet
-from load import Endpoint, Speed, send_exactly, send_for
-from places import scatter
+from load import Endpoint, Turn, send_exactly, sending
+from places import Place, scatter
 
 WARMING_REQUESTS = 10_000
 HIT_SAMPLE_REQUESTS = 2_000
@@ -21,7 +21,6 @@ class Stage:
     binary: Path
     database_url: str
     extract: Path
-    seconds: int
 
 
 @contextmanager
@@ -31,10 +30,15 @@ def node(stage: Stage, case: Case, cache_bytes: int = DEFAULT_CACHE) -> Iterator
         yield Endpoint(fleet.add(cache_bytes).port, case.quadrat, case.gzip)
 
 
-def when_warm(stage: Stage, endpoint: Endpoint, survey: Survey | None) -> Speed:
+def when_warm(endpoint: Endpoint, survey: Survey | None, remark: str = "") -> Turn:
     places = scatter("load")
     send_exactly(WARMING_REQUESTS, endpoint, places)
     if survey:
         survey.check(partial(ids_over_http, endpoint))
-    sample = send_exactly(HIT_SAMPLE_REQUESTS, endpoint, places)
-    return replace(send_for(stage.seconds, endpoint, places), hit_share=sample.hit_share)
+    return with_hits(endpoint, places, remark)
+
+
+def with_hits(endpoint: Endpoint, places: Iterator[Place], remark: str = "") -> Turn:
+    """The share of hits is that of some requests before the timed ones."""
+    hit_share, turn = send_exactly(HIT_SAMPLE_REQUESTS, endpoint, places).hit_share, sending(endpoint, places)
+    return lambda: replace(turn(), hit_share=hit_share, remark=remark)
