@@ -63,7 +63,7 @@ pub trait Placement: Send {
         None
     }
 
-    /// Whether a node evicts the parcels farthest from its focus, rather than the least recently used.
+    /// Whether a node evicts the parcels farthest from its focus, rather than those used least for their size.
     fn evicts_by_distance(&self) -> bool {
         false
     }
