@@ -41,6 +41,27 @@ fn a_query_ends_in_the_database_at_its_timeout() {
 }
 
 #[test]
+fn a_client_that_leaves_in_the_middle_of_a_short_query_costs_no_connection() {
+    let (database, node) = with_slow_view(0, &["--database-connections", "1"]);
+    let session = || {
+        database.sql(
+            "SELECT pid FROM pg_stat_activity WHERE datname = current_database() AND query ~ 'WITH [f]ound'",
+        )
+    };
+    assert_eq!(state(&node, 1), 0);
+    let first = session();
+    assert!(first.parse::<u32>().is_ok(), "{first}");
+
+    database.sql("ALTER TABLE delay ALTER seconds TYPE float8; UPDATE delay SET seconds = 0.2");
+    let client = asking(&node, &bin(2).replace("bins", "slow"));
+    until(1.0, || metric(&node, "store_calls_running"));
+    drop(client);
+    // The abandoned statement's row is not taken for this one's.
+    assert_eq!(node.json(&bin(3))["features"][0]["id"], 3);
+    assert_eq!(session(), first);
+}
+
+#[test]
 fn misses_are_shed_while_hits_and_changes_go_on_and_queries_end_when_their_clients_leave() {
     let (database, node) = with_slow_view(600, &["--database-connections", "2", "--query-timeout", "600"]);
     state(&node, 1);

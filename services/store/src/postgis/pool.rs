@@ -1,9 +1,10 @@
 //! Runs reads on a bounded number of connections, each with a deadline.
 //!
-//! This is not sqlx's pool, which takes an abandoned connection back only when its statement has ended, keeps
-//! trying a server that refuses, and waits without limit on one that hangs.
+//! This is not sqlx's pool, which waits for an abandoned statement however long it takes, keeps trying a
+//! server that refuses, and waits without limit on one that hangs.
 
 use std::marker::PhantomData;
+use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
@@ -11,11 +12,12 @@ use std::time::Duration;
 use futures_util::future::BoxFuture;
 use parking_lot::Mutex;
 use sqlx::{Connection, PgConnection};
+use tokio::runtime::Handle;
 use tokio::time::{Instant, timeout};
 
 use super::Database;
 use super::pulse::Pulse;
-use crate::{Calls, StoreError, Turnstile};
+use crate::{Calls, Pass, StoreError, Turnstile};
 
 /// A firewall may have forgotten a connection that was idle for longer, so it is tested first.
 const TRUSTED_IDLE: Duration = Duration::from_secs(5);
@@ -24,13 +26,19 @@ const TEST_PATIENCE: Duration = Duration::from_secs(1);
 /// Reads take milliseconds, so if none has ended in this time the database is swamped.
 const STANDSTILL: Duration = Duration::from_millis(1500);
 
+/// How long a statement may go on after its reader has left. Map clients drop requests all the time, and a new
+/// session costs PostgreSQL as much as a hundred reads.
+const ABANDONED_PATIENCE: Duration = Duration::from_millis(500);
+
+/// The most recently used last.
+type Idle = Arc<Mutex<Vec<(PgConnection, Instant)>>>;
+
 pub(super) struct Pool {
     database: Database,
     pulse: Pulse,
     deadline: Duration,
     turns: Turnstile,
-    /// The most recently used last.
-    idle: Mutex<Vec<(PgConnection, Instant)>>,
+    idle: Idle,
     answered: AtomicU64,
     failed: AtomicU64,
     shed: AtomicU64,
@@ -43,6 +51,30 @@ pub(super) struct Lent<'a> {
     borrows: PhantomData<&'a ()>,
 }
 
+/// A read's share of the pool, with its connection while a statement may be running on that.
+struct Turn<'p, 'a> {
+    idle: &'p Idle,
+    pass: Option<Pass>,
+    busy: Option<Lent<'a>>,
+}
+
+impl Drop for Turn<'_, '_> {
+    fn drop(&mut self) {
+        let (Some(Lent { mut connection, .. }), Ok(runtime)) = (self.busy.take(), Handle::try_current())
+        else {
+            return;
+        };
+        let (idle, pass) = (Arc::clone(self.idle), self.pass.take());
+        runtime.spawn(async move {
+            // This also discards the rest of the statement's answer.
+            if let Ok(Ok(())) = timeout(ABANDONED_PATIENCE, connection.ping()).await {
+                idle.lock().push((connection, Instant::now()));
+            }
+            drop(pass);
+        });
+    }
+}
+
 impl Pool {
     pub(super) fn new(database: Database, pulse: Pulse, size: usize, deadline: Duration) -> Self {
         let (idle, answered, failed, shed, microseconds) = Default::default();
@@ -50,16 +82,16 @@ impl Pool {
         Self { database, pulse, deadline, turns, idle, answered, failed, shed, microseconds }
     }
 
-    /// `work` must only read, since it may run twice. If this future is dropped its connection closes, and
-    /// PostgreSQL then ends the statement.
+    /// `work` must only read, since it may run twice. If this future is dropped and the statement does not end
+    /// soon, its connection closes, and PostgreSQL then ends the statement.
     pub(super) async fn run<'a, T>(
         &self,
         work: impl for<'c> Fn(&'c mut Lent<'a>) -> BoxFuture<'c, Result<T, StoreError>>,
     ) -> Result<T, StoreError> {
         let started = Instant::now();
         let admitted = async {
-            let _pass = self.turns.enter(1).await?;
-            let outcome = timeout(self.deadline, self.on_any_connection(work)).await;
+            let mut turn = Turn { idle: &self.idle, pass: Some(self.turns.enter(1).await?), busy: None };
+            let outcome = timeout(self.deadline, self.on_any_connection(&mut turn, work)).await;
             outcome.unwrap_or_else(|_| Err(StoreError::TimedOut { database: self.database.to_string() }))
         };
         let outcome = tokio::select! {
@@ -94,6 +126,7 @@ impl Pool {
 
     async fn on_any_connection<'a, T>(
         &self,
+        turn: &mut Turn<'_, 'a>,
         work: impl for<'c> Fn(&'c mut Lent<'a>) -> BoxFuture<'c, Result<T, StoreError>>,
     ) -> Result<T, StoreError> {
         let mut kept = self.take_idle().await;
@@ -103,13 +136,14 @@ impl Pool {
                 Some(connection) => connection,
                 None => self.database.connect_to_serve(self.deadline).await?,
             };
-            let mut lent = Lent { connection, borrows: PhantomData };
-            match work(&mut lent).await {
+            let outcome = work(turn.busy.insert(Lent { connection, borrows: PhantomData })).await;
+            let done = turn.busy.take();
+            match outcome {
                 // The server has restarted since, so the other idle ones are dead too.
                 Err(StoreError::Unreachable { .. }) if was_kept => self.idle.lock().clear(),
                 Err(error) => return Err(error),
                 Ok(answer) => {
-                    self.idle.lock().push((lent.connection, Instant::now()));
+                    self.idle.lock().extend(done.map(|lent| (lent.connection, Instant::now())));
                     return Ok(answer);
                 }
             }
