@@ -1,11 +1,14 @@
 //! Compresses responses for the clients that accept gzip.
 
+mod codes;
+mod geojson;
+
 use std::cell::RefCell;
 use std::io::Write;
 
 use axum::body::{Body, Bytes, HttpBody};
 use axum::extract::Request;
-use axum::http::header::{ACCEPT_ENCODING, CONTENT_ENCODING, CONTENT_LENGTH, VARY};
+use axum::http::header::{ACCEPT_ENCODING, CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_TYPE, VARY};
 use axum::http::{HeaderMap, HeaderValue};
 use axum::middleware::Next;
 use axum::response::Response;
@@ -15,6 +18,7 @@ use futures_util::{TryStreamExt, stream};
 use libdeflater::{CompressionLvl, Compressor};
 
 use super::negotiation::weight;
+use super::reply::GEOJSON;
 
 /// A response that fits one packet gains nothing.
 const LEAST_BYTES: u64 = 1024;
@@ -54,9 +58,14 @@ pub(super) async fn gzip(mut response: Response) -> Response {
     if length.is_some_and(|length| length < LEAST_BYTES) {
         return response;
     }
+    let media_type = response.headers().get(CONTENT_TYPE);
+    let is_geojson = media_type.is_some_and(|it| it.as_bytes().starts_with(GEOJSON.as_bytes()));
     let body = std::mem::take(response.body_mut());
     *response.body_mut() = match length {
-        Some(_) => whole(&axum::body::to_bytes(body, usize::MAX).await.expect("the body is in memory")),
+        Some(_) => {
+            let plain = axum::body::to_bytes(body, usize::MAX).await.expect("the body is in memory");
+            if is_geojson && geojson::suits(&plain) { geojson::gzip(&plain).into() } else { whole(&plain) }
+        }
         None => streamed(body),
     };
     response.headers_mut().remove(CONTENT_LENGTH);
