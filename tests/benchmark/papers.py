@@ -1,18 +1,16 @@
 """Reruns the papers' experiments in the simulator. Start it with tests/benchmark/papers."""
 
-import argparse
 import csv
 import os
 import statistics
-import sys
 import tempfile
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
-from command import build
-from processes import BenchmarkError, output_of, progress
+from command import build, count, parser_for, run
+from processes import output_of, progress
 
 CITY = "vancouver.osm.pbf"
 SCENARIOS = ["hotspots", "uniform", "moving", "zipf", "shifting", "streets", "islands", "churn"]
@@ -25,7 +23,7 @@ FORMATS: dict[str, tuple[str, Callable[[float], str]]] = {
     "lead": ("Lead, points", lambda share: f"{share * 100:+.1f}"),
     "busiest": ("Busiest", lambda ratio: f"{ratio:.2f}\N{MULTIPLICATION SIGN}"),
     "deviation": ("Deviation of load", lambda ratio: f"{ratio:.2f}"),
-    "store_calls": ("Statements", lambda count: f"{count:,.0f}"),
+    "store_calls": ("Statements", lambda calls: f"{calls:,.0f}"),
     "store_bytes": ("MB from the store", lambda size: f"{size / 1e6:,.0f}"),
     "p99_ms": ("p99, ms", lambda time: f"{time:,.1f}"),
 }
@@ -99,11 +97,11 @@ class Simulator:
 
 
 def mean(runs: Sequence[dict[str, float]], measure: str) -> str:
-    return FORMATS[measure][1](statistics.mean(run[measure] for run in runs))
+    return FORMATS[measure][1](statistics.mean(each[measure] for each in runs))
 
 
 def with_range(runs: Sequence[dict[str, float]], measure: str) -> str:
-    least, most = (FORMATS[measure][1](pick(run[measure] for run in runs)) for pick in (min, max))
+    least, most = (FORMATS[measure][1](pick(each[measure] for each in runs)) for pick in (min, max))
     return f"{mean(runs, measure)} ({least} to {most})"
 
 
@@ -133,10 +131,10 @@ def print_comparison(results: Results) -> None:
     def lead(scenario: str) -> list[str]:
         ours = results[scenario, "zones"]
         others = {name: results[scenario, name] for name in CONTENDERS if name != "zones"}
-        best = max(others, key=lambda name: sum(run["hit_rate"] for run in others[name]))
+        best = max(others, key=lambda name: sum(each["hit_rate"] for each in others[name]))
         leads = [
-            {"lead": run["hit_rate"] - max(runs[seed]["hit_rate"] for runs in others.values())}
-            for seed, run in enumerate(ours)
+            {"lead": each["hit_rate"] - max(runs[seed]["hit_rate"] for runs in others.values())}
+            for seed, each in enumerate(ours)
         ]
         figures = [with_range(ours, "hit_rate"), f"`{best}`", with_range(leads, "lead")]
         return [f"`{scenario}`", *figures, with_range(ours, "busiest")]
@@ -145,17 +143,12 @@ def print_comparison(results: Results) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser("tests/benchmark/papers", description="Reruns the papers' experiments.")
+    parser = parser_for("papers", "Reruns the papers' experiments.")
     parser.add_argument("extracts", type=Path, help=f"a folder with {CITY} and maldives.osm.pbf")
-    parser.add_argument("--seeds", type=int, default=3, help="runs of each experiment (default: 3)")
+    parser.add_argument("--seeds", type=count, default=3, help="runs of each experiment (default: 3)")
     parser.add_argument("--only", choices=["claims", "comparison"])
-    parser.add_argument("--binary", type=Path, help="use this quadrat instead of making a release build")
     options = parser.parse_args()
-    if options.seeds < 1:
-        parser.error("--seeds must be at least 1")
-    simulator = Simulator(
-        options.binary.resolve() if options.binary else build(), options.extracts, options.seeds
-    )
+    simulator = Simulator(options.binary or build(), options.extracts, options.seeds)
     wanted: list[tuple[str, str]] = []
     if options.only != "claims":
         wanted += [(scenario, name) for scenario in SCENARIOS for name in CONTENDERS]
@@ -169,7 +162,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    try:
-        main()
-    except (BenchmarkError, OSError) as error:
-        sys.exit(f"error: {error}")
+    run(main)
