@@ -54,6 +54,6 @@ impl Bundle {
 
     /// The memory that its features take.
     pub fn bytes(&self) -> usize {
-        self.features.iter().map(|feature| feature.footprint()).sum()
+        Feature::footprint_of(&self.features)
     }
 }

@@ -7,9 +7,7 @@ use futures_util::{FutureExt, TryStreamExt};
 use parking_lot::RwLock;
 use quadrat_model::grid::{self, Cell};
 use quadrat_model::nearest::Search;
-use quadrat_model::{
-    Feature, FeatureKey, Layer, Order, Page, Query, Selection, Source, TypeSet, Version, prefetch,
-};
+use quadrat_model::{Feature, FeatureKey, Layer, Order, Page, Query, Selection, Source, TypeSet, Version};
 use quadrat_store::{Store, StoreError};
 use serde::{Deserialize, Serialize};
 
@@ -220,16 +218,8 @@ impl Cache {
         cells: &[Cell],
         types: &TypeSet,
     ) -> Option<(Version, Vec<Arc<Parcel>>)> {
-        let mut found = Vec::with_capacity(cells.len());
-        let state = self.state.read();
-        for cell in cells {
-            found.push(state.resident.get(layer, *cell).inspect(|parcel| prefetch::shared(parcel))?);
-        }
-        found.iter().for_each(|parcel| prefetch::start_of(&parcel.entries[..]));
-        if !found.iter().all(|parcel| parcel.descriptor.covers(types)) {
-            return None;
-        }
-        Some((state.resident.version(layer.source()), found.into_iter().cloned().collect()))
+        let resident = &self.state.read().resident;
+        Some((resident.version(layer.source()), resident.get_all(layer, cells, types)?))
     }
 
     /// Finds a source for each (parcel, type) pair, and starts one load for those that have none.

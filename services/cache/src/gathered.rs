@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use quadrat_model::grid::Cell;
 use quadrat_model::nearest::Search;
+use quadrat_model::osm::TagMask;
 use quadrat_model::{COUNT_LIMIT, Feature, FeatureKey, Order, Page, Query, SortKey, Version};
 use serde::{Deserialize, Serialize};
 
@@ -68,7 +69,7 @@ impl Gathered {
         let unskipped = query.without_offset();
         match &query.order {
             Order::By(keys) => {
-                let candidates = scan::candidates(&query.selection, &self.parcels);
+                let candidates = scan::candidates(&query.selection, TagMask::NONE, &self.parcels);
                 let is_counted = query.always_counts() || candidates.len() as u64 <= COUNT_LIMIT;
                 let tally = candidates
                     .iter()
@@ -90,7 +91,10 @@ impl Gathered {
     /// The page of a query that is ordered by `keys`.
     pub fn answer(self, query: &Query, keys: &[SortKey]) -> Page {
         if self.excerpts.is_empty() {
-            return query.answer(keys, scan::candidates(&query.selection, &self.parcels).into_iter());
+            // Where there may be too many candidates to count, their number has to be the store's.
+            let most: usize = self.parcels.iter().map(|parcel| parcel.entries.len()).sum();
+            let tags = if most as u64 <= COUNT_LIMIT { query.selection.needed_tags() } else { TagMask::NONE };
+            return query.answer(keys, scan::candidates(&query.selection, tags, &self.parcels).into_iter());
         }
         let Excerpt { mut leaders, tally } = self.excerpt(query);
         leaders.sort_by(|a, b| a.key().cmp(b.key()));
@@ -106,7 +110,7 @@ impl Gathered {
 
     pub(crate) fn offer(&self, search: &mut Search, query: &Query) {
         let leaders = self.excerpts.iter().flat_map(|excerpt| &excerpt.leaders);
-        scan::offer(search, &query.selection.types, &self.parcels, leaders);
+        scan::offer(search, &query.selection, &self.parcels, leaders);
     }
 }
 

@@ -2,11 +2,10 @@
 
 use std::borrow::Borrow;
 use std::collections::BTreeMap;
-use std::collections::hash_map::Entry;
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use quadrat_model::{BBox, Feature, FeatureKey, Layer};
 use rstar::primitives::{GeomWithData, Rectangle};
 use rstar::{AABB, RTree};
@@ -24,8 +23,9 @@ pub(crate) struct Holdings {
 
 #[derive(Default)]
 struct Held {
-    /// Each feature with the number of parcels that refer to it.
-    features: HashMap<ByKey, u32>,
+    features: HashSet<ByKey>,
+    /// How many parcels refer to a feature beyond the first. Most are in only one, and are not in here.
+    further: HashMap<ByKey, u32>,
     large: RTree<Placed>,
 }
 
@@ -56,30 +56,29 @@ impl Holdings {
     /// Counts one more reference, and gives their number. If the feature is held already, `feature` becomes that copy.
     pub(crate) fn hold(&mut self, layer: Layer, feature: &mut Arc<Feature>) -> u32 {
         let held = self.layers.entry(layer).or_default();
-        match held.features.entry(ByKey(Arc::clone(feature))) {
-            Entry::Occupied(mut known) => {
-                *known.get_mut() += 1;
-                *feature = Arc::clone(&known.key().0);
-                *known.get()
-            }
-            Entry::Vacant(slot) => {
-                slot.insert(1);
-                self.bytes += cost(feature);
-                if let Some(placed) = placed_if_large(feature) {
-                    held.large.insert(placed);
-                }
-                1
-            }
+        if let Some(known) = held.features.get(feature.key()) {
+            *feature = Arc::clone(&known.0);
+            let further = held.further.entry(ByKey(Arc::clone(feature))).or_default();
+            *further += 1;
+            return 1 + *further;
         }
+        held.features.insert(ByKey(Arc::clone(feature)));
+        self.bytes += cost(feature);
+        if let Some(placed) = placed_if_large(feature) {
+            held.large.insert(placed);
+        }
+        1
     }
 
     /// Counts one reference less, and lets the feature go with its last one.
     pub(crate) fn release(&mut self, layer: Layer, feature: &Feature) {
         let Some(held) = self.layers.get_mut(&layer) else { return };
-        let Some(references) = held.features.get_mut(feature.key()) else { return };
-        *references -= 1;
-        if *references == 0 {
-            held.features.remove(feature.key());
+        if let Some(further) = held.further.get_mut(feature.key()) {
+            *further -= 1;
+            if *further == 0 {
+                held.further.remove(feature.key());
+            }
+        } else if held.features.remove(feature.key()) {
             self.bytes -= cost(feature);
             if let Some(placed) = placed_if_large(feature) {
                 held.large.remove(&placed);
@@ -88,7 +87,7 @@ impl Holdings {
     }
 
     pub(crate) fn get(&self, layer: Layer, key: &FeatureKey) -> Option<&Arc<Feature>> {
-        self.layers.get(&layer)?.features.get_key_value(key).map(|(feature, _)| &feature.0)
+        self.layers.get(&layer)?.features.get(key).map(|feature| &feature.0)
     }
 
     /// The large features of a layer whose bounds meet the box.
@@ -110,7 +109,7 @@ impl Holdings {
 /// What a feature counts against the budget: the allocator rounds sizes up by about a tenth, and the
 /// reference counts and its slot in the table come on top.
 pub(crate) fn cost(feature: &Feature) -> usize {
-    feature.footprint() * 11 / 10 + 44
+    feature.footprint() * 11 / 10 + 36
 }
 
 fn placed_if_large(feature: &Feature) -> Option<Placed> {

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use quadrat_model::geometry::Contact;
 use quadrat_model::grid::Cell;
+use quadrat_model::osm::TagMask;
 use quadrat_model::{BBox, Feature, TypeMask, TypeSet};
 
 /// Every feature that intersects a cell and has a type in the descriptor. Never changed once shared.
@@ -22,69 +23,71 @@ pub(crate) struct Entry {
     /// The rank of its key.
     pub(crate) rank: i64,
     /// Rounded outwards. NaN, which meets no box, if there is no geometry.
-    bounds: [f32; 4],
-    pub(crate) mask: TypeMask,
-    /// The whole cell is inside the feature, so whatever touches the cell touches the feature.
-    pub(crate) surrounds_cell: bool,
+    bounds: Edges,
+    /// With a flag for [`Entry::surrounds_cell`].
+    pub(crate) types: TypeMask,
+    pub(crate) tags: TagMask,
 }
+
+/// West, south, and east and north negated, so that one instruction compares all four.
+type Edges = [f32; 4];
 
 /// A box in the precision of entries' bounds.
 #[derive(Clone, Copy)]
 pub(crate) struct Window {
-    outer: [f32; 4],
+    /// What no edge may exceed for bounds to meet the box, rounded outwards.
+    outer: Edges,
     /// Rounded inwards by more than bounds are rounded outwards. It may be inside out.
-    inner: [f32; 4],
+    inner: Edges,
 }
 
 impl Window {
     pub(crate) fn new(bbox: &BBox) -> Self {
-        let up = |edge: f64| (edge as f32).next_up().next_up().next_up();
-        let down = |edge: f64| -up(-edge);
-        let inner = [up(bbox.west), up(bbox.south), down(bbox.east), down(bbox.north)];
-        Self { outer: rounded_out(bbox), inner }
+        let inner = edges(bbox).map(|edge| edge.next_up().next_up().next_up());
+        Self { outer: opposite(edges(bbox).map(f32::next_down)), inner }
     }
 }
 
-fn rounded_out(bbox: &BBox) -> [f32; 4] {
-    let (down, up) = (|edge: f64| (edge as f32).next_down(), |edge: f64| (edge as f32).next_up());
-    [down(bbox.west), down(bbox.south), up(bbox.east), up(bbox.north)]
+fn edges(bbox: &BBox) -> Edges {
+    [bbox.west, bbox.south, -bbox.east, -bbox.north].map(|edge| edge as f32)
+}
+
+/// Each edge in the place and with the sign of the one across from it.
+fn opposite([west, south, east, north]: Edges) -> Edges {
+    [-east, -north, -west, -south]
 }
 
 impl Entry {
     pub(crate) fn new(feature: Arc<Feature>) -> Self {
-        let bounds = feature.bounds().as_ref().map_or([f32::NAN; 4], rounded_out);
-        Self {
-            rank: feature.key().rank(),
-            bounds,
-            mask: TypeMask::of(feature.types()),
-            surrounds_cell: false,
-            feature,
-        }
+        let bounds = feature.bounds().map_or([f32::NAN; 4], |bbox| edges(&bbox).map(f32::next_down));
+        let (types, tags) = (TypeMask::of(feature.types()), feature.tag_mask());
+        Self { rank: feature.key().rank(), bounds, types, tags, feature }
     }
 
     pub(crate) fn bounds(&self) -> BBox {
         let [west, south, east, north] = self.bounds.map(f64::from);
-        BBox::new(west, south, east, north)
+        BBox::new(west, south, -east, -north)
+    }
+
+    /// Whether the whole cell is inside the feature, so that whatever touches the cell touches the feature.
+    pub(crate) fn surrounds_cell(&self) -> bool {
+        self.types.is_flagged()
     }
 
     /// False if it surely does not meet the window.
     pub(crate) fn may_meet(&self, window: &Window) -> bool {
-        self.overlaps(window.outer)
+        self.is_at_most(window.outer)
     }
 
     /// Whether its bounds alone show that it meets the window. They do if they stick out on one side at
     /// most, since the vertex that is farthest the other way is then inside.
     pub(crate) fn surely_meets(&self, window: &Window) -> bool {
-        let ([west, south, east, north], inner) = (self.bounds, window.inner);
-        let sides_out = [west < inner[0], south < inner[1], east > inner[2], north > inner[3]];
-        (sides_out.into_iter().map(u8::from).sum::<u8>() <= 1) & self.overlaps(inner)
+        let sides_out = (0..4).map(|side| u8::from(self.bounds[side] < window.inner[side]));
+        (sides_out.sum::<u8>() <= 1) & self.is_at_most(opposite(window.inner))
     }
 
-    fn overlaps(&self, [west, south, east, north]: [f32; 4]) -> bool {
-        (self.bounds[0] <= east)
-            & (self.bounds[1] <= north)
-            & (west <= self.bounds[2])
-            & (south <= self.bounds[3])
+    fn is_at_most(&self, limits: Edges) -> bool {
+        (0..4).fold(true, |all, side| all & (self.bounds[side] <= limits[side]))
     }
 
     fn contact(&self, cell: &BBox, window: &Window) -> Contact {
@@ -106,14 +109,14 @@ impl Parcel {
         let entries = candidates.iter().filter_map(|entry| {
             let contact = if cell == Cell::ROOT { Contact::Meets } else { entry.contact(&bounds, &window) };
             (contact != Contact::Disjoint && descriptor.matches(entry.feature.types()))
-                .then(|| Entry { surrounds_cell: contact == Contact::Surrounds, ..entry.clone() })
+                .then(|| Entry { types: entry.types.flagged(contact == Contact::Surrounds), ..entry.clone() })
         });
         Self { cell, entries: entries.collect(), descriptor }
     }
 
     /// The memory that its features take, shared or not.
     pub(crate) fn footprint(&self) -> usize {
-        self.entries.iter().map(|entry| entry.feature.footprint()).sum()
+        Feature::footprint_of(self.entries.iter().map(|entry| &entry.feature))
     }
 
     /// The parcel that is complete for the types of both.
@@ -127,7 +130,6 @@ impl Parcel {
 
 #[cfg(test)]
 mod tests {
-    use quadrat_model::json::Json;
     use quadrat_model::{FeatureKey, Geometry};
 
     use super::*;
@@ -141,8 +143,7 @@ mod tests {
             let mut at = || geo::coord! { x: origin + random.f64() * 1e-4, y: 49.0 + random.f64() * 5e-5 };
             let line = Geometry::from_geo(&geo::LineString(vec![at(), at()]).into());
             let bbox = BBox::at(at()).union(BBox::at(at()));
-            let feature =
-                Feature::new(FeatureKey::Number(1), Json("1"), Some(line), |out| out.push_str("{}"));
+            let feature = Feature::new(FeatureKey::Number(1), Some(line), |out| out.push_str("{}"));
             let (meets, window) = (feature.intersects(&bbox), Window::new(&bbox));
             let entry = Entry::new(Arc::new(feature));
             assert!(if meets { entry.may_meet(&window) } else { !entry.surely_meets(&window) }, "{bbox:?}");

@@ -10,7 +10,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use foldhash::HashMap;
 use quadrat_model::grid::Cell;
-use quadrat_model::{Changes, Layer, Source, Version};
+use quadrat_model::{Changes, Layer, Source, TypeSet, Version, prefetch};
 use rstar::RTree;
 use rstar::primitives::Rectangle;
 
@@ -54,6 +54,18 @@ struct Slot {
     wage: u64,
     /// The rent up to which it has paid. A hit can raise that under the shared lock.
     paid: AtomicU64,
+}
+
+impl Slot {
+    fn used(&self, rent: u64) -> &Arc<Parcel> {
+        let paid = self.paid.load(Ordering::Relaxed);
+        // A hot parcel has saved all that it may, so its cache line stays shared between cores. Of two
+        // uses at once, one may go uncounted.
+        if paid + self.wage <= rent + MOST_SAVED * self.wage {
+            self.paid.store(paid.max(rent) + self.wage, Ordering::Relaxed);
+        }
+        &self.parcel
+    }
 }
 
 /// Every parcel in here is right for the version of its layer's source.
@@ -101,14 +113,18 @@ impl Resident {
 
     /// Looks a parcel up, and counts that as a use.
     pub(crate) fn get(&self, layer: Layer, cell: Cell) -> Option<&Arc<Parcel>> {
-        let slot = self.slots.get(&(layer, cell))?;
-        let paid = slot.paid.load(Ordering::Relaxed);
-        // A hot parcel has saved all that it may, so its cache line stays shared between cores. Of two
-        // uses at once, one may go uncounted.
-        if paid + slot.wage <= self.rent + MOST_SAVED * slot.wage {
-            slot.paid.store(paid.max(self.rent) + slot.wage, Ordering::Relaxed);
+        self.slots.get(&(layer, cell)).map(|slot| slot.used(self.rent))
+    }
+
+    /// The parcels of all the cells, if they are complete for `types`. Only then does that count as a use.
+    pub(crate) fn get_all(&self, layer: Layer, cells: &[Cell], types: &TypeSet) -> Option<Vec<Arc<Parcel>>> {
+        let mut slots = Vec::with_capacity(cells.len());
+        for cell in cells {
+            slots.push(self.slots.get(&(layer, *cell)).inspect(|slot| prefetch::shared(&slot.parcel))?);
         }
-        Some(&slot.parcel)
+        slots.iter().for_each(|slot| prefetch::start_of(&slot.parcel.entries[..]));
+        let are_complete = slots.iter().all(|slot| slot.parcel.descriptor.covers(types));
+        are_complete.then(|| slots.into_iter().map(|slot| Arc::clone(slot.used(self.rent))).collect())
     }
 
     /// Looks a parcel up, without counting a use.

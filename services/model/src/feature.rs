@@ -2,14 +2,21 @@
 
 use std::borrow::Cow;
 use std::cell::Cell;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::json::Json;
-use crate::{BBox, FeatureKey, Geometry};
+use crate::geometry::Opening;
+use crate::json::{self, Json};
+use crate::osm::{OsmId, TagMask};
+use crate::{BBox, FeatureKey, Geometry, Value, prefetch};
 
 const LARGEST_DRAFT: usize = 32 << 10;
+
+const BEFORE_ID: &str = r#"{"type":"Feature","id":"#;
+const BEFORE_GEOMETRY: &str = r#","geometry":"#;
+const BEFORE_PROPERTIES: &str = r#","properties":"#;
 
 thread_local! {
     /// Where a feature's text is written before its length is known.
@@ -20,12 +27,23 @@ thread_local! {
 #[derive(Debug, PartialEq)]
 pub struct Feature {
     key: FeatureKey,
-    geometry: Option<Geometry>,
-    geojson: Box<str>,
+    /// A stand-in if the outline says that there is none.
+    geometry: Geometry,
+    /// The geometry after its opening, and then the properties. The rest of the GeoJSON follows from the
+    /// other fields, and would be a quarter of a POI's.
+    text: Box<str>,
+    outline: Outline,
+}
+
+/// What is known of a feature's text without reading it.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+struct Outline {
     properties_at: u32,
     digest: u32,
-    /// A Bloom filter of the keys of its tags.
-    tag_keys: u64,
+    tags: TagMask,
+    opening: Opening,
+    /// Whether the key is an [`OsmId`]'s. Any other is its own id.
+    is_osm: bool,
 }
 
 /// A feature as it travels between nodes.
@@ -34,39 +52,27 @@ pub(crate) struct Parts<'a> {
     key: FeatureKey,
     #[serde(borrow, with = "serde_bytes")]
     wkb: Option<&'a [u8]>,
-    geojson: &'a str,
-    properties_at: u32,
-    digest: u32,
-    tag_keys: u64,
+    text: &'a str,
+    outline: Outline,
 }
 
 impl Feature {
-    /// Serialises a feature. `properties` appends a compact JSON object.
-    pub fn new(
-        key: FeatureKey,
-        id: Json,
-        geometry: Option<Geometry>,
-        properties: impl FnOnce(&mut String),
-    ) -> Self {
+    /// Serialises a feature whose id is its key. `properties` appends a compact JSON object.
+    pub fn new(key: FeatureKey, geometry: Option<Geometry>, properties: impl FnOnce(&mut String)) -> Self {
         let mut text = DRAFT.take();
-        text.push_str(r#"{"type":"Feature","id":"#);
-        text.push_str(id.0);
-        text.push_str(r#","geometry":"#);
-        match &geometry {
-            Some(geometry) => geometry.write_geojson(&mut text),
-            None => text.push_str("null"),
-        }
-        text.push_str(r#","properties":"#);
-        let properties_at = text.len() as u32;
+        let opening = Opening::of(geometry.as_ref());
+        write_key(&mut text, &key);
+        text.push_str(opening.text());
+        let start = text.len();
+        geometry.iter().for_each(|geometry| geometry.write_after_opening(&mut text));
+        let properties_at = (text.len() - start) as u32;
         properties(&mut text);
-        text.push('}');
+        let digest = xxh3_64(text.as_bytes()) as u32;
         let feature = Self {
             key,
-            geometry: geometry.map(Geometry::compacted),
-            properties_at,
-            tag_keys: 0,
-            digest: xxh3_64(text.as_bytes()) as u32,
-            geojson: text.as_str().into(),
+            geometry: geometry.map_or(Geometry::STAND_IN, Geometry::compacted),
+            text: text[start..].into(),
+            outline: Outline { properties_at, digest, tags: TagMask::NONE, opening, is_osm: false },
         };
         if text.capacity() <= LARGEST_DRAFT {
             text.clear();
@@ -75,25 +81,32 @@ impl Feature {
         feature
     }
 
-    pub(crate) fn parts(&self) -> Parts<'_> {
-        let wkb = self.geometry.as_ref().map(Geometry::stored);
-        Parts {
-            key: self.key.clone(),
-            wkb,
-            geojson: &self.geojson,
-            properties_at: self.properties_at,
-            digest: self.digest,
-            tag_keys: self.tag_keys,
-        }
+    /// Serialises an object of OpenStreetMap's. Its `tags` must be the last of its properties.
+    pub(crate) fn osm(
+        id: OsmId,
+        geometry: Geometry,
+        tags: TagMask,
+        properties: impl FnOnce(&mut String),
+    ) -> Self {
+        let feature = Self::new(FeatureKey::Number(id.key()), Some(geometry), properties);
+        Self { outline: Outline { tags, is_osm: true, ..feature.outline }, ..feature }
     }
 
-    pub(crate) fn from_parts(
-        Parts { key, wkb, geojson, properties_at, digest, tag_keys }: Parts,
-    ) -> Option<Self> {
-        geojson.get(properties_at as usize..)?.strip_suffix("}}")?;
-        Json(geojson).get("id")?;
+    pub(crate) fn parts(&self) -> Parts<'_> {
+        let wkb = self.geometry().map(Geometry::stored);
+        Parts { key: self.key.clone(), wkb, text: &self.text, outline: self.outline }
+    }
+
+    pub(crate) fn from_parts(Parts { key, wkb, text, outline }: Parts) -> Option<Self> {
+        text.get(outline.properties_at as usize..)?.strip_suffix('}')?;
         let geometry = wkb.map_or(Some(None), |bytes| Geometry::from_stored(bytes).map(Some))?;
-        Some(Self { key, geometry, geojson: geojson.into(), properties_at, digest, tag_keys })
+        let is_sound = outline.opening == Opening::of(geometry.as_ref());
+        is_sound.then(|| Self {
+            key,
+            geometry: geometry.unwrap_or(Geometry::STAND_IN),
+            text: text.into(),
+            outline,
+        })
     }
 
     /// Its key.
@@ -101,34 +114,94 @@ impl Feature {
         &self.key
     }
 
-    /// Its `id` member.
-    pub fn id(&self) -> Json<'_> {
-        Json(&self.geojson).get("id").expect("every feature is written with an id")
+    /// Its id: an integer or a text.
+    pub fn id(&self) -> Value<'_> {
+        match (self.osm_id(), &self.key) {
+            (Some(id), _) => Value::Text(id.to_string().into()),
+            (None, FeatureKey::Number(number)) => Value::Integer(*number),
+            (None, FeatureKey::Text(text)) => Value::Text(Cow::Borrowed(text)),
+        }
+    }
+
+    /// Its id as JSON, written over whatever is in `room`.
+    pub fn id_json<'a>(&self, room: &'a mut String) -> Json<'a> {
+        room.clear();
+        self.write_id(room);
+        Json(room)
+    }
+
+    fn osm_id(&self) -> Option<OsmId> {
+        match self.key {
+            FeatureKey::Number(key) if self.outline.is_osm => OsmId::from_key(key),
+            _ => None,
+        }
+    }
+
+    #[inline]
+    fn write_id(&self, out: &mut String) {
+        let Some(id) = self.osm_id() else { return write_key(out, &self.key) };
+        out.push('"');
+        out.push_str(&id.osm_type().name()[..1]);
+        out.push_str(itoa::Buffer::new().format(id.number()));
+        out.push('"');
     }
 
     /// Its geometry, in CRS84.
     pub fn geometry(&self) -> Option<&Geometry> {
-        self.geometry.as_ref()
+        self.outline.opening.has_geometry().then_some(&self.geometry)
     }
 
     /// The smallest box that holds its geometry.
     pub fn bounds(&self) -> Option<BBox> {
-        self.geometry.as_ref()?.bounds()
+        self.geometry()?.bounds()
     }
 
     /// Whether its geometry shares a point with the box.
     pub fn intersects(&self, bbox: &BBox) -> bool {
-        self.geometry.as_ref().is_some_and(|geometry| geometry.intersects(bbox))
+        self.geometry().is_some_and(|geometry| geometry.intersects(bbox))
     }
 
-    /// The GeoJSON Feature object.
-    pub fn geojson(&self) -> &str {
-        &self.geojson
+    /// Appends the GeoJSON Feature object.
+    #[inline]
+    pub fn write_geojson(&self, out: &mut String) {
+        self.write_up_to_properties(out, Self::write_geometry);
+        out.push_str(self.properties().0);
+        out.push('}');
+    }
+
+    /// Appends the start of that, with `geometry` appending the value of that member.
+    #[inline]
+    pub fn write_up_to_properties(&self, out: &mut String, geometry: impl FnOnce(&Self, &mut String)) {
+        out.push_str(BEFORE_ID);
+        self.write_id(out);
+        out.push_str(BEFORE_GEOMETRY);
+        geometry(self, out);
+        out.push_str(BEFORE_PROPERTIES);
+    }
+
+    /// Appends its GeoJSON geometry, or `null`.
+    #[inline]
+    pub fn write_geometry(&self, out: &mut String) {
+        out.push_str(self.outline.opening.text());
+        out.push_str(&self.text[..self.outline.properties_at as usize]);
+    }
+
+    /// About as many bytes as [`Feature::write_geojson`] appends: all of them, and 16 for the id.
+    pub fn geojson_bytes(&self) -> usize {
+        const FRAME: usize = BEFORE_ID.len() + BEFORE_GEOMETRY.len() + BEFORE_PROPERTIES.len() + "}".len();
+        FRAME + 16 + self.outline.opening.text().len() + self.text.len()
+    }
+
+    /// Asks for its text, which is about to be read.
+    #[inline]
+    pub fn prefetch_text(&self) {
+        prefetch::start_of(&*self.text);
     }
 
     /// The `properties` object.
+    #[inline]
     pub fn properties(&self) -> Json<'_> {
-        Json(&self.geojson[self.properties_at as usize..self.geojson.len() - 1])
+        Json(&self.text[self.outline.properties_at as usize..])
     }
 
     /// The names in its `types` property.
@@ -140,36 +213,70 @@ impl Feature {
             .filter_map(Json::as_str)
     }
 
-    /// Notes the keys of its `tags`, which must be the last of its properties.
-    pub(crate) fn with_tag_keys<'a>(self, keys: impl Iterator<Item = &'a str>) -> Self {
-        Self { tag_keys: keys.fold(0, |bits, key| bits | bit_of(key)), ..self }
+    /// The keys of its tags.
+    pub fn tag_mask(&self) -> TagMask {
+        self.outline.tags
     }
 
     /// The value of one of its tags. Most features that lack it are told without reading their text.
     pub(crate) fn tag(&self, key: &str) -> Option<Json<'_>> {
-        if self.tag_keys & bit_of(key) == 0 {
+        if !self.outline.tags.may_hold(TagMask::of([key])) {
             return None;
         }
         // No string before them can hold their name, since its quotes would be escaped.
         let (properties, name) = (self.properties().0, r#","tags":"#);
         let is_tags = |at: &usize| properties[..*at].ends_with(name);
-        let start = properties.match_indices('{').map(|(at, _)| at).find(is_tags)?;
-        Json(&properties[start..]).get(key)
+        let start = memchr::memchr_iter(b'{', properties.as_bytes()).find(is_tags)?;
+        Json(&properties[start..]).get_among_texts(key)
     }
 
-    /// A hash of its text, from which ETags are made without reading the text again.
+    /// A hash of its GeoJSON, from which ETags are made without reading the text again.
     pub fn digest(&self) -> u32 {
-        self.digest
+        self.outline.digest
     }
 
     /// The memory that it takes, in bytes.
     pub fn footprint(&self) -> usize {
-        size_of::<Self>()
-            + self.geojson.len()
-            + self.geometry.as_ref().map_or(0, |shape| shape.stored().len())
+        size_of::<Self>() + self.text.len() + self.geometry.allocated_bytes()
+    }
+
+    /// The memory that these take together.
+    pub fn footprint_of<'a>(features: impl IntoIterator<Item = &'a Arc<Self>>) -> usize {
+        features.into_iter().map(|feature| feature.footprint()).sum()
     }
 }
 
-fn bit_of(key: &str) -> u64 {
-    1 << (xxh3_64(key.as_bytes()) % 64)
+fn write_key(out: &mut String, key: &FeatureKey) {
+    match key {
+        FeatureKey::Number(number) => out.push_str(itoa::Buffer::new().format(*number)),
+        FeatureKey::Text(text) => json::write_string(out, text),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn it_is_written_whole_with_any_id_and_with_or_without_a_geometry() {
+        let point = || Some(Geometry::point((1.5, -2.0).into()));
+        let written = |feature: Feature| {
+            let mut out = String::new();
+            feature.write_geojson(&mut out);
+            out
+        };
+        let new = |key, geometry| Feature::new(key, geometry, |out| out.push_str(r#"{"a":1}"#));
+        assert_eq!(
+            written(new(FeatureKey::Text("\"x".into()), None)),
+            r#"{"type":"Feature","id":"\"x","geometry":null,"properties":{"a":1}}"#
+        );
+        assert_eq!(
+            written(new(FeatureKey::Number(-7), point())),
+            r#"{"type":"Feature","id":-7,"geometry":{"type":"Point","coordinates":[1.5,-2.0]},"properties":{"a":1}}"#
+        );
+        assert_ne!(
+            new(FeatureKey::Number(1), point()).digest(),
+            new(FeatureKey::Number(2), point()).digest()
+        );
+    }
 }

@@ -143,6 +143,18 @@ impl<'a> Json<'a> {
         self.members().find(|(key, _)| is_it(*key)).map(|(_, value)| value)
     }
 
+    /// The same for an object that holds only strings, without stepping through its members.
+    pub(crate) fn get_among_texts(self, name: &str) -> Option<Self> {
+        let first = name.bytes().next().filter(|first| first.is_ascii_alphanumeric() && !has_escapes(name));
+        let (Some(first), text) = (first, self.0.as_bytes()) else { return self.get(name) };
+        // Such a quote is not escaped, and opens a string since a letter follows it.
+        let is_key = |at: &usize| matches!(text[..*at], [.., b'{' | b',', b'"']);
+        let value = memchr::memchr_iter(first, text)
+            .filter(is_key)
+            .find_map(|at| self.0[at..].strip_prefix(name)?.strip_prefix("\":"))?;
+        value.get(..=closing_quote(value.as_bytes(), 1)).map(Self)
+    }
+
     /// The names and values of an object. Anything else has none.
     pub fn members(self) -> impl Iterator<Item = (Self, Self)> {
         let mut values = self.values_within('{');
@@ -209,14 +221,16 @@ mod tests {
     #[test]
     fn awkward_strings_are_written_as_valid_json_and_found_again() {
         let members = [("a\"b", "C:\\ 1\t\n\"q"), (",", "x,"), (":", "}]"), ("", ""), ("é", "ދިވެހި\\")];
+        let members = [&members[..], &[("ab", ",\"c\":\"1"), ("b", "a"), ("c", "2,"), ("a", "{")]].concat();
         let mut text = String::new();
-        write_object(&mut text, members, write_string);
+        write_object(&mut text, members.clone(), write_string);
         let parsed: serde_json::Value = serde_json::from_str(&text).unwrap();
         for (name, value) in members {
             assert_eq!(parsed[name], value);
             assert_eq!(Json(&text).get(name).and_then(Json::as_str).unwrap(), value);
+            assert_eq!(Json(&text).get_among_texts(name).and_then(Json::as_str).unwrap(), value);
         }
-        assert_eq!(Json(&text).get("x"), None);
+        assert_eq!((Json(&text).get("x"), Json(&text).get_among_texts("x")), (None, None));
     }
 
     #[test]

@@ -170,10 +170,10 @@ impl Property {
         }
     }
 
-    /// Its text in the feature's GeoJSON. An absent tag has none.
+    /// Its text among the feature's properties. The id and an absent tag have none.
     pub fn json<'a>(&self, feature: &'a Feature) -> Option<Json<'a>> {
         match self {
-            Self::Id(_) => Some(feature.id()),
+            Self::Id(_) => None,
             Self::Field { name, .. } => feature.properties().get(name),
             Self::Tag(key) => feature.tag(key),
         }
@@ -181,6 +181,9 @@ impl Property {
 
     /// Its value, unless that is null or no scalar.
     pub fn value<'a>(&self, feature: &'a Feature) -> Option<Value<'a>> {
-        Value::read(self.json(feature)?, self.kind())
+        match self {
+            Self::Id(_) => Some(feature.id()),
+            _ => Value::read(self.json(feature)?, self.kind()),
+        }
     }
 }

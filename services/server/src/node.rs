@@ -12,6 +12,7 @@ use quadrat_store::{StoreError, Turnstile};
 use tokio::sync::{Mutex, Notify};
 
 use crate::answers::Answers;
+use crate::api::Prepared;
 use crate::following::Following;
 use crate::pages::Whereabouts;
 use crate::peers::PeerClient;
@@ -62,6 +63,7 @@ pub struct Node {
     pub(crate) collections: Vec<Published>,
     pub(crate) crs: Vec<Crs>,
     pub(crate) ruled_types: Vec<Type>,
+    pub(crate) prepared: Prepared,
     pub(crate) public_url: PublicUrl,
     pub(crate) base_map: Option<BaseMap>,
     pub(crate) whereabouts: Whereabouts,
@@ -106,6 +108,7 @@ impl Node {
             collections: collections.collect(),
             crs,
             ruled_types,
+            prepared: Prepared::new(),
             public_url,
             base_map,
             whereabouts: Whereabouts::default(),

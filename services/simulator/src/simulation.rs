@@ -71,7 +71,7 @@ impl Setup {
             read("roads", Terrain::MOST_FEATURES)?.1.iter().map(|street| vertices(street)).collect();
         let terrain = Terrain::new(places.collect(), &streets)
             .ok_or_else(|| format!("the data has no {}", collection.id))?;
-        let bytes = features.iter().map(|feature| feature.footprint()).sum::<usize>() as f64 * OVERHEAD;
+        let bytes = Feature::footprint_of(&features) as f64 * OVERHEAD;
         let capacity = scenario.cache_size.unwrap_or((bytes * scenario.cache_share) as u64).max(1);
         let density = block_on(data.dataset()).map_err(|error| error.to_string())?.density;
         Ok(Self { scenario, density, capacity, seed, data, collection, terrain: Arc::new(terrain) })

@@ -68,7 +68,7 @@ impl World {
     /// Has a node answer a client, and says what that took.
     pub(crate) async fn ask(&self, node: &Node, query: Query) -> (Page, Trace) {
         let mut trace = Some(Trace { query: query.clone(), loaded: None, hops: 0, peer_calls: 0 });
-        let mut answer = pin!(self.on(node, node.cluster.page(&query, &String::new)));
+        let mut answer = pin!(self.on(node, node.cluster.page(None, &query, &String::new)));
         let answered = std::future::poll_fn(|context| {
             *self.trace.lock() = trace.take();
             let polled = answer.as_mut().poll(context);
@@ -94,7 +94,7 @@ impl World {
     async fn send_from_store(&self, features: &[Arc<Feature>]) {
         self.store_calls.fetch_add(1, Ordering::Relaxed);
         self.store_bytes.fetch_add(
-            features.iter().map(|feature| feature.geojson().len() as u64).sum(),
+            features.iter().map(|feature| feature.geojson_bytes() as u64).sum(),
             Ordering::Relaxed,
         );
         if let Some(trace) = &mut *self.trace.lock() {

@@ -1,6 +1,7 @@
 //! A store in memory, for serving extracts without a database. Its data never changes.
 
 use std::collections::BTreeMap;
+use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use async_trait::async_trait;
@@ -62,14 +63,14 @@ impl EmbeddedStore {
                 continue;
             };
             for bbox in boxes {
-                let near = index
-                    .locate_in_envelope_intersecting(envelope(bbox))
-                    .filter(|entry| has_type(&entry.data));
-                let meeting = near.filter(|entry| {
-                    envelope(bbox).contains_envelope(&entry.envelope())
-                        || features[entry.data].intersects(bbox)
+                // Quicker than the tree's iterator.
+                _ = index.locate_in_envelope_intersecting_int(envelope(bbox), |entry| {
+                    let is_inside = envelope(bbox).contains_envelope(&entry.envelope());
+                    if has_type(&entry.data) && (is_inside || features[entry.data].intersects(bbox)) {
+                        positions.push(entry.data);
+                    }
+                    ControlFlow::<()>::Continue(())
                 });
-                positions.extend(meeting.map(|entry| entry.data));
             }
         }
         positions.sort_unstable();
@@ -109,7 +110,7 @@ impl Store for EmbeddedStore {
         let mut found = self.find(load.layer, load.wants.iter().map(|(region, types)| (region, types)));
         found.retain(|feature| !load.held.contains(feature.key()));
         let fits = found.len() <= load.most_features
-            && found.iter().map(|feature| feature.footprint()).sum::<usize>() <= load.most_bytes;
+            && Feature::footprint_of(found.iter().copied()) <= load.most_bytes;
         Ok(Loaded {
             version: Version::default(),
             features: fits.then(|| found.into_iter().cloned().collect()),

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use quadrat_model::json::Json;
 use quadrat_model::nearest::{Near, Search};
 use quadrat_model::{
     BBox, Crs, Feature, FeatureKey, Geometry, Layer, Origin, Query, Region, Selection, TypeSet,
@@ -18,8 +17,7 @@ pub(crate) fn wkb() -> Target {
     let crs = data::crs();
     Target::new(seeds, move |input| {
         let Ok(geometry) = Geometry::from_wkb(input) else { return false };
-        let id = Json("1");
-        let feature = Feature::new(FeatureKey::Number(1), id, Some(geometry), |text| *text += "{}");
+        let feature = Feature::new(FeatureKey::Number(1), Some(geometry), |text| *text += "{}");
         assert!(feature.geometry().unwrap().wkb() == input, "it has changed on being made compact");
         check_text(&feature);
         exercise(&Arc::new(feature), &crs);
@@ -28,8 +26,10 @@ pub(crate) fn wkb() -> Target {
 }
 
 pub(crate) fn check_text(feature: &Feature) {
-    if let Err(error) = serde_json::from_str::<Value>(feature.geojson()) {
-        panic!("{error} in {}", feature.geojson());
+    let mut text = String::new();
+    feature.write_geojson(&mut text);
+    if let Err(error) = serde_json::from_str::<Value>(&text) {
+        panic!("{error} in {text}");
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use quadrat_model::{Collection, Crs, Feature, Filter, FilterError, Query, Schema, Selection};
+use quadrat_model::{Collection, Crs, Feature, FeatureKey, Filter, FilterError, Query, Schema, Selection};
 
 use crate::data::{self, Postgis};
 use crate::{Target, lines};
@@ -30,7 +30,7 @@ pub(crate) fn sql() -> Target {
         let parse = if input.get(1) == Some(&b'{') { Filter::parse_json } else { Filter::parse_text };
         let Some((selection, in_memory)) = bench.select(input, parse) else { return false };
         let in_sql = postgis.features(&Query::first(100, selection));
-        assert_eq!(in_memory, in_sql.iter().map(|feature| feature.id().0).collect::<Vec<_>>());
+        assert_eq!(in_memory, in_sql.iter().map(|feature| feature.key()).collect::<Vec<_>>());
         true
     })
 }
@@ -46,7 +46,7 @@ impl Bench {
     }
 
     /// The filter's selection and the ids of its matches. The first byte picks the collection and the CRS.
-    fn select(&self, input: &[u8], parse: Parse) -> Option<(Selection, Vec<&str>)> {
+    fn select(&self, input: &[u8], parse: Parse) -> Option<(Selection, Vec<&FeatureKey>)> {
         let (&choice, text) = input.split_first()?;
         let (collection, features) = &self.collections[usize::from(choice % 4)];
         let parsed =
@@ -56,9 +56,11 @@ impl Bench {
         selection.restrict(filter.clone());
         let matches: Vec<_> = features.iter().filter(|feature| filter.matches(feature)).collect();
         assert!(
-            matches.iter().all(|it| selection.contains(it)),
-            "a match is outside the implied region or types"
+            matches
+                .iter()
+                .all(|it| selection.contains(it) && it.tag_mask().may_hold(selection.needed_tags())),
+            "a match is outside the implied region, types or tags"
         );
-        Some((selection, matches.iter().map(|feature| feature.id().0).collect()))
+        Some((selection, matches.iter().map(|feature| feature.key()).collect()))
     }
 }

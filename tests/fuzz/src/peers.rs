@@ -33,7 +33,7 @@ pub(crate) fn message() -> Target {
         let (node, wires) = town.node(choice, &split(messages, BETWEEN), Vec::new());
         let has_company = node.protocol(|protocol, _| protocol.members().len() > 1);
         for _ in 0..3 {
-            let (page, _) = block_on(node.page(&town.queries[0], &String::new)).unwrap();
+            let (page, _) = block_on(node.page(None, &town.queries[0], &String::new)).unwrap();
             assert!(page == expected, "the placement has changed an answer");
             block_on(node.hand_over());
             for member in node.protocol(|protocol, _| protocol.members()) {
@@ -202,7 +202,7 @@ impl Town {
 
     fn serve(&self, node: &Cluster) {
         for query in &self.queries {
-            let (page, _) = block_on(node.page(query, &String::new)).unwrap();
+            let (page, _) = block_on(node.page(None, query, &String::new)).unwrap();
             page.features.iter().for_each(|it| feature::exercise(it, &self.crs));
             std::hint::black_box(page.next.map(|cursor| cursor.encode()));
         }

@@ -58,15 +58,6 @@ impl Cluster {
         Self { cache, network, state: Mutex::new(state) }
     }
 
-    /// Answers a query exactly as the store would. `question` spells it for peers, if any is asked.
-    pub async fn page(
-        &self,
-        query: &Query,
-        question: &(dyn Fn() -> String + Sync),
-    ) -> Result<(Page, CacheStatus), StoreError> {
-        self.page_by(None, query, question).await
-    }
-
     /// The plan of a query that needs only one. A search for the nearest makes one for each round.
     pub fn plan_ahead(&self, query: &Query) -> Option<Plan> {
         (matches!(query.order, Order::By(_)) && !self.state.lock().protocol.is_alone()).then(|| {
@@ -75,8 +66,9 @@ impl Cluster {
         })
     }
 
-    /// [`Cluster::page`], by any plan that was made ahead. Planning counts as demand, so it is not repeated.
-    pub async fn page_by(
+    /// Answers a query exactly as the store would, by any plan that was made ahead: planning counts as demand,
+    /// so it is not repeated. `question` spells the query for peers, if any is asked.
+    pub async fn page(
         &self,
         mut plan: Option<Plan>,
         query: &Query,

@@ -6,7 +6,7 @@ use std::cmp::Ordering;
 use super::condition::end_of;
 use super::{Condition, List, Scalar, SetRelation, arithmetic};
 use crate::json::Json;
-use crate::{Feature, Value};
+use crate::{Feature, Property, Value};
 
 impl Condition {
     /// Whether it is known to be `truth`. Asking this lets `AND` stop at an unknown, such as an absent tag.
@@ -36,7 +36,7 @@ impl Condition {
                 Some(values.binary_search_by(|listed| order(listed, &value)).is_ok())
             }
             Self::Like(text, pattern) => Some(pattern.matches(&text.text(feature)?)),
-            Self::IsNull(Scalar::Property(property)) => {
+            Self::IsNull(Scalar::Property(property @ Property::Field { .. })) => {
                 Some(property.json(feature).is_none_or(|json| json.0 == "null"))
             }
             Self::IsNull(scalar) => Some(scalar.value(feature).is_none()),

@@ -1,7 +1,7 @@
-//! The boxes and the types that every match of a condition has. They choose the parcels to look in.
+//! What every match of a condition has: boxes and types, which choose the parcels to look in, and tags.
 
 use super::{Comparison, Condition, List, Scalar, SetRelation};
-use crate::osm::Tags;
+use crate::osm::{TYPE_KEYS, TagMask, Tags};
 use crate::{BBox, Property, Type, TypeSet, Value};
 
 /// More boxes than this are replaced by one round them all.
@@ -76,7 +76,7 @@ pub(super) fn types(condition: &Condition) -> TypeSet {
 fn of_value(property: &Property, value: &Value) -> TypeSet {
     match (property, value) {
         (Property::Field { name, .. }, Value::Text(category)) if &**name == "category" => named(category),
-        (Property::Tag(key), Value::Text(value)) => {
+        (Property::Tag(key), Value::Text(value)) if TYPE_KEYS.contains(&&**key) => {
             Tags::new(vec![(&**key, &**value)]).types().first().map_or(TypeSet::All, |name| named(name))
         }
         _ => TypeSet::All,
@@ -96,4 +96,36 @@ fn union(sets: impl Iterator<Item = TypeSet>) -> TypeSet {
         }
     }
     TypeSet::of(types)
+}
+
+/// The keys of tags that every match has.
+pub(super) fn tags(condition: &Condition) -> TagMask {
+    match condition {
+        Condition::All(parts) => parts.iter().map(tags).fold(TagMask::NONE, TagMask::and),
+        Condition::Any(parts) => parts.iter().map(tags).reduce(TagMask::or).unwrap_or(TagMask::NONE),
+        Condition::Not(inner) => match &**inner {
+            Condition::IsNull(scalar) => tags_of(scalar),
+            inner => tags_to_decide(inner),
+        },
+        _ => tags_to_decide(condition),
+    }
+}
+
+/// Without them a predicate is unknown.
+fn tags_to_decide(condition: &Condition) -> TagMask {
+    match condition {
+        Condition::Compare(_, left, right) => tags_of(left).and(tags_of(right)),
+        Condition::In(scalar, _) | Condition::Like(scalar, _) => tags_of(scalar),
+        _ => TagMask::NONE,
+    }
+}
+
+/// Without them a value is null.
+fn tags_of(scalar: &Scalar) -> TagMask {
+    match scalar {
+        Scalar::Property(Property::Tag(key)) | Scalar::TagNumber(Property::Tag(key)) => TagMask::of([&**key]),
+        Scalar::Double(inner) | Scalar::Folded(_, inner) => tags_of(inner),
+        Scalar::Arithmetic(_, operands) => tags_of(&operands[0]).and(tags_of(&operands[1])),
+        _ => TagMask::NONE,
+    }
 }

@@ -24,6 +24,7 @@ pub use fold::Fold;
 pub use like::Pattern;
 pub use shape::{STEPS_PER_DEGREE, Shape, Topology};
 
+use crate::osm::TagMask;
 use crate::{Crs, Feature, Property, Region, Schema, Timestamp, TypeSet, Value};
 
 /// A condition that the cache tests in memory and a store may turn into SQL.
@@ -94,6 +95,11 @@ impl Filter {
     /// Types of which every match has one.
     pub(crate) fn implied_types(&self) -> TypeSet {
         if self.has_types { implied::types(&self.condition) } else { TypeSet::All }
+    }
+
+    /// Tags that every match has.
+    pub(crate) fn implied_tags(&self) -> TagMask {
+        implied::tags(&self.condition)
     }
 
     /// Whether the feature meets the condition.

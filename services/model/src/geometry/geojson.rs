@@ -1,29 +1,56 @@
 //! Writes a geometry as GeoJSON.
 
 use geo::Coord;
+use serde::{Deserialize, Serialize};
 
 use super::Geometry;
 use super::wkb::{COLLECTION, LINE, POINT, POLYGON, Path, Reader};
 use crate::json::{write_list, write_number};
 
-const NAMES: [&str; 7] =
-    ["Point", "LineString", "Polygon", "MultiPoint", "MultiLineString", "MultiPolygon", "GeometryCollection"];
+/// By WKB's number of the kind, and first for no geometry.
+const OPENINGS: [&str; 8] = [
+    "null",
+    r#"{"type":"Point","coordinates":"#,
+    r#"{"type":"LineString","coordinates":"#,
+    r#"{"type":"Polygon","coordinates":"#,
+    r#"{"type":"MultiPoint","coordinates":"#,
+    r#"{"type":"MultiLineString","coordinates":"#,
+    r#"{"type":"MultiPolygon","coordinates":"#,
+    r#"{"type":"GeometryCollection","geometries":"#,
+];
+
+/// The text that all geometries of one kind start with.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Opening(u8);
+
+impl Opening {
+    pub(crate) fn of(geometry: Option<&Geometry>) -> Self {
+        Self(geometry.map_or(0, |geometry| geometry.kind() as u8))
+    }
+
+    pub(crate) fn has_geometry(self) -> bool {
+        self.0 != 0
+    }
+
+    #[inline]
+    pub(crate) fn text(self) -> &'static str {
+        OPENINGS[usize::from(self.0)]
+    }
+}
 
 impl Geometry {
     /// Appends a GeoJSON geometry object, each number in the shortest form that reads back exactly.
     pub fn write_geojson(&self, out: &mut String) {
-        write_object(&mut Reader::new(&self.0), out).expect("the WKB was checked when the geometry was made");
+        out.push_str(Opening::of(Some(self)).text());
+        self.write_after_opening(out);
     }
-}
 
-fn write_object(reader: &mut Reader, out: &mut String) -> Option<()> {
-    let kind = reader.kind()?;
-    out.push_str(r#"{"type":""#);
-    out.push_str(NAMES[kind as usize - 1]);
-    out.push_str(if kind == COLLECTION { r#"","geometries":"# } else { r#"","coordinates":"# });
-    write_coordinates(kind, reader, out)?;
-    out.push('}');
-    Some(())
+    pub(crate) fn write_after_opening(&self, out: &mut String) {
+        let mut reader = Reader::new(self.stored());
+        let written = reader.kind().and_then(|kind| write_coordinates(kind, &mut reader, out));
+        written.expect("the WKB was checked when the geometry was made");
+        out.push('}');
+    }
 }
 
 fn write_coordinates(kind: u32, reader: &mut Reader, out: &mut String) -> Option<()> {
@@ -37,10 +64,13 @@ fn write_coordinates(kind: u32, reader: &mut Reader, out: &mut String) -> Option
                 if index > 0 {
                     out.push(',');
                 }
+                let member = reader.kind()?;
                 if kind == COLLECTION {
-                    write_object(reader, out)?;
+                    out.push_str(OPENINGS[member as usize]);
+                    write_coordinates(member, reader, out)?;
+                    out.push('}');
                 } else {
-                    write_coordinates(reader.kind()?, reader, out)?;
+                    write_coordinates(member, reader, out)?;
                 }
             }
             out.push(']');

@@ -1,4 +1,4 @@
-//! A geometry kept as WKB: one allocation, in the form that PostGIS sends and takes.
+//! A geometry kept as WKB: one allocation at most, in the form that PostGIS sends and takes.
 
 mod geojson;
 mod intersects;
@@ -11,6 +11,7 @@ use std::convert::identity;
 use geo::Coord;
 use geozero::{CoordDimensions, ToGeo, ToWkb};
 
+pub(crate) use geojson::Opening;
 pub use intersects::Contact;
 pub use wkb::{Part, Parts, Path, Rings};
 
@@ -19,7 +20,14 @@ use crate::bbox::{greatest, least};
 
 /// Any two-dimensional simple-features geometry.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Geometry(Box<[u8]>);
+pub struct Geometry(Stored);
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+enum Stored {
+    /// It fits where the other has its length.
+    BarePoint([u8; wkb::BARE_POINT_BYTES]),
+    Wkb(Box<[u8]>),
+}
 
 /// The bytes are not little-endian, two-dimensional WKB.
 #[derive(Debug, thiserror::Error)]
@@ -27,36 +35,56 @@ pub struct Geometry(Box<[u8]>);
 pub struct InvalidWkb;
 
 impl Geometry {
+    /// Stands in where there is none. An `Option` would take another word.
+    pub(crate) const STAND_IN: Self = Self(Stored::BarePoint([0; wkb::BARE_POINT_BYTES]));
+
     /// Checks and copies little-endian, two-dimensional WKB.
     pub fn from_wkb(bytes: &[u8]) -> Result<Self, InvalidWkb> {
-        let is_wkb = wkb::is_well_formed(bytes) && bytes[0] == wkb::LITTLE_ENDIAN;
-        is_wkb.then(|| Self::compact(bytes).unwrap_or_else(|| Self(bytes.into()))).ok_or(InvalidWkb)
+        let is_wkb = wkb::is_plain(bytes) && wkb::is_well_formed(bytes);
+        is_wkb.then(|| Self::compact(bytes).unwrap_or_else(|| Self::of(bytes))).ok_or(InvalidWkb)
     }
 
     /// Checks and copies what [`Geometry::stored`] gave.
     pub(crate) fn from_stored(bytes: &[u8]) -> Option<Self> {
-        wkb::is_well_formed(bytes).then(|| Self(bytes.into()))
+        wkb::is_well_formed(bytes).then(|| Self::of(bytes))
+    }
+
+    /// From well-formed bytes in any form.
+    fn of(bytes: impl AsRef<[u8]> + Into<Box<[u8]>>) -> Self {
+        Self(wkb::bare_point(bytes.as_ref()).map_or_else(|| Stored::Wkb(bytes.into()), Stored::BarePoint))
     }
 
     /// Its bytes, in whichever form it has.
+    #[inline]
     pub(crate) fn stored(&self) -> &[u8] {
-        &self.0
+        match &self.0 {
+            Stored::BarePoint(bytes) => bytes,
+            Stored::Wkb(bytes) => bytes,
+        }
+    }
+
+    /// The memory that it takes beyond its own size.
+    pub(crate) fn allocated_bytes(&self) -> usize {
+        if let Stored::Wkb(bytes) = &self.0 { bytes.len() } else { 0 }
+    }
+
+    /// WKB's number for its kind.
+    pub(crate) fn kind(&self) -> u32 {
+        wkb::Reader::new(self.stored()).kind().expect("the WKB was checked when the geometry was made")
     }
 
     /// The same geometry in half the memory, if its coordinates allow that.
     pub(crate) fn compacted(self) -> Self {
-        Self::compact(&self.0).unwrap_or(self)
+        Self::compact(self.stored()).unwrap_or(self)
     }
 
     fn compact(wkb: &[u8]) -> Option<Self> {
-        let compact = (wkb[0] != wkb::COMPACT).then(|| wkb::convert(wkb, wkb::COMPACT, identity))??;
-        // A copy, because shrinking in place can leave the allocation at its larger size.
-        Some(Self(compact[..].into()))
+        wkb::is_plain(wkb).then(|| wkb::convert(wkb, wkb::COMPACT, identity))?.map(Self::of)
     }
 
     /// Packs a geometry of the `geo` crate.
     pub fn from_geo(geometry: &geo::Geometry) -> Self {
-        Self(geometry.to_wkb(CoordDimensions::xy()).expect("writing to memory cannot fail").into())
+        Self::of(geometry.to_wkb(CoordDimensions::xy()).expect("writing to memory cannot fail"))
     }
 
     /// A single point.
@@ -76,9 +104,9 @@ impl Geometry {
 
     /// Little-endian WKB, without an SRID.
     pub fn wkb(&self) -> Cow<'_, [u8]> {
-        let expanded =
-            (self.0[0] == wkb::COMPACT).then(|| wkb::convert(&self.0, wkb::LITTLE_ENDIAN, identity));
-        expanded.flatten().map_or(Cow::Borrowed(&self.0), Cow::Owned)
+        let stored = self.stored();
+        let expanded = (!wkb::is_plain(stored)).then(|| wkb::convert(stored, wkb::LITTLE_ENDIAN, identity));
+        expanded.flatten().map_or(Cow::Borrowed(stored), Cow::Owned)
     }
 
     /// Unpacks it for the algorithms of the `geo` crate.
@@ -90,7 +118,7 @@ impl Geometry {
 
     /// Its points, lines and polygons, however they are nested.
     pub fn parts(&self) -> Parts<'_> {
-        Parts(wkb::Reader::new(&self.0))
+        Parts(wkb::Reader::new(self.stored()))
     }
 
     /// The smallest box that holds it, unless it is empty.

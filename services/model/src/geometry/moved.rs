@@ -10,8 +10,8 @@ impl Geometry {
     #[must_use]
     pub fn moved(&self, to: impl Fn(Coord) -> Coord) -> Self {
         // NaN is an empty point.
-        let copy = convert(&self.0, LITTLE_ENDIAN, |at| if at.x.is_nan() { at } else { to(at) });
-        Self(copy.expect("the WKB was checked when the geometry was made").into())
+        let copy = convert(self.stored(), LITTLE_ENDIAN, |at| if at.x.is_nan() { at } else { to(at) });
+        Self::of(copy.expect("the WKB was checked when the geometry was made"))
     }
 }
 

@@ -1,7 +1,8 @@
 //! Reads WKB in place, without allocating, and converts it to and from its compact form.
 //!
 //! The compact form has 2 where WKB has its byte order, and each number as 32 bits of 10⁻⁷ degrees.
-//! That holds OpenStreetMap's coordinates exactly, in half the room.
+//! That holds OpenStreetMap's coordinates exactly, in half the room. A point on its own is kept bare: as its
+//! two numbers, and so shorter than any WKB.
 
 use geo::Coord;
 
@@ -13,6 +14,8 @@ pub(super) const COLLECTION: u32 = 7;
 /// The first byte of a geometry, and of each of its members.
 pub(super) const LITTLE_ENDIAN: u8 = 1;
 pub(super) const COMPACT: u8 = 2;
+
+pub(super) const BARE_POINT_BYTES: usize = 8;
 
 const STEPS_A_DEGREE: f64 = 1e7;
 const MAX_NESTING: u32 = 32;
@@ -26,6 +29,16 @@ pub enum Part<'a> {
     Line(Path<'a>),
     /// A polygon's outer ring and then its holes.
     Polygon(Rings<'a>),
+}
+
+impl Part<'_> {
+    fn vertex_count(self) -> usize {
+        match self {
+            Self::Point(_) => 1,
+            Self::Line(path) => path.len(),
+            Self::Polygon(rings) => rings.map(Path::len).sum(),
+        }
+    }
 }
 
 /// The vertices of a line or a ring.
@@ -113,11 +126,15 @@ impl<'a> Iterator for Parts<'a> {
 pub(super) struct Reader<'a> {
     rest: &'a [u8],
     form: u8,
+    /// Whether the next thing is a point without a header.
+    is_bare: bool,
 }
 
 impl<'a> Reader<'a> {
     pub(super) fn new(bytes: &'a [u8]) -> Self {
-        Self { rest: bytes, form: if bytes.first() == Some(&COMPACT) { COMPACT } else { LITTLE_ENDIAN } }
+        let is_bare = bytes.len() == BARE_POINT_BYTES;
+        let form = if is_bare || bytes.first() == Some(&COMPACT) { COMPACT } else { LITTLE_ENDIAN };
+        Self { rest: bytes, form, is_bare }
     }
 
     fn take<const N: usize>(&mut self) -> Option<&'a [u8; N]> {
@@ -127,6 +144,9 @@ impl<'a> Reader<'a> {
     }
 
     pub(super) fn kind(&mut self) -> Option<u32> {
+        if std::mem::take(&mut self.is_bare) {
+            return Some(POINT);
+        }
         (self.take()? == &[self.form]).then(|| self.count())?
     }
 
@@ -144,11 +164,9 @@ impl<'a> Reader<'a> {
     }
 
     fn vertices(&mut self, count: usize) -> Option<Path<'a>> {
-        let is_compact = self.form == COMPACT;
-        let (taken, rest) =
-            self.rest.split_at_checked(count.checked_mul(if is_compact { 8 } else { 16 })?)?;
+        let (taken, rest) = self.rest.split_at_checked(count.checked_mul(vertex_bytes(self.form))?)?;
         self.rest = rest;
-        Some(Path { words: taken.as_chunks().0, is_compact })
+        Some(Path { words: taken.as_chunks().0, is_compact: self.form == COMPACT })
     }
 
     pub(super) fn rings(&mut self) -> Option<Rings<'a>> {
@@ -178,7 +196,22 @@ impl<'a> Reader<'a> {
     }
 }
 
-/// In either form.
+fn vertex_bytes(form: u8) -> usize {
+    if form == COMPACT { 8 } else { 16 }
+}
+
+/// Whether it starts as WKB itself does.
+pub(super) fn is_plain(bytes: &[u8]) -> bool {
+    Reader::new(bytes).form == LITTLE_ENDIAN
+}
+
+/// The numbers of a well-formed geometry that is a compact or a bare point.
+pub(super) fn bare_point(bytes: &[u8]) -> Option<[u8; BARE_POINT_BYTES]> {
+    let mut reader = Reader::new(bytes);
+    (reader.form == COMPACT && reader.kind()? == POINT).then(|| reader.take().copied())?
+}
+
+/// In any form.
 pub(super) fn is_well_formed(bytes: &[u8]) -> bool {
     let mut reader = Reader::new(bytes);
     reader.skip(0).is_some() && reader.rest.is_empty()
@@ -204,7 +237,11 @@ pub(super) fn convert(bytes: &[u8], form: u8, to: impl Fn(Coord) -> Coord) -> Op
     let copy_count = |reader: &mut Reader, out: &mut Vec<u8>| {
         reader.count().inspect(|count| out.extend(count.to_le_bytes()))
     };
-    let (mut reader, mut out) = (Reader::new(bytes), Vec::with_capacity(2 * bytes.len()));
+    let mut reader = Reader::new(bytes);
+    // Exact, because shrinking in place can leave the allocation at its larger size.
+    let vertices: usize = Parts(reader).map(Part::vertex_count).sum();
+    let framing = bytes.len() - vertices * vertex_bytes(reader.form) + if reader.is_bare { 5 } else { 0 };
+    let mut out = Vec::with_capacity(framing + vertices * vertex_bytes(form));
     while let Some(kind) = reader.kind() {
         out.push(form);
         out.extend(kind.to_le_bytes());
@@ -236,6 +273,19 @@ mod tests {
         for length in 0..wkb.len() {
             assert!(Geometry::from_wkb(&wkb[..length]).is_err(), "{length} bytes");
         }
+    }
+
+    #[test]
+    fn a_point_on_its_own_needs_no_allocation_and_comes_back_as_it_was() {
+        // Its first byte takes every value, so also those that WKB starts with.
+        for steps in 0..256 {
+            let plain = Geometry::point((f64::from(steps) / 1e7, -89.5).into());
+            let bare = Geometry::from_wkb(&plain.wkb()).unwrap();
+            assert_eq!((bare.allocated_bytes(), bare.wkb(), bare.bounds()), (0, plain.wkb(), plain.bounds()));
+            assert_eq!(Geometry::from_stored(bare.stored()), Some(bare.clone().compacted()));
+            assert!(Geometry::from_wkb(bare.stored()).is_err());
+        }
+        assert_eq!(size_of::<Geometry>(), size_of::<Box<[u8]>>());
     }
 
     #[test]

@@ -46,6 +46,7 @@ impl OsmId {
     }
 
     /// The id that is stored under `key`.
+    #[inline]
     pub fn from_key(key: i64) -> Option<Self> {
         OsmType::ALL
             .into_iter()

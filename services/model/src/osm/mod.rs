@@ -3,9 +3,11 @@
 mod id;
 mod object;
 mod rules;
+mod tag_mask;
 mod tags;
 
 pub use id::{OsmId, OsmType};
 pub use object::{OsmObject, Shape, feature};
 pub use rules::TypeRule;
+pub use tag_mask::TagMask;
 pub use tags::{TYPE_KEYS, Tags};

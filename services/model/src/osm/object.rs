@@ -5,9 +5,9 @@ use std::fmt::Write;
 use geo::{Coord, InteriorPoint, LineString, MultiPolygon};
 
 use super::tags::is_poi_type;
-use super::{OsmId, Tags, TypeRule};
-use crate::json::{self, Json};
-use crate::{BBox, Feature, FeatureKey, Geometry, Layer, Timestamp};
+use super::{OsmId, TagMask, Tags, TypeRule};
+use crate::json;
+use crate::{BBox, Feature, Geometry, Layer, Timestamp};
 
 /// The three geometries that an object can have, one for each of `points`, `lines` and `areas`.
 #[derive(Clone, Debug, PartialEq)]
@@ -89,8 +89,7 @@ pub fn feature(
 ) -> Feature {
     let mut digits = itoa::Buffer::new();
     let (osm_type, number) = (id.osm_type().name(), digits.format(id.number()));
-    let quoted_id = ["\"", &osm_type[..1], number, "\""].concat();
-    Feature::new(FeatureKey::Number(id.key()), Json(&quoted_id), Some(geometry), |out| {
+    Feature::osm(id, geometry, TagMask::of(tags.iter().map(|(key, _)| key)), |out| {
         out.push_str(r#"{"name":"#);
         json::write_optional_string(out, tags.get("name"));
         out.push_str(r#","category":"#);
@@ -110,7 +109,6 @@ pub fn feature(
         tags.write_json(out);
         out.push('}');
     })
-    .with_tag_keys(tags.iter().map(|(key, _)| key))
 }
 
 #[cfg(test)]
@@ -131,8 +129,10 @@ mod tests {
         let [(Layer::Lines, feature)] = &fence.features(&[]).collect::<Vec<_>>()[..] else {
             panic!("not one line")
         };
+        let mut text = String::new();
+        feature.write_geojson(&mut text);
         assert_eq!(
-            serde_json::from_str::<serde_json::Value>(feature.geojson()).unwrap(),
+            serde_json::from_str::<serde_json::Value>(&text).unwrap(),
             json!({
                 "type": "Feature", "id": "w7",
                 "geometry": {"type": "LineString", "coordinates": [[0.5, 0.5], [1.5, 1.5]]},

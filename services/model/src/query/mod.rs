@@ -9,7 +9,7 @@ use std::sync::Arc;
 pub use cursor::Cursor;
 pub use sorted::SortKey;
 
-use crate::osm::TYPE_KEYS;
+use crate::osm::{TYPE_KEYS, TagMask};
 use crate::{Feature, Filter, Layer, Region, TypeSet};
 
 /// Matches are counted only if the region and types leave at most this many features to look at.
@@ -47,6 +47,11 @@ impl Selection {
             && self.filters.is_empty()
             && Layer::OSM.contains(&self.layer)
             && are_stored
+    }
+
+    /// Tags that a feature needs in order to pass the filters.
+    pub fn needed_tags(&self) -> TagMask {
+        self.filters.iter().map(Filter::implied_tags).fold(TagMask::NONE, TagMask::and)
     }
 
     /// Whether the feature meets every filter.

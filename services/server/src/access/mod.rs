@@ -71,7 +71,7 @@ impl Access {
             }
             admission.is_private = key.is_some();
             if let Some(key) = key.filter(|key| key.was_in_url) {
-                let start = base.unwrap_or_else(|| public_url.base(request.headers()).into_owned());
+                let start = base.unwrap_or_else(|| public_url.base(request.headers()));
                 admission.cookie =
                     is_browser(request.headers()).then(|| key.cookie(start.starts_with("https")));
                 base = Some(start + &key.path());

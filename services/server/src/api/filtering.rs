@@ -1,15 +1,18 @@
 //! The parameters that filter by properties: CQL2 in `filter`, and `property=value`.
 
-use quadrat_model::{Crs, Filter, FilterError, Schema};
+use quadrat_model::{Collection, Filter, FilterError};
 
 use super::parameters::{Parameters, TAG_PREFIX};
 use super::{Problem, crs, query};
 use crate::Node;
 
-type Parser = fn(&str, &Schema, &Crs) -> Result<Filter, FilterError>;
-
 /// The conditions that a request sets.
-pub(super) fn filters(node: &Node, schema: &Schema, parameters: &Parameters) -> Result<Vec<Filter>, Problem> {
+pub(super) fn filters(
+    node: &Node,
+    collection: &Collection,
+    parameters: &Parameters,
+) -> Result<Vec<Filter>, Problem> {
+    let schema = &collection.schema;
     let refusal = |error: FilterError| format!("is not valid: {error}");
     let mut filters = Vec::new();
     // Parameters are fewer than a table's columns, and most requests have only the common ones.
@@ -21,17 +24,22 @@ pub(super) fn filters(node: &Node, schema: &Schema, parameters: &Parameters) -> 
     for name in parameters.names().filter(is_property) {
         filters.extend(parameters.read(name, |value| Filter::equals(name, value, schema).map_err(refusal))?);
     }
-    let parse = parameters.read("filter-lang", parser)?.unwrap_or(Filter::parse_text);
+    let is_json = parameters.read("filter-lang", is_json)? == Some(true);
     let crs = crs::read(node, parameters, "filter-crs")?;
-    filters.extend(parameters.read("filter", |text| parse(text, schema, crs).map_err(refusal))?);
+    let parse = |text: &str| match (is_json, crs.is_crs84()) {
+        (true, _) => Filter::parse_json(text, schema, crs),
+        (false, false) => Filter::parse_text(text, schema, crs),
+        (false, true) => node.prepared.get(&collection.id, text, || Filter::parse_text(text, schema, crs)),
+    };
+    filters.extend(parameters.read("filter", |text| parse(text).map_err(refusal))?);
     Ok(filters)
 }
 
-fn parser(language: &str) -> Result<Parser, &'static str> {
+fn is_json(language: &str) -> Result<bool, &'static str> {
     match language {
         // GDAL knows the text only by the name that a draft gave it.
-        "cql2-text" | "cql-text" => Ok(Filter::parse_text),
-        "cql2-json" | "json" => Ok(Filter::parse_json),
+        "cql2-text" | "cql-text" => Ok(false),
+        "cql2-json" | "json" => Ok(true),
         _ => Err("must be cql2-text or cql2-json"),
     }
 }

@@ -8,7 +8,7 @@ use axum::http::{HeaderValue, StatusCode, Uri};
 use axum::response::Response;
 use quadrat_cache::CacheStatus;
 use quadrat_cluster::Plan;
-use quadrat_model::{Layer, Order, Page, Query, Version};
+use quadrat_model::{Feature, Layer, Order, Page, Query, Version};
 use quadrat_store::{Pass, StoreError};
 use tokio::task::block_in_place;
 
@@ -48,11 +48,11 @@ pub(super) async fn page(
     let mut share = None;
     loop {
         let (page, status) = if is_slow {
-            Box::pin(aside(node, node.cluster.page_by(plan.take(), query, &question))).await?
+            Box::pin(aside(node, node.cluster.page(plan.take(), query, &question))).await?
         } else {
-            node.cluster.page_by(plan.take(), query, &question).await?
+            node.cluster.page(plan.take(), query, &question).await?
         };
-        let bytes = footprint(&page);
+        let bytes = Feature::footprint_of(&page.features);
         if bytes > LARGE_BYTES && share.is_none() {
             let wanted = (copies * bytes) >> 10;
             share = node.large_pages.try_enter(wanted);
@@ -77,7 +77,7 @@ pub(super) fn may_relay(query: &Query, uri: &Uri) -> bool {
 /// The page of a relayed request, if it is small. The node that relayed it does the counting.
 pub(super) async fn page_for_peer(node: &Node, version: Version, query: &Query, uri: &Uri) -> Option<Found> {
     let (page, status) = node.cluster.page_for_peer(version, query, &|| uri.to_string()).await?;
-    (footprint(&page) <= LARGE_BYTES).then_some(Found {
+    (Feature::footprint_of(&page.features) <= LARGE_BYTES).then_some(Found {
         page,
         status,
         freshness: Freshness::Fresh,
@@ -91,10 +91,6 @@ fn is_sorted(query: &Query) -> bool {
 
 fn is_long(uri: &Uri) -> bool {
     uri.query().map_or(0, str::len) > SHORT_QUERY
-}
-
-fn footprint(page: &Page) -> usize {
-    page.features.iter().map(|feature| feature.footprint()).sum()
 }
 
 /// Counts an answer, and refuses one from memory if changes have gone unseen for too long.

@@ -29,6 +29,9 @@ pub(super) const ITEM_PARAMETERS: &[&str] = &["properties", "skipGeometry", "crs
 /// About how many times its features' size an HTML page takes while it is written.
 const HTML_COPIES: usize = 6;
 
+/// Enough for the head of a FeatureCollection, without its links.
+const HEAD_BYTES: usize = 128;
+
 /// A request for a page, read and checked.
 pub(super) struct Asked<'a> {
     pub(super) query: Query,
@@ -78,9 +81,9 @@ impl<'a> Asked<'a> {
 pub(super) async fn write(node: &Arc<Node>, request: &Parts, asked: &Asked<'_>, found: Found) -> Response {
     let &Asked { ref parameters, ref view, format, is_named, .. } = asked;
     let (collection, Found { page, status, freshness, share }) = (view.collection, found);
-    let parent = collection_url(&node.public_url.base(&request.headers), &collection.id);
-    let path = [&parent, "/items"].concat();
-    let mut links = FeatureLinks::new(&parent, &path, parameters, format, is_named);
+    let path = collection_url(node.public_url.base(&request.headers), &collection.id) + "/items";
+    let parent = &path[..path.len() - "/items".len()];
+    let mut links = FeatureLinks::new(parent, &path, parameters, format, is_named);
     if let Some(cursor) = &page.next {
         links.continue_at(&path, parameters, &cursor.encode());
     }
@@ -103,18 +106,19 @@ pub(super) async fn write(node: &Arc<Node>, request: &Parts, asked: &Asked<'_>, 
         // Boxed, so that the future of a request for data stays small.
         streaming::holding(Box::pin(answer.many(node, &rows, page.matched)).await, share).await
     } else {
-        let head = head(&page, &links);
-        let digest = digest(xxh3_64(head.as_bytes()), rows_of(&page));
-        match share {
-            None => reply::tagged(&request.headers, GEOJSON, digest, || {
-                geojson::collection(view, &head, rows_of(&page))
-            }),
-            Some(share) => {
-                reply::tagged(&request.headers, GEOJSON, digest, || stream(page, share).collection(head))
-            }
-        }
+        let digest = Tally::of(rows_of(&page), page.matched).digest(&links);
+        reply::tagged(&request.headers, GEOJSON, digest, || {
+            let (room, write_head) =
+                (HEAD_BYTES + links.room(), |out: &mut String| write_head(out, &page, &links));
+            let Some(share) = share else {
+                return geojson::collection(view, room, write_head, rows_of(&page)).into();
+            };
+            let mut head = String::new();
+            write_head(&mut head);
+            stream(page, share).collection(head)
+        })
     };
-    response.headers_mut().append(LINK, schemas::queryables_link(&parent));
+    response.headers_mut().append(LINK, schemas::queryables_link(parent));
     freshness.mark(reply::of_features(response, status, view.crs))
 }
 
@@ -131,7 +135,7 @@ pub(super) async fn item(State(node): State<Arc<Node>>, request: Request) -> Res
     let freshness = finding::freshness(&node, collection.layer, status)?;
     let feature = feature.filter(|feature| collection.everything().contains(feature)).ok_or_else(absent)?;
 
-    let parent = collection_url(&node.public_url.base(&request.headers), &collection.id);
+    let parent = collection_url(node.public_url.base(&request.headers), &collection.id);
     let path = format!("{parent}/items/{}", escape(&id));
     let links = FeatureLinks::new(&parent, &path, &parameters, format, named.is_some());
     let response = if let Some(write) = formats::linkless_writer(format) {
@@ -142,7 +146,7 @@ pub(super) async fn item(State(node): State<Arc<Node>>, request: Request) -> Res
             Answer { request: &request, parameters: &parameters, view: &view, links: &links, status };
         Box::pin(answer.one(&node, (&feature, None))).await
     } else {
-        let mut body = String::with_capacity(feature.geojson().len() + links.room());
+        let mut body = String::with_capacity(feature.geojson_bytes() + links.room());
         geojson::write_feature(&mut body, &view, (&feature, None));
         body.pop();
         body.push_str(r#","links":"#);
@@ -169,28 +173,36 @@ fn rows_of(page: &Page) -> impl ExactSizeIterator<Item = Row<'_>> + Clone + Send
 }
 
 /// A FeatureCollection up to its first feature.
-fn head(page: &Page, links: &FeatureLinks) -> String {
-    let mut head = String::with_capacity(128 + links.room());
-    head.push_str(r#"{"type":"FeatureCollection","#);
+fn write_head(out: &mut String, page: &Page, links: &FeatureLinks) {
+    out.push_str(r#"{"type":"FeatureCollection","#);
     if let Some(matched) = page.matched {
-        head.extend([r#""numberMatched":"#, itoa::Buffer::new().format(matched), ","]);
+        out.push_str(r#""numberMatched":"#);
+        out.push_str(itoa::Buffer::new().format(matched));
+        out.push(',');
     }
-    head.extend([r#""numberReturned":"#, itoa::Buffer::new().format(page.features.len()), r#","links":"#]);
-    links.write_json(&mut head);
-    head.push_str(r#","features":"#);
-    head
+    out.push_str(r#""numberReturned":"#);
+    out.push_str(itoa::Buffer::new().format(page.features.len()));
+    out.push_str(r#","links":"#);
+    links.write_json(out);
+    out.push_str(r#","features":"#);
 }
 
 /// What the headers of a response say of its features.
 struct Tally {
-    digest: u64,
+    features: u64,
     matched: Option<u64>,
     returned: usize,
 }
 
 impl Tally {
     fn of<'a>(rows: impl ExactSizeIterator<Item = Row<'a>>, matched: Option<u64>) -> Self {
-        Self { matched, returned: rows.len(), digest: digest(1, rows) }
+        Self { matched, returned: rows.len(), features: digest(1, rows) }
+    }
+
+    /// For the ETag. The self link's parameters decide how the features are written.
+    fn digest(&self, links: &FeatureLinks) -> u64 {
+        let parts = [self.features, self.matched.unwrap_or(u64::MAX), links.digest()];
+        xxh3_64(parts.map(u64::to_le_bytes).as_flattened())
     }
 }
 
@@ -198,16 +210,14 @@ impl Tally {
 fn linkless<B: Into<Body>>(
     request: &HeaderMap,
     links: &FeatureLinks,
-    Tally { digest, matched, returned }: Tally,
+    tally: Tally,
     body: impl FnOnce() -> B,
 ) -> Response {
-    let header = links.header();
-    let digest = xxh3_64(format!("{header} {matched:?} {digest}").as_bytes());
-    let response = reply::tagged(request, links.format().content_type(), digest, body);
-    reply::with_paging(response, header, matched, returned)
+    let response = reply::tagged(request, links.format().content_type(), tally.digest(links), body);
+    reply::with_paging(response, links.header(), tally.matched, tally.returned)
 }
 
-/// `start` has to cover the self link, whose parameters decide how the features are written.
+/// A hash of the features, which goes on from `start`.
 pub(super) fn digest<'a>(start: u64, rows: impl Iterator<Item = Row<'a>>) -> u64 {
     rows.fold(start, |digest, (feature, _)| {
         (digest.rotate_left(29) ^ u64::from(feature.digest())).wrapping_mul(0x9E37_79B9_7F4A_7C15)

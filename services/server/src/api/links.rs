@@ -1,13 +1,13 @@
 //! Absolute, typed links, and the address that they start with.
 
-use std::borrow::Cow;
 use std::net::SocketAddr;
 
-use axum::http::HeaderMap;
 use axum::http::header::HOST;
+use axum::http::{HeaderMap, HeaderName};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, PercentEncode, utf8_percent_encode};
 use quadrat_model::json::write_string;
 use serde_json::{Value, json};
+use xxhash_rust::xxh3::xxh3_64;
 
 use super::formats::Format;
 use super::parameters::Parameters;
@@ -49,19 +49,27 @@ impl PublicUrl {
     }
 
     /// What links in the answer to this request start with.
-    pub(crate) fn base(&self, request: &HeaderMap) -> Cow<'_, str> {
-        if let Some(base) = request.get(LINK_BASE).and_then(|base| base.to_str().ok()) {
-            return base.to_owned().into();
-        }
+    pub(crate) fn base(&self, request: &HeaderMap) -> String {
         let is_host = |host: &&str| {
-            !host.is_empty()
-                && host.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._:[]".contains(&byte))
+            let is_allowed =
+                |byte| matches!(byte, b'-' | b'.' | b'0'..=b':' | b'A'..=b'[' | b']' | b'_' | b'a'..=b'z');
+            !host.is_empty() && host.bytes().all(is_allowed)
         };
-        match (self, request.get(HOST).and_then(|host| host.to_str().ok()).filter(is_host)) {
-            (Self::Fixed(url), _) => url.into(),
-            (Self::FromHost(_), Some(host)) => ["http://", host].concat().into(),
-            (Self::FromHost(address), None) => format!("http://{address}").into(),
+        let header = |name: &HeaderName| request.get(name).and_then(|value| value.to_str().ok());
+        // With room for a path.
+        let mut url = String::with_capacity(128);
+        match (header(&LINK_BASE), self) {
+            (Some(base), _) => url.push_str(base),
+            (None, Self::Fixed(base)) => url.push_str(base),
+            (None, Self::FromHost(address)) => {
+                url.push_str("http://");
+                match header(&HOST).filter(is_host) {
+                    Some(host) => url.push_str(host),
+                    None => url.push_str(&address.to_string()),
+                }
+            }
         }
+        url
     }
 }
 
@@ -70,9 +78,10 @@ pub(super) fn escape(text: &str) -> PercentEncode<'_> {
     utf8_percent_encode(text, ESCAPED)
 }
 
-pub(super) fn collection_url(base: &str, id: &str) -> String {
-    let mut url = String::with_capacity(base.len() + id.len() + 32);
-    url.extend([base, "/collections/"].into_iter().chain(escape(id)));
+pub(super) fn collection_url(base: impl Into<String>, id: &str) -> String {
+    let mut url = base.into();
+    url.push_str("/collections/");
+    url.extend(escape(id));
     url
 }
 
@@ -118,6 +127,13 @@ impl<'a> FeatureLinks<'a> {
         self.format
     }
 
+    /// A hash of all that they are made from.
+    pub(super) fn digest(&self) -> u64 {
+        let next = self.next.as_ref().map_or(0, |next| xxh3_64(next.as_bytes()));
+        let format = (self.format as u64) << 1 | u64::from(self.has_f);
+        xxh3_64(self.unformatted.as_bytes()) ^ next.rotate_left(1) ^ format
+    }
+
     /// About as many bytes as [`FeatureLinks::write_json`] appends.
     pub(super) fn room(&self) -> usize {
         let urls = Format::ALL.len() * self.unformatted.len() + self.next.as_ref().map_or(0, String::len);
@@ -127,7 +143,12 @@ impl<'a> FeatureLinks<'a> {
     /// Appends them as an array.
     pub(super) fn write_json(&self, out: &mut String) {
         let (own_type, joint) = (self.format.media_type(), self.joint());
-        out.extend([r#"[{"rel":"self","type":""#, own_type, r#"","href":"#]);
+        let open = |out: &mut String, start: &str, media_type: &str| {
+            out.push_str(start);
+            out.push_str(media_type);
+            out.push_str(r#"","href":"#);
+        };
+        open(out, r#"[{"rel":"self","type":""#, own_type);
         // Escaped once, and copied for each format without its closing quote.
         let start = out.len();
         write_string(out, &self.unformatted);
@@ -137,14 +158,15 @@ impl<'a> FeatureLinks<'a> {
             out.extend([joint, self.format.name()]);
         }
         for other in Format::ALL.into_iter().filter(|other| *other != self.format) {
-            out.extend([r#""},{"rel":"alternate","type":""#, other.media_type(), r#"","href":"#]);
+            open(out, r#""},{"rel":"alternate","type":""#, other.media_type());
             out.extend_from_within(url.clone());
-            out.extend([joint, other.name()]);
+            out.push_str(joint);
+            out.push_str(other.name());
         }
-        out.extend([r#""},{"rel":"collection","type":""#, JSON, r#"","href":"#]);
+        open(out, r#""},{"rel":"collection","type":""#, JSON);
         write_string(out, self.collection);
         if let Some(next) = &self.next {
-            out.extend([r#"},{"rel":"next","type":""#, own_type, r#"","href":"#]);
+            open(out, r#"},{"rel":"next","type":""#, own_type);
             write_string(out, next);
         }
         out.push_str("}]");

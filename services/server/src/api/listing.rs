@@ -37,7 +37,7 @@ impl Answer<'_> {
         let Self { request, parameters, view, links, status } = *self;
         let collection = view.collection;
         let items =
-            format!("{}/items", collection_url(&node.public_url.base(&request.headers), &collection.id));
+            format!("{}/items", collection_url(node.public_url.base(&request.headers), &collection.id));
         let value = |name| parameters.read(name, |text| Ok::<_, &str>(text.to_owned())).ok().flatten();
         let condition = |name| {
             // A radius is refused without the place that it is measured from.

@@ -15,6 +15,7 @@ mod listing;
 mod negotiation;
 mod openapi;
 mod parameters;
+mod prepared;
 mod problem;
 mod query;
 pub(crate) mod relay;
@@ -23,6 +24,7 @@ mod schemas;
 mod streaming;
 mod tile;
 mod tilesets;
+mod url_text;
 mod xml_schema;
 
 use std::sync::Arc;
@@ -37,6 +39,7 @@ use tower::Service;
 
 pub(crate) use items::query_at;
 pub use links::PublicUrl;
+pub(crate) use prepared::Prepared;
 pub(crate) use problem::{Cause, Problem};
 use schemas::Purpose;
 
@@ -93,8 +96,7 @@ pub(crate) async fn no_such_route(uri: Uri) -> Problem {
 
 /// The percent-decoded segment at `index` of the request's path.
 fn path_segment(uri: &Uri, index: usize) -> std::borrow::Cow<'_, str> {
-    percent_encoding::percent_decode_str(uri.path().split('/').nth(index + 1).unwrap_or(""))
-        .decode_utf8_lossy()
+    url_text::decode(url_text::split(uri.path(), b'/').nth(index + 1).unwrap_or(""))
 }
 
 /// The collection that a path under `/collections/` names.

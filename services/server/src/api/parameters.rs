@@ -4,24 +4,8 @@ use std::borrow::Cow;
 use std::fmt::Display;
 
 use axum::http::Uri;
-use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, utf8_percent_encode};
 
-use super::Problem;
-
-/// What clients send unescaped although a URL may not hold it.
-const UNSAFE: &AsciiSet = &CONTROLS
-    .add(b' ')
-    .add(b'"')
-    .add(b'<')
-    .add(b'>')
-    .add(b'\\')
-    .add(b'^')
-    .add(b'`')
-    .add(b'{')
-    .add(b'|')
-    .add(b'}')
-    .add(b'[')
-    .add(b']');
+use super::{Problem, url_text};
 
 /// How the name of a parameter starts that gives a tag's value.
 pub(super) const TAG_PREFIX: &str = "tags.";
@@ -45,9 +29,9 @@ impl<'a> Parameters<'a> {
         uri: &'a Uri,
         known: impl Iterator<Item = &'k str> + Clone,
     ) -> Result<Self, Problem> {
-        let mut pairs: Vec<Pair> = Vec::new();
+        let mut pairs: Vec<Pair> = Vec::with_capacity(8);
         let query = uri.query().unwrap_or("");
-        for raw in query.split('&') {
+        for raw in url_text::split(query, b'&') {
             let Some((name, value)) = decode(raw) else { continue };
             let value = filter_from_gdal(raw, query).unwrap_or(value);
             let is_tag = name.starts_with(TAG_PREFIX);
@@ -64,7 +48,7 @@ impl<'a> Parameters<'a> {
             if pairs.iter().any(|pair| pair.name == name) {
                 return Err(Problem::parameter(&name, "is given twice"));
             }
-            if value.contains('\0') {
+            if matches!(&value, Cow::Owned(decoded) if decoded.contains('\0')) {
                 return Err(Problem::parameter(&name, "holds a NUL character"));
             }
             pairs.push(Pair { name, value, raw });
@@ -84,6 +68,7 @@ impl<'a> Parameters<'a> {
     }
 
     /// Reads a value, if it is there. An error continues a sentence that starts with its name.
+    #[inline]
     pub(super) fn read<T, E: Display>(
         &self,
         name: &str,
@@ -100,7 +85,7 @@ impl<'a> Parameters<'a> {
         url.push_str(path);
         for (index, pair) in kept.chain(added).enumerate() {
             url.push(if index == 0 { '?' } else { '&' });
-            url.extend(utf8_percent_encode(pair, UNSAFE));
+            url_text::push_safely(&mut url, pair);
         }
         url
     }
@@ -108,18 +93,15 @@ impl<'a> Parameters<'a> {
 
 /// The name and the value, unless both are missing.
 fn decode(pair: &str) -> Option<(Cow<'_, str>, Cow<'_, str>)> {
-    // Without a branch for each byte, so that it is done many bytes at a time.
-    let has_escapes = pair.bytes().fold(false, |found, byte| found | (byte == b'%') | (byte == b'+'));
-    match pair.split_once('=') {
-        Some((name, value)) if !has_escapes => Some((name.into(), value.into())),
-        _ => form_urlencoded::parse(pair.as_bytes()).next(),
-    }
+    let (name, value) = url_text::cut(pair, b'=');
+    (!pair.is_empty()).then(|| (url_text::decode_form(name), url_text::decode_form(value.unwrap_or(""))))
 }
 
 /// GDAL writes a space as `%20` and leaves a plus as it is, so in its filters `+` is no space.
 fn filter_from_gdal<'a>(pair: &'a str, query: &str) -> Option<Cow<'a, str>> {
-    let filter =
-        pair.strip_prefix("filter=").filter(|filter| filter.contains('+') && filter.contains("%20"))?;
+    let filter = pair
+        .strip_prefix("filter=")
+        .filter(|filter| url_text::cut(filter, b'+').1.is_some() && filter.contains("%20"))?;
     let is_from_gdal = query.split('&').any(|pair| pair == "filter-lang=cql-text");
-    is_from_gdal.then(|| percent_decode_str(filter).decode_utf8_lossy())
+    is_from_gdal.then(|| url_text::decode(filter))
 }

@@ -9,7 +9,7 @@ use quadrat_model::{
 };
 
 use super::parameters::Parameters;
-use super::{Problem, crs, filtering};
+use super::{Problem, crs, filtering, url_text};
 use crate::Node;
 
 pub(super) const DEFAULT_LIMIT: usize = 10;
@@ -96,7 +96,7 @@ fn selection(node: &Node, collection: &Collection, parameters: &Parameters) -> R
         None
     };
     let mut selection = collection.select(region, types.unwrap_or(TypeSet::All));
-    for filter in outline.into_iter().chain(filtering::filters(node, schema, parameters)?) {
+    for filter in outline.into_iter().chain(filtering::filters(node, collection, parameters)?) {
         selection.restrict(filter);
     }
     if let (Some((from, to)), Some(time)) = (parameters.read("datetime", datetime)?, &schema.time) {
@@ -190,13 +190,17 @@ fn bbox(text: &str, crs: &Crs) -> Result<Area, String> {
 fn numbers(text: &str) -> Result<Vec<f64>, String> {
     let number = |text: &str| {
         // An unescaped `+` arrives as a space.
-        let parsed = text.trim().parse::<f64>().or_else(|_| text.trim().replace(' ', "+").parse());
+        let parsed = text.parse::<f64>().or_else(|_| text.trim().replace(' ', "+").parse());
         parsed
             .ok()
             .filter(|number| number.is_finite())
             .ok_or_else(|| format!("holds '{text}', which is not a number"))
     };
-    text.split(',').map(number).collect()
+    let mut numbers = Vec::with_capacity(4);
+    for text in url_text::split(text, b',') {
+        numbers.push(number(text)?);
+    }
+    Ok(numbers)
 }
 
 fn types(text: &str, ruled: &[Type]) -> Result<TypeSet, String> {

@@ -30,7 +30,7 @@ pub(super) enum Relayed {
 
 pub(super) async fn ask(node: &Node, url: &str, layer: Layer, request: &Parts) -> Relayed {
     let asked = Instant::now();
-    let Ok(base) = HeaderValue::try_from(&*node.public_url.base(&request.headers)) else {
+    let Ok(base) = HeaderValue::try_from(node.public_url.base(&request.headers)) else {
         return Relayed::Declined;
     };
     let mut headers = node.peers.credentials.headers();

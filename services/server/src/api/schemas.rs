@@ -74,7 +74,7 @@ pub(super) async fn document(
     headers: HeaderMap,
 ) -> Result<Response, Problem> {
     let collection = &collection_in(&node, &uri)?.collection;
-    let url = collection_url(&node.public_url.base(&headers), &collection.id);
+    let url = collection_url(node.public_url.base(&headers), &collection.id);
     let (body, layout) = (describe(collection, purpose, &url), Layout::plain(&collection.title));
     Document { media_type: SCHEMA_JSON, body, layout }.answer(&node, &uri, &headers).await
 }

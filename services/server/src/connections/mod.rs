@@ -22,6 +22,7 @@ use hyper::service::service_fn;
 use hyper_util::rt::TokioIo;
 use parking_lot::Mutex;
 use tokio::net::{TcpListener, TcpStream};
+use tokio::runtime::Handle;
 use tokio::time::sleep;
 
 use crate::{Node, front, peers};
@@ -45,6 +46,7 @@ pub(crate) struct Port {
     node: Arc<Node>,
     routes: Router,
     is_public: bool,
+    has_one_thread: bool,
     open: Mutex<HashMap<u64, Arc<Activity>>>,
     /// A clock that costs one load to read.
     tick: AtomicU32,
@@ -56,7 +58,8 @@ impl Port {
     pub(crate) fn new(node: &Arc<Node>, routes: Router<Arc<Node>>, is_public: bool) -> Arc<Self> {
         let (node, routes) = (Arc::clone(node), routes.with_state(Arc::clone(node)));
         let (open, tick, backlog, is_draining) = Default::default();
-        Arc::new(Self { node, routes, is_public, open, tick, backlog, is_draining })
+        let has_one_thread = Handle::current().metrics().num_workers() == 1;
+        Arc::new(Self { node, routes, is_public, has_one_thread, open, tick, backlog, is_draining })
     }
 
     /// Serves until `stop`, and then until the requests under way are answered.
@@ -178,6 +181,9 @@ impl Open {
             } else {
                 peers::answer(&port.node, &port.routes, request.map(Body::new)).await
             };
+            if port.has_one_thread {
+                let_others_go().await;
+            }
             activity.respond(response.body().size_hint().exact(), port);
             Ok::<_, Infallible>(response)
         });
@@ -200,6 +206,20 @@ impl Open {
         })
         .await;
     }
+}
+
+/// Lets the other requests that have arrived be answered before any response is sent. Where system calls flush
+/// the processor's predictors, answers in a row are much quicker. With more threads it would only wake one.
+async fn let_others_go() {
+    let mut has_yielded = false;
+    poll_fn(|context| {
+        if std::mem::replace(&mut has_yielded, true) {
+            return Poll::Ready(());
+        }
+        context.waker().wake_by_ref();
+        Poll::Pending
+    })
+    .await;
 }
 
 impl Drop for Open {

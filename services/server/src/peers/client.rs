@@ -95,26 +95,22 @@ impl PeerClient {
             *request.headers_mut() = headers;
             let (head, body) = self.client.request(request).await?.into_parts();
             let body = axum::body::to_bytes(Body::new(body), super::MOST_BYTES).await?;
-            Ok::<_, axum::BoxError>((head.status, http::Response::from_parts(head, body)))
+            Ok::<_, axum::BoxError>(http::Response::from_parts(head, body))
         };
         let outcome = timeout(patience, exchange).await;
         if self.stays_silent(url, matches!(outcome, Ok(Ok(_)))) {
             return None;
         }
         self.complain(match outcome {
-            Ok(Ok((status, response))) if status.is_success() || status == StatusCode::NOT_MODIFIED => {
-                return Some(response);
-            }
-            Ok(Ok((StatusCode::UNAUTHORIZED | StatusCode::CONFLICT, reason))) => {
-                format!(
+            Ok(Ok(response)) => match response.status() {
+                status if status.is_success() || status == StatusCode::NOT_MODIFIED => return Some(response),
+                StatusCode::UNAUTHORIZED | StatusCode::CONFLICT => format!(
                     "{url} refuses this node, which serves without it: {}",
-                    String::from_utf8_lossy(reason.body()).escape_debug()
-                )
-            }
-            Ok(Ok((StatusCode::SERVICE_UNAVAILABLE, _))) => {
-                format!("the peer {url} is still starting, or full")
-            }
-            Ok(Ok((status, _))) => format!("{url} answers {status}; check that it is a node's internal port"),
+                    String::from_utf8_lossy(response.body()).escape_debug()
+                ),
+                StatusCode::SERVICE_UNAVAILABLE => format!("the peer {url} is still starting, or full"),
+                status => format!("{url} answers {status}; check that it is a node's internal port"),
+            },
             Ok(Err(error)) => {
                 let causes =
                     std::iter::successors(Some(&*error as &dyn std::error::Error), |error| error.source());

@@ -64,12 +64,26 @@ impl<'a> Visitor<'a> for Pairs {
     }
 }
 
+/// A `text[]` in PostgreSQL's binary form. The driver would copy each element.
+fn texts(array: &[u8]) -> Option<Vec<&str>> {
+    // The number of dimensions, flags and the elements' type, and then a length and a start for each dimension.
+    let dimensions = u32::from_be_bytes(*array.first_chunk()?) as usize;
+    let (mut rest, mut texts) = (array.get(12 + 8 * dimensions..)?, Vec::new());
+    while let Some((length, after)) = rest.split_first_chunk() {
+        let text;
+        (text, rest) = after.split_at_checked(u32::from_be_bytes(*length) as usize)?;
+        texts.push(str::from_utf8(text).ok()?);
+    }
+    Some(texts)
+}
+
 /// The columns' types are the schema's, so they are not checked again for each row.
 pub(super) fn feature(row: &PgRow) -> sqlx::Result<Option<Feature>> {
     let Some(key) = row.try_get_unchecked(0)? else { return Ok(None) };
     let id = OsmId::from_key(key).ok_or_else(|| damaged(key, "the key is no OSM id"))?;
     let updated = row.try_get_unchecked::<Option<DateTime<Utc>>, _>(1)?.map(Timestamp::from);
-    let types: Vec<String> = row.try_get_unchecked(2)?;
+    let types =
+        texts(row.try_get_unchecked(2)?).ok_or_else(|| damaged(key, "its types are no list of texts"))?;
     let pairs = serde_json::Deserializer::from_str(row.try_get_unchecked(3)?).deserialize_map(Pairs);
     let tags = Tags::new(pairs.map_err(|error| damaged(key, error))?);
     let geometry = Geometry::from_wkb(row.try_get_unchecked(4)?).map_err(|error| damaged(key, error))?;

@@ -226,10 +226,10 @@ impl Checker<'_> {
 }
 
 fn exactly<'a, const N: usize>(name: &str, arguments: &'a [Syntax]) -> Result<&'a [Syntax; N]> {
-    let (name, plural) = (name.to_uppercase(), if N == 1 { "" } else { "s" });
-    arguments
-        .try_into()
-        .or_else(|_| invalid(format!("{name} takes {N} argument{plural}, not {}", arguments.len())))
+    arguments.try_into().or_else(|_| {
+        let (name, plural) = (name.to_uppercase(), if N == 1 { "" } else { "s" });
+        invalid(format!("{name} takes {N} argument{plural}, not {}", arguments.len()))
+    })
 }
 
 fn unknown_function(name: &str) -> FilterError {

@@ -20,8 +20,7 @@ type Verdict = Result<(), &'static str>;
 const CROSSES_ITSELF: &str = "is not valid: its rings cross, or one touches itself";
 
 pub(super) fn is_valid_and_no_collection(geometry: &Geometry) -> bool {
-    // The byte after the byte order is the low one of the type.
-    match geometry.stored()[1] {
+    match geometry.kind() {
         1 | 4 => true,
         7 => false,
         _ => {

@@ -27,7 +27,14 @@ impl<'a> Scanner<'a> {
     }
 
     /// Takes a symbol, or a whole word in either case, if it comes next.
+    #[inline]
     pub(super) fn take(&mut self, token: &str) -> bool {
+        // Most tokens that are tried fail here.
+        self.rest.as_bytes().first().is_some_and(|first| first.eq_ignore_ascii_case(&token.as_bytes()[0]))
+            && self.take_whole(token)
+    }
+
+    fn take_whole(&mut self, token: &str) -> bool {
         let is_next = if token.starts_with(starts_word) {
             self.next_word().eq_ignore_ascii_case(token)
         } else {

@@ -55,7 +55,7 @@ fn expression(scanner: &mut Scanner, least: Level) -> Result<Syntax> {
     }
     scanner.expressions += 1;
     let mut left = operand(scanner)?;
-    loop {
+    while scanner.peek().is_some() {
         let operator = OPERATORS.iter().find(|(symbol, level, _)| *level >= least && scanner.take(symbol));
         left = match operator {
             Some(&(symbol, level, right)) => {

@@ -27,9 +27,10 @@ pub(super) fn write(view: &View, rows: &[Row]) -> Vec<u8> {
     }
     end_line(&mut record);
 
+    let mut id_text = String::new();
     for row @ (feature, _) in rows {
         if id.is_some() {
-            record.push_field(cell(feature.id(), view.collection.schema.id_kind).as_bytes());
+            record.push_field(cell(feature.id_json(&mut id_text), view.collection.schema.id_kind).as_bytes());
         }
         for_each_cell(&columns, *row, |column, value| {
             record.push_field(value.map(|value| cell(value, column.kind)).unwrap_or_default().as_bytes());

@@ -37,7 +37,7 @@ fn encode(view: &View, rows: &[Row], mut each: impl FnMut(&[u8])) -> Vec<u8> {
     let mut kind =
         if view.has_geometry { declared(schema.geometry_type) } else { fgb::GeometryType::Unknown };
     let (mut builder, mut properties) = (FlatBufferBuilder::new(), Vec::new());
-    let has_id = id_name(&columns).is_some();
+    let (has_id, mut id_text) = (id_name(&columns).is_some(), String::new());
     let mut envelope: Option<BBox> = None;
     for row @ (feature, _) in rows {
         // Readers take x for east, whatever order the CRS has.
@@ -57,7 +57,7 @@ fn encode(view: &View, rows: &[Row], mut each: impl FnMut(&[u8])) -> Vec<u8> {
 
         properties.clear();
         if has_id {
-            write_property(&mut properties, 0, schema.id_kind, feature.id());
+            write_property(&mut properties, 0, schema.id_kind, feature.id_json(&mut id_text));
         }
         let mut index = u16::from(has_id);
         for_each_cell(&columns, *row, |column, value| {

@@ -1,7 +1,6 @@
 //! GeoJSON and its sequences (RFC 8142). Whatever a view leaves as it is, is copied from the feature's text.
 
 use quadrat_model::json::{write_list, write_number, write_string};
-use quadrat_model::prefetch;
 
 use super::view::for_each_cell;
 use super::{Row, View};
@@ -13,17 +12,18 @@ const DISTANCE_BYTES: usize = 24;
 /// How many features are on their way from memory while one is copied.
 const AHEAD: usize = 3;
 
-/// A FeatureCollection, given its text up to the value of `features`.
+/// A FeatureCollection, with `head` appending about `head_bytes` of text up to the value of `features`.
 pub(in crate::api) fn collection<'a>(
     view: &View,
-    head: &str,
+    head_bytes: usize,
+    head: impl FnOnce(&mut String),
     rows: impl Iterator<Item = Row<'a>> + Clone,
 ) -> Buffer {
-    let mut buffer = Buffer::with_capacity(head.len() + rows.clone().map(room_for).sum::<usize>() + 3);
+    let mut buffer = Buffer::with_capacity(head_bytes + rows.clone().map(room_for).sum::<usize>() + 3);
     let body = &mut buffer.0;
-    body.push_str(head);
-    let mut ahead = rows.clone().map(|(feature, _)| prefetch::start_of(feature.geojson()));
+    let mut ahead = rows.clone().map(|(feature, _)| feature.prefetch_text());
     ahead.by_ref().take(AHEAD).for_each(drop);
+    head(body);
     let rows = rows.inspect(|_| _ = ahead.next());
     if is_as_stored(view) {
         write_list(body, rows, copy_feature);
@@ -49,17 +49,15 @@ pub(in crate::api) fn write_feature(out: &mut String, view: &View, row @ (featur
     if is_as_stored(view) {
         return copy_feature(out, row);
     }
-    let (text, properties) = (feature.geojson(), feature.properties().0);
-    if view.has_geometry && view.crs.is_crs84() {
-        out.push_str(&text[..text.len() - properties.len() - 1]);
-    } else {
-        out.extend([r#"{"type":"Feature","id":"#, feature.id().0, r#","geometry":"#]);
+    feature.write_up_to_properties(out, |feature, out| {
+        if view.has_geometry && view.crs.is_crs84() {
+            return feature.write_geometry(out);
+        }
         match view.geometry(feature) {
             Some(geometry) => geometry.write_geojson(out),
             None => out.push_str("null"),
         }
-        out.push_str(r#","properties":"#);
-    }
+    });
     if let Some(columns) = view.chosen() {
         let mut separator = "";
         out.push('{');
@@ -70,7 +68,7 @@ pub(in crate::api) fn write_feature(out: &mut String, view: &View, row @ (featur
         });
         out.push_str("}}");
     } else {
-        out.extend([properties, "}"]);
+        out.extend([feature.properties().0, "}"]);
         if let Some(distance) = distance {
             splice_distance(out, distance.metres());
         }
@@ -82,12 +80,12 @@ fn is_as_stored(view: &View) -> bool {
 }
 
 fn room_for((feature, distance): Row) -> usize {
-    feature.geojson().len() + 1 + distance.map_or(0, |_| DISTANCE_BYTES)
+    feature.geojson_bytes() + 1 + distance.map_or(0, |_| DISTANCE_BYTES)
 }
 
 #[inline]
 fn copy_feature(out: &mut String, (feature, distance): Row) {
-    out.push_str(feature.geojson());
+    feature.write_geojson(out);
     if let Some(distance) = distance {
         splice_distance(out, distance.metres());
     }

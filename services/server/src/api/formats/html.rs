@@ -27,7 +27,8 @@ pub(in crate::api) fn table(view: &View, items: &str, rows: &[Row]) -> Table {
 }
 
 fn card(view: &View, columns: &[Column], shown: &[Column], items: &str, row: Row) -> Card {
-    let (feature, id) = (row.0, text(row.0.id()));
+    let mut id_text = String::new();
+    let (feature, id) = (row.0, text(row.0.id_json(&mut id_text)));
     let (mut cells, mut properties, mut tags) = (Vec::new(), Vec::new(), Vec::new());
     for_each_cell(shown, row, |_, value| cells.push(value.map(text).unwrap_or_default()));
     for_each_cell(columns, row, |column, value| match (column.kind, value) {

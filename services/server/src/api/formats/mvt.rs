@@ -16,11 +16,12 @@ pub(in crate::api) fn write<'a>(
 ) -> Vec<u8> {
     let (collection, columns) = (view.collection, columns(view));
     let (mut writer, id_name) = (TileWriter::new(tile, &collection.id), id_name(&columns));
+    let mut id_text = String::new();
     for feature in features {
         let Some(geometry) = feature.geometry() else { continue };
         writer.feature(number(feature.key(), collection.layer.source()), geometry, |writer| {
             if let Some(name) = &id_name {
-                add(writer, name, collection.schema.id_kind, feature.id());
+                add(writer, name, collection.schema.id_kind, feature.id_json(&mut id_text));
             }
             for_each_cell(&columns, (feature, None), |column, value| {
                 if let Some(value) = value {

@@ -8,7 +8,7 @@ mod trigger;
 use std::time::Duration;
 
 use chrono::{DateTime, NaiveDate, NaiveTime, Utc};
-use quadrat_model::json::{self, Json};
+use quadrat_model::json;
 use quadrat_model::{BBox, Collection, Feature, FeatureKey, Geometry, Kind, Value};
 use sqlx::Row;
 use sqlx::postgres::PgRow;
@@ -90,10 +90,9 @@ impl Table {
 
     pub(super) fn feature(&self, row: &PgRow) -> sqlx::Result<Option<Feature>> {
         let schema = &self.collection.schema;
-        let id = scalar(row, 0, schema.id_kind)?;
-        let key = match &id {
-            Some(Value::Integer(number)) => FeatureKey::Number(*number),
-            Some(Value::Text(text)) => FeatureKey::Text((**text).into()),
+        let key = match scalar(row, 0, schema.id_kind)? {
+            Some(Value::Integer(number)) => FeatureKey::Number(number),
+            Some(Value::Text(text)) => FeatureKey::Text(text.into()),
             _ => return Ok(None),
         };
         let geometry = row.try_get::<Option<&[u8]>, _>(1)?.map(Geometry::from_wkb);
@@ -102,11 +101,9 @@ impl Table {
         for (field, column) in schema.fields.iter().zip(2..) {
             values.push((&field.name, json_of(row, column, field.kind)?));
         }
-        let mut id_json = String::new();
-        json::write_value(&mut id_json, id.as_ref());
         let properties =
             |out: &mut String| json::write_object(out, values, |out, value| out.push_str(&value));
-        Ok(Some(Feature::new(key, Json(&id_json), geometry, properties)))
+        Ok(Some(Feature::new(key, geometry, properties)))
     }
 }
 
