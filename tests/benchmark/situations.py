@@ -7,12 +7,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
-from itertools import chain, islice
+from itertools import chain, islice, takewhile
 from statistics import fmean
 
 from answers import Survey, fetch
 from cases import Case
-from fleet import Fleet
+from fleet import DEFAULT_CACHE, Fleet
 from load import Endpoint, Turn, send_exactly
 from places import BOX_METRES, lattice, scatter, scatter_over
 from processes import output_of, progress
@@ -26,6 +26,10 @@ TINY_CACHE = 2 << 20
 APART = 800
 MIXED_REQUESTS = 20_000
 SETTLING_SECONDS = 10
+# As the plain tables are. A miss is to cost a query, and not a read from disk.
+INTO_MEMORY = """CHECKPOINT; CREATE EXTENSION pg_prewarm;
+SELECT pg_prewarm(oid) FROM pg_class WHERE relnamespace = 'quadrat'::regnamespace AND relkind IN ('r', 'i');
+"""
 
 
 @cache
@@ -36,7 +40,7 @@ def enlarged(stage: Stage) -> Stage:
     progress(f"Importing {extract}")
     output_of(["psql", "--no-psqlrc", stage.database_url], "CREATE DATABASE tiled")
     output_of([stage.binary, "import", extract, "--database-url", url])
-    output_of(["psql", "--no-psqlrc", url], "CHECKPOINT")
+    output_of(["psql", "--no-psqlrc", "--set=ON_ERROR_STOP=1", url], INTO_MEMORY)
     return replace(stage, database_url=url)
 
 
@@ -83,7 +87,7 @@ def copied(stage: Stage, case: Case, survey: Survey) -> Iterator[Turn]:
 @contextmanager
 def large(stage: Stage, case: Case, survey: Survey) -> Iterator[Turn]:
     """Warm, after the cache has taken in many other copies of the city, which shows what a feature costs."""
-    city = [list(lattice(5000, BOX_METRES, copy)) for copy in range(1, COPIES // 2)]
+    city = [list(lattice(5000, BOX_METRES, copy)) for copy in range(1, COPIES)]
     with Fleet(stage.binary, enlarged(stage).database_url, joined=False) as fleet:
         server = fleet.add()
         endpoint = Endpoint(server.port, case.quadrat, case.gzip)
@@ -93,8 +97,10 @@ def large(stage: Stage, case: Case, survey: Survey) -> Iterator[Turn]:
             for it in features
         }
         bytes_before, count_before = server.resident_bytes(), server.metric("cache_features")
-        for place in chain.from_iterable(city[1:]):
-            fetch(endpoint, place)
+        # The resident size grows in huge pages, so the more the better, short of filling the cache.
+        for places in takewhile(lambda _: server.metric("cache_bytes") < DEFAULT_CACHE / 2, city[1:]):
+            for place in places:
+                fetch(endpoint, place)
         count = server.metric("cache_features") - count_before
         each, text = (server.resident_bytes() - bytes_before) / count, fmean(sizes.values())
         remark = f"each of {count:,.0f} features takes {each:.0f} bytes, {each / text:.2f} times its GeoJSON."
