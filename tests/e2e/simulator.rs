@@ -105,13 +105,13 @@ fn nodes_join_crash_and_scale_with_the_load_and_every_query_is_answered() {
 #[test]
 fn the_simulator_predicts_the_hit_rate_of_four_real_nodes_within_five_points() {
     let trial = Trial::new(
-        "collection = 'pois'\nbox_metres = 300\nnodes = 4\ncache_size = '48KiB'\nrate = 100\nwarm_up = 4\ninterval = 4
+        "collection = 'pois'\nbox_metres = 300\nnodes = 4\ncache_size = '36KiB'\nrate = 100\nwarm_up = 4\ninterval = 4
         [[phases]]\nseconds = 16\nmix = [{ kind = 'hotspots', count = 3, sigma = 500 }]",
     );
     trial.simulate(&[]);
     let predicted = number(&trial.rows("summary.csv")[0], "full_hits");
 
-    let serve = ["serve", "--sample", "--cache-size", "48KiB"];
+    let serve = ["serve", "--sample", "--cache-size", "36KiB"];
     let mut nodes = vec![Server::spawn(quadrat().args(serve))];
     for _ in 1..4 {
         nodes.push(nodes[0].joined_by(quadrat().args(serve)));

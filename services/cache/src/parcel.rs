@@ -39,12 +39,14 @@ pub(crate) struct Window {
     outer: Edges,
     /// Rounded inwards by more than bounds are rounded outwards. It may be inside out.
     inner: Edges,
+    /// As `outer`, for that.
+    inner_limits: Edges,
 }
 
 impl Window {
     pub(crate) fn new(bbox: &BBox) -> Self {
         let inner = edges(bbox).map(|edge| edge.next_up().next_up().next_up());
-        Self { outer: opposite(edges(bbox).map(f32::next_down)), inner }
+        Self { outer: opposite(edges(bbox).map(f32::next_down)), inner, inner_limits: opposite(inner) }
     }
 }
 
@@ -82,8 +84,9 @@ impl Entry {
     /// Whether its bounds alone show that it meets the window. They do if they stick out on one side at
     /// most, since the vertex that is farthest the other way is then inside.
     pub(crate) fn surely_meets(&self, window: &Window) -> bool {
-        let sides_out = (0..4).map(|side| u8::from(self.bounds[side] < window.inner[side]));
-        (sides_out.sum::<u8>() <= 1) & self.is_at_most(opposite(window.inner))
+        let sides_out =
+            (0..4).fold(0_u8, |out, side| out | u8::from(self.bounds[side] < window.inner[side]) << side);
+        (sides_out & sides_out.wrapping_sub(1) == 0) & self.is_at_most(window.inner_limits)
     }
 
     fn is_at_most(&self, limits: Edges) -> bool {

@@ -29,8 +29,8 @@ pub struct Feature {
     key: FeatureKey,
     /// A stand-in if the outline says that there is none.
     geometry: Geometry,
-    /// The geometry after its opening, and then the properties. The rest of the GeoJSON follows from the
-    /// other fields, and would be a quarter of a POI's.
+    /// The id, the geometry after its opening, and the properties. The rest of the GeoJSON is the same for
+    /// many features, and would be a quarter of a POI's.
     text: Box<str>,
     outline: Outline,
 }
@@ -38,6 +38,8 @@ pub struct Feature {
 /// What is known of a feature's text without reading it.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 struct Outline {
+    /// 0 if the id is left out, and has to be spelt from the key. That is slower, but matters to a point's size.
+    geometry_at: u8,
     properties_at: u32,
     digest: u32,
     tags: TagMask,
@@ -59,26 +61,7 @@ pub(crate) struct Parts<'a> {
 impl Feature {
     /// Serialises a feature whose id is its key. `properties` appends a compact JSON object.
     pub fn new(key: FeatureKey, geometry: Option<Geometry>, properties: impl FnOnce(&mut String)) -> Self {
-        let mut text = DRAFT.take();
-        let opening = Opening::of(geometry.as_ref());
-        write_key(&mut text, &key);
-        text.push_str(opening.text());
-        let start = text.len();
-        geometry.iter().for_each(|geometry| geometry.write_after_opening(&mut text));
-        let properties_at = (text.len() - start) as u32;
-        properties(&mut text);
-        let digest = xxh3_64(text.as_bytes()) as u32;
-        let feature = Self {
-            key,
-            geometry: geometry.map_or(Geometry::STAND_IN, Geometry::compacted),
-            text: text[start..].into(),
-            outline: Outline { properties_at, digest, tags: TagMask::NONE, opening, is_osm: false },
-        };
-        if text.capacity() <= LARGEST_DRAFT {
-            text.clear();
-            DRAFT.set(text);
-        }
-        feature
+        Self::serialised(key, None, geometry, properties)
     }
 
     /// Serialises an object of OpenStreetMap's. Its `tags` must be the last of its properties.
@@ -88,8 +71,38 @@ impl Feature {
         tags: TagMask,
         properties: impl FnOnce(&mut String),
     ) -> Self {
-        let feature = Self::new(FeatureKey::Number(id.key()), Some(geometry), properties);
-        Self { outline: Outline { tags, is_osm: true, ..feature.outline }, ..feature }
+        Self::serialised(FeatureKey::Number(id.key()), Some(tags), Some(geometry), properties)
+    }
+
+    fn serialised(
+        key: FeatureKey,
+        osm_tags: Option<TagMask>,
+        geometry: Option<Geometry>,
+        properties: impl FnOnce(&mut String),
+    ) -> Self {
+        let (opening, is_osm) = (Opening::of(geometry.as_ref()), osm_tags.is_some());
+        // The digest is also of what is not kept.
+        let mut text = DRAFT.take();
+        text.push_str(opening.text());
+        spell_id(&mut text, &key, is_osm);
+        let id_bytes = u8::try_from(text.len() - opening.text().len()).ok();
+        let geometry_at = id_bytes.filter(|_| opening != Opening::POINT).unwrap_or(0);
+        let start = text.len() - usize::from(geometry_at);
+        geometry.iter().for_each(|geometry| geometry.write_after_opening(&mut text));
+        let properties_at = (text.len() - start) as u32;
+        properties(&mut text);
+        let (digest, tags) = (xxh3_64(text.as_bytes()) as u32, osm_tags.unwrap_or(TagMask::NONE));
+        let feature = Self {
+            key,
+            geometry: geometry.map_or(Geometry::STAND_IN, Geometry::compacted),
+            text: text[start..].into(),
+            outline: Outline { geometry_at, properties_at, digest, tags, opening, is_osm },
+        };
+        if text.capacity() <= LARGEST_DRAFT {
+            text.clear();
+            DRAFT.set(text);
+        }
+        feature
     }
 
     pub(crate) fn parts(&self) -> Parts<'_> {
@@ -98,6 +111,7 @@ impl Feature {
     }
 
     pub(crate) fn from_parts(Parts { key, wkb, text, outline }: Parts) -> Option<Self> {
+        text.get(outline.geometry_at.into()..outline.properties_at as usize)?;
         text.get(outline.properties_at as usize..)?.strip_suffix('}')?;
         let geometry = wkb.map_or(Some(None), |bytes| Geometry::from_stored(bytes).map(Some))?;
         let is_sound = outline.opening == Opening::of(geometry.as_ref());
@@ -116,7 +130,7 @@ impl Feature {
 
     /// Its id: an integer or a text.
     pub fn id(&self) -> Value<'_> {
-        match (self.osm_id(), &self.key) {
+        match (osm_id(&self.key, self.outline.is_osm), &self.key) {
             (Some(id), _) => Value::Text(id.to_string().into()),
             (None, FeatureKey::Number(number)) => Value::Integer(*number),
             (None, FeatureKey::Text(text)) => Value::Text(Cow::Borrowed(text)),
@@ -130,20 +144,12 @@ impl Feature {
         Json(room)
     }
 
-    fn osm_id(&self) -> Option<OsmId> {
-        match self.key {
-            FeatureKey::Number(key) if self.outline.is_osm => OsmId::from_key(key),
-            _ => None,
-        }
-    }
-
     #[inline]
     fn write_id(&self, out: &mut String) {
-        let Some(id) = self.osm_id() else { return write_key(out, &self.key) };
-        out.push('"');
-        out.push_str(&id.osm_type().name()[..1]);
-        out.push_str(itoa::Buffer::new().format(id.number()));
-        out.push('"');
+        match self.outline.geometry_at {
+            0 => spell_id(out, &self.key, self.outline.is_osm),
+            end => out.push_str(&self.text[..end.into()]),
+        }
     }
 
     /// Its geometry, in CRS84.
@@ -183,13 +189,14 @@ impl Feature {
     #[inline]
     pub fn write_geometry(&self, out: &mut String) {
         out.push_str(self.outline.opening.text());
-        out.push_str(&self.text[..self.outline.properties_at as usize]);
+        out.push_str(&self.text[self.outline.geometry_at.into()..self.outline.properties_at as usize]);
     }
 
-    /// About as many bytes as [`Feature::write_geojson`] appends: all of them, and 16 for the id.
+    /// About as many bytes as [`Feature::write_geojson`] appends: an id that is left out is taken as 13.
     pub fn geojson_bytes(&self) -> usize {
         const FRAME: usize = BEFORE_ID.len() + BEFORE_GEOMETRY.len() + BEFORE_PROPERTIES.len() + "}".len();
-        FRAME + 16 + self.outline.opening.text().len() + self.text.len()
+        let id = if self.outline.geometry_at == 0 { 13 } else { 0 };
+        FRAME + id + self.outline.opening.text().len() + self.text.len()
     }
 
     /// Asks for its text, which is about to be read.
@@ -246,10 +253,25 @@ impl Feature {
     }
 }
 
-fn write_key(out: &mut String, key: &FeatureKey) {
+#[inline]
+fn osm_id(key: &FeatureKey, is_osm: bool) -> Option<OsmId> {
     match key {
-        FeatureKey::Number(number) => out.push_str(itoa::Buffer::new().format(*number)),
-        FeatureKey::Text(text) => json::write_string(out, text),
+        FeatureKey::Number(key) if is_osm => OsmId::from_key(*key),
+        _ => None,
+    }
+}
+
+#[inline]
+fn spell_id(out: &mut String, key: &FeatureKey, is_osm: bool) {
+    match (osm_id(key, is_osm), key) {
+        (Some(id), _) => {
+            out.push('"');
+            out.push_str(&id.osm_type().name()[..1]);
+            out.push_str(itoa::Buffer::new().format(id.number()));
+            out.push('"');
+        }
+        (None, FeatureKey::Number(number)) => out.push_str(itoa::Buffer::new().format(*number)),
+        (None, FeatureKey::Text(text)) => json::write_string(out, text),
     }
 }
 
@@ -273,6 +295,10 @@ mod tests {
         assert_eq!(
             written(new(FeatureKey::Number(-7), point())),
             r#"{"type":"Feature","id":-7,"geometry":{"type":"Point","coordinates":[1.5,-2.0]},"properties":{"a":1}}"#
+        );
+        let long = "é".repeat(200);
+        assert!(
+            written(new(FeatureKey::Text(long.as_str().into()), None)).contains(&format!(r#":"{long}","#))
         );
         assert_ne!(
             new(FeatureKey::Number(1), point()).digest(),

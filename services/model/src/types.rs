@@ -187,8 +187,10 @@ impl TypeMask {
     }
 }
 
+/// Keys have bits apart from those of values, or the cafés could share theirs with every amenity.
 fn bit(name: &str) -> u32 {
-    2 << (xxh3_64(name.as_bytes()) % 30)
+    let hash = xxh3_64(name.as_bytes());
+    2 << if name.contains('.') { hash % 20 } else { 20 + hash % 10 }
 }
 
 #[cfg(test)]

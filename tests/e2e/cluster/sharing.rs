@@ -39,11 +39,11 @@ fn connections_between_peers_stay_open() {
 
 #[test]
 fn hot_parcels_are_copied_to_the_node_that_is_asked_and_stay_within_an_eighth_of_its_cache() {
-    const SHARE: f64 = (2 << 20) as f64 / 8.0;
+    const SHARE: f64 = (1536 << 10) as f64 / 8.0;
     let town = Town::new();
     let (questions, nodes) = (
         town.questions(60),
-        town.cluster(2, &["--cache-size", "2MiB", "--placement", "zones:rebalance=false"]),
+        town.cluster(2, &["--cache-size", "1536KiB", "--placement", "zones:rebalance=false"]),
     );
     let [asked, owner] = &nodes[..] else { unreachable!() };
     let owners_part = |index: usize| {

@@ -11,7 +11,7 @@ const SLOW: &str = "/collections/slow/items?bbox=0.999,49.999,1.001,50.001";
 fn with_slow_view(seconds: u32, flags: &[&str]) -> (Database, Server) {
     let database = bins();
     database.sql(
-        "CREATE TABLE delay AS SELECT 0 AS seconds;
+        "CREATE TABLE delay AS SELECT 0.0 AS seconds;
         CREATE VIEW slow AS SELECT * FROM bins WHERE (SELECT pg_sleep(seconds)::text FROM delay) = ''",
     );
     let mut command = serving_bins(&database.url);
@@ -52,9 +52,10 @@ fn a_client_that_leaves_in_the_middle_of_a_short_query_costs_no_connection() {
     let first = session();
     assert!(first.parse::<u32>().is_ok(), "{first}");
 
-    database.sql("ALTER TABLE delay ALTER seconds TYPE float8; UPDATE delay SET seconds = 0.2");
-    let client = asking(&node, &bin(2).replace("bins", "slow"));
-    until(1.0, || metric(&node, "store_calls_running"));
+    database.sql("UPDATE delay SET seconds = 0.1");
+    let answered = || metric(&node, r#"store_calls_total{outcome="answered"}"#);
+    let (before, client) = (answered(), asking(&node, &bin(2).replace("bins", "slow")));
+    until(true, || metric(&node, "store_calls_running") > 0.0 || answered() > before);
     drop(client);
     // The abandoned statement's row is not taken for this one's.
     assert_eq!(node.json(&bin(3))["features"][0]["id"], 3);

@@ -24,6 +24,8 @@ const OPENINGS: [&str; 8] = [
 pub(crate) struct Opening(u8);
 
 impl Opening {
+    pub(crate) const POINT: Self = Self(POINT as u8);
+
     pub(crate) fn of(geometry: Option<&Geometry>) -> Self {
         Self(geometry.map_or(0, |geometry| geometry.kind() as u8))
     }

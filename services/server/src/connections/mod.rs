@@ -38,6 +38,9 @@ const WRITE_TIMEOUT_WHEN_SHORT: Duration = Duration::from_secs(3);
 /// At the limit, a connection that has sent no request for this long makes way for a new one.
 const DISPENSABLE_AFTER: Duration = Duration::from_secs(1);
 
+/// A larger response is sent at once, while it is still in the processor's cache.
+const MOST_HELD_BACK: u64 = 24 << 10;
+
 const FULL: &[u8] =
     b"HTTP/1.1 503 Service Unavailable\r\nretry-after: 1\r\nconnection: close\r\ncontent-length: 0\r\n\r\n";
 
@@ -181,10 +184,11 @@ impl Open {
             } else {
                 peers::answer(&port.node, &port.routes, request.map(Body::new)).await
             };
-            if port.has_one_thread {
+            let length = response.body().size_hint().exact();
+            if port.has_one_thread && length.is_some_and(|length| length <= MOST_HELD_BACK) {
                 let_others_go().await;
             }
-            activity.respond(response.body().size_hint().exact(), port);
+            activity.respond(length, port);
             Ok::<_, Infallible>(response)
         });
         let connection =
