@@ -132,7 +132,7 @@ impl Default for Options {
         Self {
             indicator: Indicator::Rate,
             split_at: SplitAt::Even,
-            data_share: 0.15,
+            data_share: 0.2,
             rebalances: true,
             copies: true,
         }
