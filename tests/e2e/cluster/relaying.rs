@@ -37,6 +37,21 @@ fn a_relayed_response_has_the_body_and_headers_of_a_local_one() {
 }
 
 #[test]
+fn requests_that_are_relayed_together_each_get_their_own_answer() {
+    const CLIENTS: usize = 40;
+    let town = Town::new();
+    let (mut nodes, questions) = (town.cluster(1, &[]), town.questions(5 * CLIENTS));
+    town.add_entry(&mut nodes);
+    std::thread::scope(|scope| {
+        for own in questions.chunks(questions.len() / CLIENTS) {
+            scope.spawn(|| town::misses(own, &nodes[1..]));
+        }
+    });
+    // On a busy machine some loads outlast the patience with a peer.
+    assert!(nodes[1].metric("relayed_total") >= CLIENTS as f64);
+}
+
+#[test]
 fn links_lead_to_the_node_that_was_asked_and_a_large_page_is_not_relayed() {
     let database = Database::new();
     database.sql(

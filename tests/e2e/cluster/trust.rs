@@ -54,14 +54,12 @@ fn serve(extract: &Extract, secret: &str) -> Command {
 fn peer_routes_are_on_the_internal_port_only_and_need_the_secret() {
     let node = Server::spawn(&mut serve(&cafe("A"), SECRET));
     let [right, wrong] = [SECRET, OTHER_SECRET].map(|secret| format!("Bearer {secret}"));
-    for path in ["/peer/message", "/peer/call", "/cluster/retire"] {
+    for path in ["/peer/message", "/peer/call", "/peer/pages", "/cluster/retire"] {
         let internal = format!("{}{path}", node.internal_url);
         assert_eq!(node.request("POST", path, &[("authorization", &right)]).status, 404, "{path}");
         assert_eq!(node.request("POST", &internal, &[]).status, 401, "{path}");
         assert_eq!(node.request("POST", &internal, &[("authorization", &wrong)]).status, 401, "{path}");
     }
-    let relayed = format!("{}/collections/pois/items", node.internal_url);
-    assert_eq!(node.request("GET", &relayed, &[("quadrat-version", "0")]).status, 401);
     assert_eq!(["/cluster", "/metrics"].map(|path| node.get(path).status), [404, 404]);
 
     let retire = ["cluster", "retire", &node.internal_url];

@@ -15,7 +15,7 @@ use std::time::Duration;
 
 use activity::{Activity, Phase, Watched};
 use axum::Router;
-use axum::body::{Body, HttpBody};
+use axum::body::HttpBody;
 use foldhash::HashMap;
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
@@ -24,8 +24,9 @@ use parking_lot::Mutex;
 use tokio::net::{TcpListener, TcpStream};
 use tokio::runtime::Handle;
 use tokio::time::sleep;
+use tower::Service;
 
-use crate::{Node, front, peers};
+use crate::{Node, front};
 
 const TICK: Duration = Duration::from_millis(250);
 
@@ -182,7 +183,7 @@ impl Open {
             let response = if port.is_public {
                 front::answer(&port.node, &port.routes, peer, request).await
             } else {
-                peers::answer(&port.node, &port.routes, request.map(Body::new)).await
+                port.routes.clone().call(request).await?
             };
             let length = response.body().size_hint().exact();
             if port.has_one_thread && length.is_some_and(|length| length <= MOST_HELD_BACK) {

@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use async_trait::async_trait;
+use axum::BoxError;
 use axum::body::{Body, Bytes};
 use axum::http::{self, HeaderMap, StatusCode};
 use hyper_util::client::legacy::Client;
@@ -14,10 +15,11 @@ use parking_lot::Mutex;
 use quadrat_cluster::{Network, Request, Response, Time};
 use tokio::time::{Instant, timeout};
 
+use super::lines::Lines;
 use super::trust::{self, Credentials, Refusal};
 
 /// After this a node stops waiting for a peer, and serves that part itself.
-const PATIENCE: Duration = Duration::from_millis(1500);
+pub(super) const PATIENCE: Duration = Duration::from_millis(1500);
 
 /// Nobody waits for a handover, and a bundle can be large.
 const HANDOVER_PATIENCE: Duration = Duration::from_secs(5);
@@ -31,6 +33,7 @@ pub(crate) struct PeerClient {
     /// Calls, without the protocol's messages.
     pub(crate) answered: AtomicU64,
     pub(crate) failed: AtomicU64,
+    pub(super) lines: Lines,
     client: Client<HttpConnector, Body>,
     started: Instant,
     complaints: Mutex<HashMap<String, Instant>>,
@@ -44,8 +47,8 @@ impl PeerClient {
         connector.set_nodelay(true);
         connector.set_connect_timeout(Some(PATIENCE));
         let client = Client::builder(TokioExecutor::new()).pool_timer(TokioTimer::new()).build(connector);
-        let (answered, failed, complaints, silent) = Default::default();
-        Self { credentials, answered, failed, client, started: Instant::now(), complaints, silent }
+        let (answered, failed, lines, complaints, silent) = Default::default();
+        Self { credentials, answered, failed, lines, client, started: Instant::now(), complaints, silent }
     }
 
     /// Checks a peer's request, and says in the log why it is refused.
@@ -58,55 +61,45 @@ impl PeerClient {
 
     /// The protocol expects messages to get lost.
     pub(super) async fn send(&self, url: String, message: Vec<u8>) {
-        self.post(&url, "/peer/message", message, PATIENCE).await;
+        self.post(&url, "/peer/message", message, PATIENCE, whole).await;
     }
 
-    /// Relays a client's request. `headers` include the credentials.
-    pub(crate) async fn get(
-        &self,
-        url: &str,
-        target: &str,
-        headers: HeaderMap,
-    ) -> Option<http::Response<Bytes>> {
-        let request = http::Request::get([url, target].concat()).body(Body::empty());
-        self.counted(self.exchange(url, request, headers, PATIENCE).await)
-    }
-
-    async fn post(&self, url: &str, path: &str, body: Vec<u8>, patience: Duration) -> Option<Bytes> {
-        let request = http::Request::post([url, path].concat()).body(Body::from(body));
-        Some(self.exchange(url, request, self.credentials.headers(), patience).await?.into_body())
-    }
-
-    fn counted<T>(&self, answer: Option<T>) -> Option<T> {
+    pub(super) fn counted<T>(&self, answer: Option<T>) -> Option<T> {
         let outcome = if answer.is_some() { &self.answered } else { &self.failed };
         outcome.fetch_add(1, Ordering::Relaxed);
         answer
     }
 
-    async fn exchange(
+    /// `read` takes the body of a successful response. Any failure is logged.
+    pub(super) async fn post<T, F: Future<Output = Result<T, BoxError>>>(
         &self,
         url: &str,
-        request: http::Result<http::Request<Body>>,
-        headers: HeaderMap,
+        path: &str,
+        body: impl Into<Body>,
         patience: Duration,
-    ) -> Option<http::Response<Bytes>> {
+        read: impl FnOnce(Body) -> F,
+    ) -> Option<T> {
         let exchange = async {
-            let mut request = request?;
-            *request.headers_mut() = headers;
-            let (head, body) = self.client.request(request).await?.into_parts();
-            let body = axum::body::to_bytes(Body::new(body), super::MOST_BYTES).await?;
-            Ok::<_, axum::BoxError>(http::Response::from_parts(head, body))
+            let mut request = http::Request::post([url, path].concat()).body(body.into())?;
+            *request.headers_mut() = self.credentials.headers();
+            let response = self.client.request(request).await?;
+            let (status, body) = (response.status(), Body::new(response.into_body()));
+            Ok::<_, BoxError>(if status.is_success() {
+                Ok(read(body).await?)
+            } else {
+                Err((status, whole(body).await?))
+            })
         };
         let outcome = timeout(patience, exchange).await;
         if self.stays_silent(url, matches!(outcome, Ok(Ok(_)))) {
             return None;
         }
         self.complain(match outcome {
-            Ok(Ok(response)) => match response.status() {
-                status if status.is_success() || status == StatusCode::NOT_MODIFIED => return Some(response),
+            Ok(Ok(Ok(answer))) => return Some(answer),
+            Ok(Ok(Err((status, reason)))) => match status {
                 StatusCode::UNAUTHORIZED | StatusCode::CONFLICT => format!(
                     "{url} refuses this node, which serves without it: {}",
-                    String::from_utf8_lossy(response.body()).escape_debug()
+                    String::from_utf8_lossy(&reason).escape_debug()
                 ),
                 StatusCode::SERVICE_UNAVAILABLE => format!("the peer {url} is still starting, or full"),
                 status => format!("{url} answers {status}; check that it is a node's internal port"),
@@ -144,6 +137,10 @@ impl PeerClient {
     }
 }
 
+async fn whole(body: Body) -> Result<Bytes, BoxError> {
+    Ok(axum::body::to_bytes(body, super::MOST_BYTES).await?)
+}
+
 #[async_trait]
 impl Network for PeerClient {
     fn now(&self) -> Time {
@@ -153,7 +150,7 @@ impl Network for PeerClient {
     async fn call(&self, url: &str, request: Request) -> Option<Response> {
         let patience = if matches!(request, Request::Take(_)) { HANDOVER_PATIENCE } else { PATIENCE };
         let request = postcard::to_stdvec(&request).expect("requests are plain data");
-        let body = self.counted(self.post(url, "/peer/call", request, patience).await);
+        let body = self.counted(self.post(url, "/peer/call", request, patience, whole).await);
         let response = postcard::from_bytes(&body?);
         response.inspect_err(|error| self.complain(format!("cannot read the answer of {url}: {error}"))).ok()
     }

@@ -1,6 +1,8 @@
 //! The cluster over HTTP: the routes that peers call, and the loops that drive this node's part.
 
 mod client;
+mod frames;
+mod lines;
 mod seeds;
 mod trust;
 
@@ -9,14 +11,12 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
-use axum::body::Bytes;
+use axum::body::{Body, Bytes};
 use axum::extract::{Request, State};
 use axum::http::StatusCode;
-use axum::response::{IntoResponse, Response};
 use axum::routing::post;
 use futures_util::future::join_all;
 use tokio::time::{sleep, timeout};
-use tower::Service;
 
 pub(crate) use client::PeerClient;
 pub use trust::Credentials;
@@ -35,20 +35,10 @@ const RELEASE: Duration = Duration::from_secs(3);
 const HANDOVER: Duration = Duration::from_secs(10);
 
 pub(crate) fn routes() -> Router<Arc<Node>> {
-    Router::new().route("/peer/message", post(message)).route("/peer/call", post(call))
-}
-
-/// Answers a request on the internal port. Relayed ones have the public port's paths, and go round the router.
-pub(crate) async fn answer(node: &Arc<Node>, routes: &Router, request: Request) -> Response {
-    if !request.headers().contains_key(api::relay::VERSION) {
-        let Ok(response) = routes.clone().call(request).await;
-        return response;
-    }
-    let (request, _) = request.into_parts();
-    match node.peers.check(&request.headers) {
-        Ok(()) => api::relay::answer(node, &request).await,
-        Err(refusal) => refusal.into_response(),
-    }
+    Router::new()
+        .route("/peer/message", post(message))
+        .route("/peer/call", post(call))
+        .route(lines::PATH, post(pages))
 }
 
 async fn message(State(node): State<Arc<Node>>, request: Request) -> Result<StatusCode, Refusal> {
@@ -62,6 +52,11 @@ async fn call(State(node): State<Arc<Node>>, request: Request) -> Result<Vec<u8>
     let request = postcard::from_bytes(&trusted_body(&node, request).await?).map_err(Refusal::unreadable)?;
     let response = node.cluster.handle(request, |question| api::query_at(&node, question)).await;
     Ok(postcard::to_extend(&response, Vec::with_capacity(16 << 10)).expect("responses are plain data"))
+}
+
+async fn pages(State(node): State<Arc<Node>>, request: Request) -> Result<Body, Refusal> {
+    node.peers.check(request.headers())?;
+    Ok(lines::answer(request.into_body(), move |question| api::relay::answer(Arc::clone(&node), question)))
 }
 
 /// Nothing of a stranger's body is read.
