@@ -53,9 +53,11 @@ CREATE TABLE quadrat.objects (
     -- Another region holds the copy of this object that is served.
     superseded boolean NOT NULL DEFAULT false,
     -- As in {amenity.cafe,building.yes}, the main type first, and {amenity,building}.
-    types text[] NOT NULL,
-    type_keys text[] NOT NULL,
-    tags jsonb NOT NULL,
+    types text[] COLLATE "C" NOT NULL,
+    type_keys text[] COLLATE "C" NOT NULL,
+    -- Exactly as it is served: in the order of its keys, without white space, and with no escape that
+    -- JSON does not demand. Nodes copy this text, and search it for keys.
+    tags json NOT NULL,
     extent geometry(Geometry, 4326) NOT NULL,
     -- A point on the object, if it is a point of interest.
     poi geometry(Point, 4326),
@@ -92,8 +94,8 @@ WHERE members IS NOT NULL;
 CREATE TABLE quadrat.tallies (
     region integer NOT NULL REFERENCES quadrat.regions ON DELETE CASCADE,
     layer text NOT NULL CHECK (layer IN ('points', 'lines', 'areas', 'pois')),
-    types text[] NOT NULL,
-    type_keys text[] NOT NULL,
+    types text[] COLLATE "C" NOT NULL,
+    type_keys text[] COLLATE "C" NOT NULL,
     count bigint NOT NULL,
     west double precision NOT NULL,
     south double precision NOT NULL,
@@ -150,17 +152,19 @@ CREATE VIEW quadrat.features AS
 SELECT
     key,
     left(osm_type, 1) || osm_id AS id,
-    tags ->> 'name' AS name,
+    -- Searching the text is quicker than parsing it, and most objects have no name.
+    CASE WHEN strpos(tags::text, '"name":') > 0 THEN tags ->> 'name' END AS name,
     types[1] AS category,
     types,
     type_keys,
     osm_type,
     osm_id,
     updated,
-    tags,
+    tags::jsonb,
     dimension,
     extent,
-    poi
+    poi,
+    tags AS stored_tags
 FROM quadrat.objects,
 LATERAL (
     SELECT
@@ -171,19 +175,19 @@ WHERE NOT superseded;
 
 -- The bounds on `key` follow from the dimension. They let a scan in key order start and stop early.
 CREATE VIEW quadrat.points AS
-SELECT key, id, name, category, types, type_keys, osm_type, osm_id, updated, tags, extent
+SELECT key, id, name, category, types, type_keys, osm_type, osm_id, updated, tags, extent, stored_tags
 FROM quadrat.features WHERE dimension = 0 AND key < 1::bigint << 60;
 
 CREATE VIEW quadrat.lines AS
-SELECT key, id, name, category, types, type_keys, osm_type, osm_id, updated, tags, extent
+SELECT key, id, name, category, types, type_keys, osm_type, osm_id, updated, tags, extent, stored_tags
 FROM quadrat.features WHERE dimension = 1 AND key >= 1::bigint << 60;
 
 CREATE VIEW quadrat.areas AS
-SELECT key, id, name, category, types, type_keys, osm_type, osm_id, updated, tags, extent
+SELECT key, id, name, category, types, type_keys, osm_type, osm_id, updated, tags, extent, stored_tags
 FROM quadrat.features WHERE dimension = 2 AND key >= 1::bigint << 60;
 
 CREATE VIEW quadrat.pois AS
-SELECT key, id, name, category, types, type_keys, osm_type, osm_id, updated, tags, poi AS extent
+SELECT key, id, name, category, types, type_keys, osm_type, osm_id, updated, tags, poi AS extent, stored_tags
 FROM quadrat.features WHERE poi IS NOT NULL;
 
 CREATE VIEW quadrat.features_wkt AS

@@ -14,7 +14,6 @@ const BUCKET_COLUMNS: i16 = 4;
 const MICROSECONDS_FROM_1970_TO_2000: i64 = 946_684_800_000_000;
 const BIGINT_OID: i32 = 20;
 const TEXT_OID: i32 = 25;
-const JSONB_VERSION: u8 = 1;
 const WGS_84: u32 = 4326;
 
 /// The columns are those of `load/sql/copy.sql`.
@@ -47,7 +46,7 @@ pub(crate) fn encode(objects: &[OsmObject], region: RegionId) -> Vec<u8> {
         out.field(&[&dimension.to_be_bytes()]);
         out.array(TEXT_OID, object.types.iter());
         out.array(TEXT_OID, keys.iter());
-        out.field(&[&[JSONB_VERSION], json.as_bytes()]);
+        out.field(&[json.as_bytes()]);
         out.geometry(&object.extent);
         match object.poi {
             Some(at) => out.geometry(&Geometry::point(at)),

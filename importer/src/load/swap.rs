@@ -27,6 +27,7 @@ impl Swap {
             let supersede = sqlx::query_scalar::<_, RegionId>(include_str!("sql/supersede.sql"));
             to_count.extend(supersede.bind(&self.outgoing).fetch_all(&mut *connection).await?);
         }
+        sqlx::query(include_str!("sql/group.sql")).bind(&to_count).execute(&mut *connection).await?;
         let tally = sqlx::query(include_str!("sql/tally.sql")).bind(&to_count).bind(&self.incoming);
         tally.execute(&mut *connection).await?;
         drop(step);

@@ -17,7 +17,6 @@ pub struct Bundle {
     pub(crate) layer: Layer,
     pub(crate) version: Version,
     descriptors: Vec<(Cell, TypeSet)>,
-    /// In key order.
     #[serde(with = "quadrat_model::wire::features")]
     features: Vec<Arc<Feature>>,
 }
@@ -27,7 +26,7 @@ impl Bundle {
     pub(crate) fn pack(layer: Layer, version: Version, parcels: Vec<Arc<Parcel>>) -> Self {
         let (mut descriptors, mut features, mut bytes) = (Vec::new(), Vec::new(), 0);
         for parcel in parcels {
-            descriptors.push((parcel.cell, parcel.descriptor.clone()));
+            descriptors.push((parcel.cell, TypeSet::clone(&parcel.descriptor)));
             features.extend(parcel.entries.iter().map(|entry| Arc::clone(&entry.feature)));
             bytes += parcel.footprint();
             if bytes >= FULL {
@@ -43,7 +42,7 @@ impl Bundle {
         let entries: Vec<Entry> = self.features.into_iter().map(Entry::new).collect();
         self.descriptors
             .into_iter()
-            .map(|(cell, descriptor)| Parcel::cut(cell, descriptor, &entries))
+            .map(|(cell, descriptor)| Parcel::cut(cell, descriptor.into(), &entries))
             .collect()
     }
 

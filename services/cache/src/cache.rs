@@ -7,7 +7,9 @@ use futures_util::{FutureExt, TryStreamExt};
 use parking_lot::RwLock;
 use quadrat_model::grid::{self, Cell};
 use quadrat_model::nearest::Search;
-use quadrat_model::{Feature, FeatureKey, Layer, Order, Page, Query, Selection, Source, TypeSet, Version};
+use quadrat_model::{
+    Feature, FeatureKey, Layer, Order, Page, Query, Region, Selection, Source, TypeSet, Version,
+};
 use quadrat_store::{Store, StoreError};
 use serde::{Deserialize, Serialize};
 
@@ -71,28 +73,32 @@ impl Cache {
 
     /// Answers a query exactly as the store would.
     pub async fn page(&self, query: &Query) -> Result<(Page, CacheStatus), StoreError> {
-        self.page_from(query, |cells| async move { self.gather(&query.selection, &cells).await }).await
+        let gather = |region: &Region| {
+            let cells = grid::cover(region);
+            async move { self.gather(&query.selection, &cells).await }
+        };
+        self.page_from(query, gather).await
     }
 
-    /// The same, with the features of the cells coming from `gather`, which may ask other nodes for some.
+    /// The same, with the features of a region coming from `gather`, which may ask other nodes for some.
     pub async fn page_from<F>(
         &self,
         query: &Query,
-        mut gather: impl FnMut(Vec<Cell>) -> F,
+        mut gather: impl FnMut(&Region) -> F,
     ) -> Result<(Page, CacheStatus), StoreError>
     where
         F: Future<Output = Result<Option<Gathered>, StoreError>>,
     {
         match &query.order {
             Order::By(keys) => {
-                if let Some(gathered) = gather(grid::cover(&query.selection.region)).await? {
+                if let Some(gathered) = gather(&query.selection.region).await? {
                     let status = gathered.status();
                     return Ok((gathered.answer(query, keys), status));
                 }
             }
             Order::Nearest(near) => {
                 let (mut search, mut so_far) = (Search::new(query, near), None);
-                while let Some(gathered) = gather(grid::cover(&search.region(1))).await? {
+                while let Some(gathered) = gather(&search.region(1)).await? {
                     let status = *so_far.insert(gathered.status().beside(so_far));
                     gathered.offer(&mut search, query);
                     if let Some(page) = search.conclude() {
@@ -286,7 +292,7 @@ impl Cache {
         let Plan { version, found: mut parcels, within, awaited } = plan;
         if !within.is_empty() {
             let cut = |(cell, coarse): (Cell, Arc<Parcel>)| {
-                Parcel::cut(cell, coarse.descriptor.clone(), &coarse.entries)
+                Parcel::cut(cell, Arc::clone(&coarse.descriptor), &coarse.entries)
             };
             let fine: Vec<Arc<Parcel>> = within.into_iter().map(cut).map(Arc::new).collect();
             self.state.write().resident.admit(version, *layer, &fine);
@@ -298,10 +304,13 @@ impl Cache {
             (true, false) => CacheStatus::Miss,
         };
         let (mut loads, mut has_let_go) = (FuturesUnordered::from_iter(awaited), false);
+        let (mut weighed, mut bytes) = (0, 0);
         while !loads.is_empty() {
-            if parcels.iter().map(|parcel| parcel.footprint()).sum::<usize>() > MOST_KEPT_WAITING {
+            bytes += parcels[weighed..].iter().map(|parcel| parcel.footprint()).sum::<usize>();
+            if bytes > MOST_KEPT_WAITING {
                 (parcels, has_let_go) = (Vec::new(), true);
             }
+            weighed = parcels.len();
             let Some(Outcome::Parcels(loaded)) = loads.try_next().await? else { return Ok(None) };
             parcels.extend(loaded.iter().cloned());
         }

@@ -77,12 +77,13 @@ impl Errand {
         if loaded.version != self.version {
             return Ok(Outcome::OtherVersion);
         }
-        let Some(mut features) = loaded.features else { return Ok(Outcome::TooLarge) };
-        features.extend(self.held.iter().cloned());
-        features.sort_unstable_by(|a, b| a.key().cmp(b.key()));
-        let entries: Vec<Entry> = features.into_iter().map(Entry::new).collect();
-        let parcels =
-            self.missing.iter().map(|(cell, types)| Arc::new(Parcel::cut(*cell, types.clone(), &entries)));
+        let Some(features) = loaded.features else { return Ok(Outcome::TooLarge) };
+        let entries: Vec<Entry> =
+            features.into_iter().chain(self.held.iter().cloned()).map(Entry::new).collect();
+        let parcels = self
+            .missing
+            .iter()
+            .map(|(cell, types)| Arc::new(Parcel::cut(*cell, types.clone().into(), &entries)));
         Ok(Outcome::Parcels(parcels.collect()))
     }
 }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use foldhash::HashSet;
 use quadrat_model::geometry::Contact;
 use quadrat_model::grid::Cell;
 use quadrat_model::osm::TagMask;
@@ -11,20 +12,18 @@ use quadrat_model::{BBox, Feature, TypeMask, TypeSet};
 #[derive(Clone)]
 pub(crate) struct Parcel {
     pub(crate) cell: Cell,
-    pub(crate) descriptor: TypeSet,
-    /// In key order.
-    pub(crate) entries: Vec<Entry>,
+    pub(crate) descriptor: Arc<TypeSet>,
+    pub(crate) entries: Box<[Entry]>,
+    /// So many of the first entries have the whole cell inside them.
+    surrounding: u32,
 }
 
 /// A reference to a feature, with what a scan needs in order not to follow it.
 #[derive(Clone)]
 pub(crate) struct Entry {
     pub(crate) feature: Arc<Feature>,
-    /// The rank of its key.
-    pub(crate) rank: i64,
     /// Rounded outwards. NaN, which meets no box, if there is no geometry.
     bounds: Edges,
-    /// With a flag for [`Entry::surrounds_cell`].
     pub(crate) types: TypeMask,
     pub(crate) tags: TagMask,
 }
@@ -63,17 +62,12 @@ impl Entry {
     pub(crate) fn new(feature: Arc<Feature>) -> Self {
         let bounds = feature.bounds().map_or([f32::NAN; 4], |bbox| edges(&bbox).map(f32::next_down));
         let (types, tags) = (TypeMask::of(feature.types()), feature.tag_mask());
-        Self { rank: feature.key().rank(), bounds, types, tags, feature }
+        Self { bounds, types, tags, feature }
     }
 
     pub(crate) fn bounds(&self) -> BBox {
         let [west, south, east, north] = self.bounds.map(f64::from);
         BBox::new(west, south, -east, -north)
-    }
-
-    /// Whether the whole cell is inside the feature, so that whatever touches the cell touches the feature.
-    pub(crate) fn surrounds_cell(&self) -> bool {
-        self.types.is_flagged()
     }
 
     /// False if it surely does not meet the window.
@@ -105,16 +99,24 @@ impl Entry {
 }
 
 impl Parcel {
-    /// Picks a parcel's entries from `candidates`, which are in key order and include them all.
-    pub(crate) fn cut(cell: Cell, descriptor: TypeSet, candidates: &[Entry]) -> Self {
+    /// Picks a parcel's entries from `candidates`, which include each of them once.
+    pub(crate) fn cut(cell: Cell, descriptor: Arc<TypeSet>, candidates: &[Entry]) -> Self {
         let bounds = cell.bounds();
         let window = Window::new(&bounds);
-        let entries = candidates.iter().filter_map(|entry| {
+        let (mut picked, mut surrounding) = (Vec::with_capacity(candidates.len().min(64)), 0);
+        for entry in candidates {
             let contact = if cell == Cell::ROOT { Contact::Meets } else { entry.contact(&bounds, &window) };
-            (contact != Contact::Disjoint && descriptor.matches(entry.feature.types()))
-                .then(|| Entry { types: entry.types.flagged(contact == Contact::Surrounds), ..entry.clone() })
-        });
-        Self { cell, entries: entries.collect(), descriptor }
+            if contact != Contact::Disjoint && descriptor.matches(entry.feature.types()) {
+                picked.insert(if contact == Contact::Surrounds { 0 } else { picked.len() }, entry);
+                surrounding += u32::from(contact == Contact::Surrounds);
+            }
+        }
+        Self { cell, descriptor, entries: picked.into_iter().cloned().collect(), surrounding }
+    }
+
+    /// The entries that whatever touches the cell touches, and the others.
+    pub(crate) fn by_contact(&self) -> (&[Entry], &[Entry]) {
+        self.entries.split_at(self.surrounding as usize)
     }
 
     /// The memory that its features take, shared or not.
@@ -123,12 +125,28 @@ impl Parcel {
     }
 
     /// The parcel that is complete for the types of both.
-    pub(crate) fn merged(&self, other: &Self) -> Self {
-        let mut entries = [&self.entries[..], &other.entries[..]].concat();
-        entries.sort_by(|a, b| a.feature.key().cmp(b.feature.key()));
-        entries.dedup_by(|a, b| a.feature.key() == b.feature.key());
-        Self { cell: self.cell, descriptor: self.descriptor.union(&other.descriptor), entries }
+    pub(crate) fn merged<'a>(&'a self, other: &'a Self) -> Self {
+        let (ours, theirs) = (self.by_contact(), other.by_contact());
+        let mut seen = HashSet::default();
+        let mut union = |lists: [&'a [Entry]; 2]| -> Vec<Entry> {
+            lists.into_iter().flatten().filter(|entry| seen.insert(entry.feature.key())).cloned().collect()
+        };
+        let (mut entries, others) = (union([ours.0, theirs.0]), union([ours.1, theirs.1]));
+        let (descriptor, surrounding) =
+            (self.descriptor.union(&other.descriptor).into(), entries.len() as u32);
+        entries.extend(others);
+        Self { cell: self.cell, descriptor, entries: entries.into(), surrounding }
     }
+}
+
+/// Whether every parcel's descriptor passes a test. Neighbours that share one are tested once.
+pub(crate) fn are_all<'a>(
+    parcels: impl IntoIterator<Item = &'a Arc<Parcel>>,
+    passes: impl Fn(&TypeSet) -> bool,
+) -> bool {
+    let mut last = None;
+    let mut descriptors = parcels.into_iter().map(|parcel| &parcel.descriptor);
+    descriptors.all(|it| last.replace(it).is_some_and(|last| Arc::ptr_eq(last, it)) || passes(it))
 }
 
 #[cfg(test)]

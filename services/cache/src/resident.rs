@@ -8,17 +8,20 @@ use std::collections::BinaryHeap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use quadrat_model::grid::Cell;
 use quadrat_model::{Changes, Layer, Source, TypeSet, Version, prefetch};
 use rstar::RTree;
 use rstar::primitives::Rectangle;
 
 use crate::holdings::{self, Holdings, envelope};
-use crate::parcel::{Entry, Parcel};
+use crate::parcel::{self, Entry, Parcel};
 
 /// A descriptor that has grown past this starts again, so that odd queries cannot slow a parcel down.
 const MOST_TYPES: usize = 256;
+
+/// The list of descriptors to share starts again at this length.
+const MOST_SHARED: usize = 64;
 
 /// A parcel's slot in the table, its place in the queue and its header, with the tables' spare room.
 const PARCEL_BYTES: usize = 240;
@@ -79,6 +82,7 @@ pub(crate) struct Resident {
     rent: u64,
     focus: Option<[f64; 2]>,
     holdings: Holdings,
+    descriptors: HashSet<Arc<TypeSet>>,
     parcel_bytes: usize,
     pub(crate) evictions: u64,
 }
@@ -93,6 +97,7 @@ impl Resident {
             rent: 0,
             focus: None,
             holdings: Holdings::default(),
+            descriptors: HashSet::default(),
             parcel_bytes: 0,
             evictions: 0,
         }
@@ -123,7 +128,7 @@ impl Resident {
             slots.push(self.slots.get(&(layer, *cell)).inspect(|slot| prefetch::shared(&slot.parcel))?);
         }
         slots.iter().for_each(|slot| prefetch::start_of(&slot.parcel.entries[..]));
-        let are_complete = slots.iter().all(|slot| slot.parcel.descriptor.covers(types));
+        let are_complete = parcel::are_all(slots.iter().map(|slot| &slot.parcel), |held| held.covers(types));
         are_complete.then(|| slots.into_iter().map(|slot| Arc::clone(slot.used(self.rent))).collect())
     }
 
@@ -190,7 +195,7 @@ impl Resident {
             }
             _ => loaded.clone(),
         };
-        parcel.entries.shrink_to_fit();
+        self.share(&mut parcel.descriptor);
         // A feature that is in several parcels counts against each by its share.
         let mut bytes = cost(&parcel);
         for entry in &mut parcel.entries {
@@ -202,6 +207,17 @@ impl Resident {
         let paid =
             self.slots.get(&key).map_or(0, |slot| slot.paid.load(Ordering::Relaxed)).max(self.rent + wage);
         self.slots.insert(key, Slot { parcel: Arc::new(parcel), wage, paid: AtomicU64::new(paid) })
+    }
+
+    /// Most parcels have one of a few descriptors, which a hit then finds in the processor's cache.
+    fn share(&mut self, descriptor: &mut Arc<TypeSet>) {
+        if let Some(known) = self.descriptors.get(descriptor) {
+            return *descriptor = Arc::clone(known);
+        }
+        if self.descriptors.len() >= MOST_SHARED {
+            self.descriptors.clear();
+        }
+        self.descriptors.insert(Arc::clone(descriptor));
     }
 
     /// The least worth first. The queue is put in order here, so that hits do not have to do it.

@@ -2,14 +2,20 @@
 
 use std::sync::Arc;
 
+use quadrat_model::grid::Cell;
 use quadrat_model::nearest::Search;
 use quadrat_model::osm::TagMask;
-use quadrat_model::{Feature, FeatureKey, Region, Selection, TypeSet, prefetch};
+use quadrat_model::{Feature, Region, Selection, TypeSet, prefetch};
 
-use crate::parcel::{Entry, Parcel, Window};
+use crate::parcel::{self, Entry, Parcel, Window};
 
-/// An entry whose bounds meet the region, with its rank at hand for sorting.
-type Candidate<'a> = (i64, &'a Entry);
+/// A feature whose bounds meet the region.
+#[derive(Clone, Copy)]
+struct Candidate<'a> {
+    feature: &'a Arc<Feature>,
+    /// Whether its geometry is known to as well.
+    is_certain: bool,
+}
 
 /// Every feature of the selection's region and types, once and in key order. Most of those that lack one of
 /// `tags` are left out.
@@ -19,56 +25,68 @@ pub(crate) fn candidates<'a>(
     parcels: &'a [Arc<Parcel>],
 ) -> Vec<&'a Arc<Feature>> {
     let Selection { region, types, .. } = selection;
-    let Region::Boxes(boxes) = region else {
-        let entries = parcels.iter().flat_map(|parcel| parcel.entries.iter().filter(test_for(types, parcel)));
-        let entries = entries.filter(|entry| entry.tags.may_hold(tags));
-        let all = in_key_order(entries.map(|entry| (entry.rank, entry)).collect());
-        return all.into_iter().map(|(_, entry)| &entry.feature).collect();
+    let mut candidates = Vec::with_capacity(256);
+    let mut take = |entry: &'a Entry, is_certain| {
+        prefetch::shared(&entry.feature);
+        candidates.push(Candidate { feature: &entry.feature, is_certain });
     };
-    let windows: Vec<Window> = boxes.iter().map(Window::new).collect();
-    let mut candidates: Vec<Candidate> = Vec::with_capacity(256);
-    for parcel in parcels {
-        let (is_wanted, cell) = (test_for(types, parcel), parcel.cell.bounds());
-        for (_, window) in boxes.iter().zip(&windows).filter(|(bbox, _)| bbox.intersects(&cell)) {
-            for entries in parcel.entries.chunks(64) {
+    let is_wanted_in = |parcel| {
+        let has_type = test_for(types, parcel);
+        move |entry: &&Entry| entry.tags.may_hold(tags) && has_type(entry)
+    };
+    let Region::Boxes(boxes) = region else {
+        for parcel in parcels {
+            parcel.entries.iter().filter(is_wanted_in(parcel)).for_each(|entry| take(entry, true));
+        }
+        return in_key_order(candidates).into_iter().map(|it| it.feature).collect();
+    };
+    for (bbox, window) in boxes.iter().map(|bbox| (bbox, Window::new(bbox))) {
+        for parcel in parcels {
+            let cell = parcel.cell.bounds();
+            if !bbox.intersects(&cell) {
+                continue;
+            }
+            // The root also holds features that are nowhere.
+            let is_covered = bbox.covers(&cell) && parcel.cell != Cell::ROOT;
+            let (certain, others) =
+                if is_covered { (&parcel.entries[..], &[][..]) } else { parcel.by_contact() };
+            certain.iter().filter(is_wanted_in(parcel)).for_each(|entry| take(entry, true));
+            let has_type = test_for(types, parcel);
+            for entries in others.chunks(64) {
                 // Whether a box is near is a toss-up, so all are tested before the first branch.
-                let is_near = |entry: &Entry| entry.may_meet(window) & entry.tags.may_hold(tags);
+                let is_near = |entry: &Entry| entry.may_meet(&window) & entry.tags.may_hold(tags);
                 let mut near =
                     entries.iter().rev().fold(0, |near, entry| near << 1 | u64::from(is_near(entry)));
                 while near != 0 {
                     let entry = &entries[near.trailing_zeros() as usize];
                     near &= near - 1;
-                    if is_wanted(&entry) {
-                        prefetch::shared(&entry.feature);
-                        candidates.push((entry.rank, entry));
+                    if has_type(entry) {
+                        take(entry, entry.surely_meets(&window));
                     }
                 }
             }
         }
     }
-    let is_certain = |entry: &Entry| entry.surrounds_cell() | windows.iter().any(|it| entry.surely_meets(it));
-    let entries = in_key_order(candidates).into_iter().map(|(_, entry)| entry);
-    entries.filter(|entry| is_certain(entry) || region.meets(&entry.feature)).map(|it| &it.feature).collect()
+    let candidates = in_key_order(candidates).into_iter();
+    candidates.filter(|it| it.is_certain || region.meets(it.feature)).map(|it| it.feature).collect()
 }
 
-/// Of the entries for one feature it keeps one, which surrounds its cell if any does.
+/// Each feature once, and certain if it is so in any parcel.
 fn in_key_order(mut candidates: Vec<Candidate>) -> Vec<Candidate> {
-    // Only texts can differ and still have the same rank.
-    let has_texts = matches!(candidates.first().map(|it| it.1.feature.key()), Some(FeatureKey::Text(_)));
-    if has_texts {
-        candidates.sort_unstable_by_key(|(rank, entry)| (*rank, entry.feature.key()));
-    } else {
-        candidates.sort_unstable_by_key(|(rank, _)| *rank);
+    // Sorting words that hold the key, the doubt and the place spares each comparison a look at two features.
+    let place_bits = usize::BITS - candidates.len().leading_zeros();
+    let mut words = Vec::with_capacity(candidates.len());
+    for (place, Candidate { feature, is_certain }) in candidates.iter().enumerate() {
+        let Some(key) = feature.key().packed(place_bits + 1) else {
+            candidates.sort_unstable_by_key(|it| (it.feature.key(), !it.is_certain));
+            candidates.dedup_by_key(|it| it.feature.key());
+            return candidates;
+        };
+        words.push(key | u64::from(!is_certain) << place_bits | place as u64);
     }
-    candidates.dedup_by(|repeat, first| {
-        let is_repeat =
-            repeat.0 == first.0 && (!has_texts || repeat.1.feature.key() == first.1.feature.key());
-        if is_repeat & repeat.1.surrounds_cell() {
-            *first = *repeat;
-        }
-        is_repeat
-    });
-    candidates
+    words.sort_unstable();
+    words.dedup_by_key(|word| *word >> (place_bits + 1));
+    words.iter().map(|word| candidates[(word & ((1 << place_bits) - 1)) as usize]).collect()
 }
 
 /// Offers the parcels' features that may be in the selection, and some `others`, if they have a geometry.
@@ -84,13 +102,13 @@ pub(crate) fn offer<'a>(
     // Rounded as an entry's are, so that the search knows a repeat by its bounds.
     let others = others.map(|feature| (Entry::new(Arc::clone(feature)).bounds(), feature));
     let all = entries.map(|entry| (entry.bounds(), &entry.feature)).chain(others);
-    let has_no_others = parcels.iter().all(|parcel| types.covers(&parcel.descriptor));
+    let has_no_others = parcel::are_all(parcels, |held| types.covers(held));
     let to_check = if has_no_others { &TypeSet::All } else { types };
     search.offer_all(to_check, all.filter(|(bounds, _)| !bounds.west.is_nan()));
 }
 
 /// Whether an entry of this parcel has one of `types`.
-fn test_for(types: &TypeSet, parcel: &Parcel) -> impl Fn(&&Entry) -> bool {
+fn test_for(types: &TypeSet, parcel: &Parcel) -> impl Fn(&Entry) -> bool {
     let mask = (!types.covers(&parcel.descriptor)).then(|| types.mask());
     move |entry| mask.is_none_or(|mask| entry.types.overlaps(mask) && types.matches(entry.feature.types()))
 }

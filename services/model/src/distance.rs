@@ -18,6 +18,9 @@ pub const GREATEST_RADIUS: f64 = 6_399_594.0;
 /// No two points are farther apart.
 pub(crate) const HALF_ROUND_THE_EARTH: f64 = PI * GREATEST_RADIUS;
 
+/// The fewest metres that a degree of latitude has.
+const METRES_NORTH: f64 = LEAST_RADIUS.to_radians();
+
 const EQUATORIAL_RADIUS: f64 = 6_378_137.0;
 const ECCENTRICITY_SQUARED: f64 = 0.006_694_379_990_141_317;
 
@@ -26,6 +29,9 @@ const SHORT_CHORD: f64 = 20_000.0;
 
 /// An edge is halved until its pieces span no more degrees than this, and so are straight in space too.
 const STRAIGHT_PIECE: f64 = 0.002;
+
+/// Within this many radians of the origin, a short series or a flat map stands in for trigonometry.
+const NEARBY: f64 = 0.01;
 
 /// A distance, rounded so that it can be compared, written in a cursor and read back exactly.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -46,16 +52,21 @@ impl Distance {
 pub struct Origin {
     at: Coord,
     in_space: [f64; 3],
-    sin_latitude: f64,
-    cos_latitude: f64,
+    /// The sine and cosine of its longitude, and those of its latitude.
+    turns: [(f64, f64); 2],
+    /// The fewest metres that a degree of longitude has nearby. None near a pole, where no flat map will do.
+    metres_east: Option<f64>,
 }
 
 impl Origin {
     /// Prepares a point. A longitude beyond ±180 wraps round.
     pub fn new(at: Coord) -> Self {
         let at = Coord { x: wrap_longitude(at.x), y: at.y };
-        let (sin_latitude, cos_latitude) = at.y.to_radians().sin_cos();
-        Self { at, in_space: in_space(at), sin_latitude, cos_latitude }
+        let turns = [at.x, at.y].map(|degrees| degrees.to_radians().sin_cos());
+        let (sine, cosine) = turns[1];
+        let least_cosine = cosine * (1.0 - NEARBY * NEARBY) - sine.abs() * NEARBY;
+        let metres_east = (least_cosine > 0.1).then_some(0.999 * METRES_NORTH * least_cosine);
+        Self { at, in_space: in_space(turns), turns, metres_east }
     }
 
     /// Its longitude and latitude.
@@ -81,7 +92,7 @@ impl Origin {
         if has_area && geometry.intersects(&BBox::at(self.at)) {
             least = 0.0;
         }
-        (least <= horizon).then(|| Distance { millimetres: (least * 1000.0).round() as i64 })
+        (least <= horizon).then_some(Distance { millimetres: (least * 1000.0 + 0.5) as i64 })
     }
 
     /// Metres that no point of the box is nearer than. Nearby it is about 1% short, and takes no trigonometry.
@@ -91,20 +102,16 @@ impl Origin {
         let latitudes = greatest(greatest(bbox.south - y, y - bbox.north), 0.0);
         let direct = greatest(greatest(bbox.west - x, x - bbox.east), 0.0);
         let longitudes = greatest(least(direct, 360.0 - direct - (bbox.east - bbox.west)), 0.0);
-        let farthest = greatest(bbox.north - y, y - bbox.south).to_radians();
-        let least_cosine = if farthest < 0.01 {
-            self.cos_latitude * (1.0 - farthest * farthest / 2.0) - self.sin_latitude.abs() * farthest
-        } else {
-            bbox.north.max(-bbox.south).min(90.0).to_radians().cos()
-        };
-        let haversine = |degrees: f64| {
-            let half = degrees.to_radians() / 2.0;
-            if half < 0.1 { half - half * half * half * (1.0 / 6.0) } else { half.sin() }.powi(2)
-        };
-        let sine = (haversine(latitudes)
-            + self.cos_latitude * greatest(least_cosine, 0.0) * haversine(longitudes))
-        .sqrt();
-        2.0 * LEAST_RADIUS * if sine < 0.1 { sine } else { sine.min(1.0).asin() }
+        let flat = self
+            .metres_east
+            .map(|east| ((latitudes * 0.999 * METRES_NORTH).powi(2) + (longitudes * east).powi(2)).sqrt());
+        flat.filter(|flat| *flat < NEARBY * LEAST_RADIUS).unwrap_or_else(|| {
+            let least_cosine = bbox.north.max(-bbox.south).min(90.0).to_radians().cos();
+            let cosines = self.turns[1].1 * least_cosine;
+            let sine =
+                (haversine(latitudes.to_radians()) + cosines * haversine(longitudes.to_radians())).sqrt();
+            2.0 * LEAST_RADIUS * sine.min(1.0).asin()
+        })
     }
 
     /// A region that holds every point within `metres`, as `strips` bands of latitude.
@@ -120,11 +127,10 @@ impl Origin {
                 south + (north - south) * f64::from(strip) / f64::from(strips)
             }
         };
-        let haversine = |radians: f64| (radians / 2.0).sin().powi(2);
         let mut boxes = Vec::new();
         for (south, north) in (0..strips).map(|strip| (edge(strip), edge(strip + 1))) {
             let latitudes = (south - self.at.y).max(self.at.y - north).max(0.0).to_radians();
-            let cosines = self.cos_latitude * north.max(-south).to_radians().cos();
+            let cosines = self.turns[1].1 * north.max(-south).to_radians().cos();
             let sine = ((haversine(angle) - haversine(latitudes)).max(0.0) / cosines).sqrt();
             let longitudes = if sine < 1.0 { 2.0 * sine.asin().to_degrees() } else { 180.0 };
             if let Ok(Region::Boxes(band)) =
@@ -166,8 +172,8 @@ impl Origin {
         }
         // Always from the same end, so that the result does not depend on the way here.
         let (a, b) = if (a.x, a.y) < (b.x, b.y) { (a, b) } else { (b, a) };
-        let start = in_space(a);
-        let (along, towards) = (minus(in_space(b), start), minus(self.in_space, start));
+        let start = self.in_space(a);
+        let (along, towards) = (minus(self.in_space(b), start), minus(self.in_space, start));
         let foot = match dot(along, towards) / dot(along, along) {
             share if share >= 1.0 => b,
             share if share > 0.0 => a + (b - a) * share,
@@ -177,17 +183,34 @@ impl Origin {
     }
 
     fn to_point(&self, at: Coord) -> f64 {
-        let apart = minus(in_space(at), self.in_space);
+        let apart = minus(self.in_space(at), self.in_space);
         match dot(apart, apart).sqrt() {
             chord if chord < SHORT_CHORD => chord * (1.0 + (chord / EQUATORIAL_RADIUS).powi(2) / 24.0),
             _ => Geodesic.distance(Point(self.at), Point(at)),
         }
     }
+
+    fn in_space(&self, at: Coord) -> [f64; 3] {
+        let turn = |degrees: f64, from: f64, (sine, cosine): (f64, f64)| {
+            let step = (degrees - from).to_radians();
+            if step.abs() > NEARBY {
+                return degrees.to_radians().sin_cos();
+            }
+            let square = step * step;
+            let sin_step = step * (1.0 - square * (1.0 / 6.0 - square * (1.0 / 120.0)));
+            let fall = square * (0.5 - square * (1.0 / 24.0 - square * (1.0 / 720.0)));
+            (sine + (cosine * sin_step - sine * fall), cosine - (sine * sin_step + cosine * fall))
+        };
+        in_space([turn(at.x, self.at.x, self.turns[0]), turn(at.y, self.at.y, self.turns[1])])
+    }
 }
 
-/// Earth-centred coordinates, in metres.
-fn in_space(at: Coord) -> [f64; 3] {
-    let ((sin_x, cos_x), (sin_y, cos_y)) = (at.x.to_radians().sin_cos(), at.y.to_radians().sin_cos());
+fn haversine(radians: f64) -> f64 {
+    (radians / 2.0).sin().powi(2)
+}
+
+/// Earth-centred coordinates in metres, from the sines and cosines of a longitude and a latitude.
+fn in_space([(sin_x, cos_x), (sin_y, cos_y)]: [(f64, f64); 2]) -> [f64; 3] {
     let normal = EQUATORIAL_RADIUS / (1.0 - ECCENTRICITY_SQUARED * sin_y * sin_y).sqrt();
     [normal * cos_y * cos_x, normal * cos_y * sin_x, normal * (1.0 - ECCENTRICITY_SQUARED) * sin_y]
 }

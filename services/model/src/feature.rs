@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::cell::Cell;
+use std::fmt::Write;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
@@ -30,7 +31,7 @@ pub struct Feature {
     /// A stand-in if the outline says that there is none.
     geometry: Geometry,
     /// The id, the geometry after its opening, and the properties. The rest of the GeoJSON is the same for
-    /// many features, and would be a quarter of a POI's.
+    /// many features. A point in seven decimals leaves its position out too, which is quick to spell.
     text: Box<str>,
     outline: Outline,
 }
@@ -38,8 +39,9 @@ pub struct Feature {
 /// What is known of a feature's text without reading it.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 struct Outline {
-    /// 0 if the id is left out, and has to be spelt from the key. That is slower, but matters to a point's size.
+    /// 0 if the id is left out, for being too long.
     geometry_at: u8,
+    /// The same as that if the geometry is left out.
     properties_at: u32,
     digest: u32,
     tags: TagMask,
@@ -81,20 +83,26 @@ impl Feature {
         properties: impl FnOnce(&mut String),
     ) -> Self {
         let (opening, is_osm) = (Opening::of(geometry.as_ref()), osm_tags.is_some());
+        let geometry = geometry.map(Geometry::compacted);
         // The digest is also of what is not kept.
-        let mut text = DRAFT.take();
+        let (mut text, mut position) = (DRAFT.take(), &[][..]);
         text.push_str(opening.text());
         spell_id(&mut text, &key, is_osm);
-        let id_bytes = u8::try_from(text.len() - opening.text().len()).ok();
-        let geometry_at = id_bytes.filter(|_| opening != Opening::POINT).unwrap_or(0);
-        let start = text.len() - usize::from(geometry_at);
-        geometry.iter().for_each(|geometry| geometry.write_after_opening(&mut text));
+        let (id_end, opening_end) = (text.len(), opening.text().len());
+        let geometry_at = u8::try_from(id_end - opening_end).unwrap_or(0);
+        let start = id_end - usize::from(geometry_at);
+        match &geometry {
+            Some(point) if point.allocated_bytes() == 0 => position = point.stored(),
+            Some(geometry) => geometry.write_after_opening(&mut text),
+            None => {}
+        }
         let properties_at = (text.len() - start) as u32;
         properties(&mut text);
-        let (digest, tags) = (xxh3_64(text.as_bytes()) as u32, osm_tags.unwrap_or(TagMask::NONE));
+        let digest = xxh3_64(text.as_bytes()) ^ xxh3_64(position);
+        let (digest, tags) = (digest as u32, osm_tags.unwrap_or(TagMask::NONE));
         let feature = Self {
             key,
-            geometry: geometry.map_or(Geometry::STAND_IN, Geometry::compacted),
+            geometry: geometry.unwrap_or(Geometry::STAND_IN),
             text: text[start..].into(),
             outline: Outline { geometry_at, properties_at, digest, tags, opening, is_osm },
         };
@@ -144,7 +152,6 @@ impl Feature {
         Json(room)
     }
 
-    #[inline]
     fn write_id(&self, out: &mut String) {
         match self.outline.geometry_at {
             0 => spell_id(out, &self.key, self.outline.is_osm),
@@ -167,12 +174,32 @@ impl Feature {
         self.geometry().is_some_and(|geometry| geometry.intersects(bbox))
     }
 
-    /// Appends the GeoJSON Feature object.
+    /// Appends the GeoJSON Feature object. Most of a hit's time is here, and bytes need fewer checks than text.
     #[inline]
-    pub fn write_geojson(&self, out: &mut String) {
-        self.write_up_to_properties(out, Self::write_geometry);
-        out.push_str(self.properties().0);
-        out.push('}');
+    pub fn write_geojson(&self, out: &mut Vec<u8>) {
+        let (text, Outline { geometry_at, properties_at, opening, .. }) =
+            (self.text.as_bytes(), self.outline);
+        let (before, properties) = text.split_at(properties_at as usize);
+        let (id, geometry) = before.split_at(geometry_at.into());
+        out.extend_from_slice(BEFORE_ID.as_bytes());
+        match text.first_chunk::<16>() {
+            // A fixed length is copied without a call.
+            Some(start) if (1..=start.len()).contains(&id.len()) => {
+                out.extend_from_slice(start);
+                out.truncate(out.len() - start.len() + id.len());
+            }
+            _ if !id.is_empty() => out.extend_from_slice(id),
+            _ => out.extend_from_slice(self.id_json(&mut String::new()).0.as_bytes()),
+        }
+        out.extend_from_slice(BEFORE_GEOMETRY.as_bytes());
+        opening.write(out);
+        match (geometry, self.geometry()) {
+            ([], Some(point)) => point.write_bytes_after_opening(out),
+            _ => out.extend_from_slice(geometry),
+        }
+        out.extend_from_slice(BEFORE_PROPERTIES.as_bytes());
+        out.extend_from_slice(properties);
+        out.push(b'}');
     }
 
     /// Appends the start of that, with `geometry` appending the value of that member.
@@ -189,14 +216,19 @@ impl Feature {
     #[inline]
     pub fn write_geometry(&self, out: &mut String) {
         out.push_str(self.outline.opening.text());
-        out.push_str(&self.text[self.outline.geometry_at.into()..self.outline.properties_at as usize]);
+        let kept = &self.text[self.outline.geometry_at.into()..self.outline.properties_at as usize];
+        match (kept, self.geometry()) {
+            ("", Some(point)) => point.write_after_opening(out),
+            _ => out.push_str(kept),
+        }
     }
 
-    /// About as many bytes as [`Feature::write_geojson`] appends: an id that is left out is taken as 13.
+    /// About as many bytes as [`Feature::write_geojson`] appends.
     pub fn geojson_bytes(&self) -> usize {
         const FRAME: usize = BEFORE_ID.len() + BEFORE_GEOMETRY.len() + BEFORE_PROPERTIES.len() + "}".len();
-        let id = if self.outline.geometry_at == 0 { 13 } else { 0 };
-        FRAME + id + self.outline.opening.text().len() + self.text.len()
+        const POSITION: usize = "[-123.1234567,-12.1234567]}".len();
+        let is_left_out = u32::from(self.outline.geometry_at) == self.outline.properties_at;
+        FRAME + usize::from(is_left_out) * POSITION + self.outline.opening.text().len() + self.text.len()
     }
 
     /// Asks for its text, which is about to be read.
@@ -211,13 +243,11 @@ impl Feature {
         Json(&self.text[self.outline.properties_at as usize..])
     }
 
-    /// The names in its `types` property.
+    /// The names of its types. Only OpenStreetMap's objects have any.
     pub fn types(&self) -> impl Iterator<Item = Cow<'_, str>> {
         // Lazily, since a query for all types never looks.
-        std::iter::once_with(|| self.properties().get("types"))
-            .flatten()
-            .flat_map(Json::elements)
-            .filter_map(Json::as_str)
+        let list = std::iter::once_with(|| self.osm_property(r#","types":"#, b'['));
+        list.flatten().flat_map(Json::strings).filter_map(Json::as_str)
     }
 
     /// The keys of its tags.
@@ -227,14 +257,19 @@ impl Feature {
 
     /// The value of one of its tags. Most features that lack it are told without reading their text.
     pub(crate) fn tag(&self, key: &str) -> Option<Json<'_>> {
-        if !self.outline.tags.may_hold(TagMask::of([key])) {
+        if !self.outline.tags.may_hold(TagMask::of(key)) {
             return None;
         }
-        // No string before them can hold their name, since its quotes would be escaped.
-        let (properties, name) = (self.properties().0, r#","tags":"#);
-        let is_tags = |at: &usize| properties[..*at].ends_with(name);
-        let start = memchr::memchr_iter(b'{', properties.as_bytes()).find(is_tags)?;
-        Json(&properties[start..]).get_among_texts(key)
+        self.osm_property(r#","tags":"#, b'{')?.get_among_texts(key)
+    }
+
+    /// The text from the bracket that follows `name`. No string before it can hold the name, since its quotes
+    /// would be escaped.
+    fn osm_property(&self, name: &str, bracket: u8) -> Option<Json<'_>> {
+        let properties = self.outline.is_osm.then(|| self.properties().0)?;
+        let follows_name = |at: &usize| properties.as_bytes()[..*at].ends_with(name.as_bytes());
+        let start = memchr::memchr_iter(bracket, properties.as_bytes()).find(follows_name)?;
+        Some(Json(&properties[start..]))
     }
 
     /// A hash of its GeoJSON, from which ETags are made without reading the text again.
@@ -253,7 +288,6 @@ impl Feature {
     }
 }
 
-#[inline]
 fn osm_id(key: &FeatureKey, is_osm: bool) -> Option<OsmId> {
     match key {
         FeatureKey::Number(key) if is_osm => OsmId::from_key(*key),
@@ -261,15 +295,9 @@ fn osm_id(key: &FeatureKey, is_osm: bool) -> Option<OsmId> {
     }
 }
 
-#[inline]
 fn spell_id(out: &mut String, key: &FeatureKey, is_osm: bool) {
     match (osm_id(key, is_osm), key) {
-        (Some(id), _) => {
-            out.push('"');
-            out.push_str(&id.osm_type().name()[..1]);
-            out.push_str(itoa::Buffer::new().format(id.number()));
-            out.push('"');
-        }
+        (Some(id), _) => _ = write!(out, "\"{id}\""),
         (None, FeatureKey::Number(number)) => out.push_str(itoa::Buffer::new().format(*number)),
         (None, FeatureKey::Text(text)) => json::write_string(out, text),
     }
@@ -283,9 +311,12 @@ mod tests {
     fn it_is_written_whole_with_any_id_and_with_or_without_a_geometry() {
         let point = || Some(Geometry::point((1.5, -2.0).into()));
         let written = |feature: Feature| {
-            let mut out = String::new();
-            feature.write_geojson(&mut out);
-            out
+            let (mut whole, mut in_parts) = (Vec::new(), String::new());
+            feature.write_geojson(&mut whole);
+            feature.write_up_to_properties(&mut in_parts, Feature::write_geometry);
+            in_parts.extend([feature.properties().0, "}"]);
+            assert_eq!(whole, in_parts.as_bytes());
+            in_parts
         };
         let new = |key, geometry| Feature::new(key, geometry, |out| out.push_str(r#"{"a":1}"#));
         assert_eq!(
@@ -296,6 +327,11 @@ mod tests {
             written(new(FeatureKey::Number(-7), point())),
             r#"{"type":"Feature","id":-7,"geometry":{"type":"Point","coordinates":[1.5,-2.0]},"properties":{"a":1}}"#
         );
+        let elsewhere = |x| new(FeatureKey::Number(1), Some(Geometry::point((x, 0.5).into())));
+        assert!(written(elsewhere(0.1 + 0.2)).contains("[0.30000000000000004,0.5]"));
+        assert!(written(elsewhere(-0.25)).contains("[-0.25,0.5]"));
+        assert!(written(elsewhere(1e-7)).contains("[1e-7,0.5]"));
+        assert_ne!(elsewhere(1.0).digest(), elsewhere(2.0).digest());
         let long = "é".repeat(200);
         assert!(
             written(new(FeatureKey::Text(long.as_str().into()), None)).contains(&format!(r#":"{long}","#))

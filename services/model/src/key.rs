@@ -13,15 +13,15 @@ pub enum FeatureKey {
 }
 
 impl FeatureKey {
-    /// A number that orders keys as they order themselves, except that different texts can tie.
-    pub fn rank(&self) -> i64 {
-        match self {
-            Self::Number(number) => *number,
-            Self::Text(text) => {
-                let start = std::array::from_fn(|at| text.as_bytes().get(at).copied().unwrap_or(0));
-                i64::from_be_bytes(start) ^ i64::MIN
-            }
-        }
+    /// A number that orders keys as they order themselves, with its lowest `spare` bits 0. Only numbers have one
+    /// whose highest three bits are followed by as many zeros, as OpenStreetMap's and most tables' are.
+    #[inline]
+    pub fn packed(&self, spare: u32) -> Option<u64> {
+        const HIGHEST: u64 = 0b111 << 61;
+        let Self::Number(number) = self else { return None };
+        let unsigned = (number ^ i64::MIN).cast_unsigned();
+        let rest = unsigned & !HIGHEST;
+        (rest >> (61 - spare) == 0).then_some(unsigned & HIGHEST | rest << spare)
     }
 }
 
@@ -30,9 +30,10 @@ mod tests {
     use super::*;
 
     #[test]
-    fn ranks_never_contradict_the_order_of_texts() {
-        let keys =
-            ["", "A", "a", "abcdefgh", "abcdefghi", "b", "é"].map(|text| FeatureKey::Text(text.into()));
-        assert!(keys.is_sorted() && keys.each_ref().map(FeatureKey::rank).is_sorted());
+    fn keys_are_packed_in_their_order_or_not_at_all() {
+        let packed = |number| FeatureKey::Number(number).packed(16);
+        let usual = [i64::MIN, 0, 1, (1 << 45) - 1, 1 << 61, (1 << 62) + 5].map(|key| packed(key).unwrap());
+        assert!(usual.is_sorted_by(|a, b| a >> 16 < b >> 16));
+        assert_eq!([-1, 1 << 45, (1 << 61) - 1].map(packed), [None; 3]);
     }
 }

@@ -13,21 +13,19 @@ const MOST_BYTES: usize = 1024;
 /// The start of a slice or a text.
 #[inline]
 pub fn start_of<T: ?Sized>(value: &T) {
-    lines(std::ptr::from_ref(value).cast(), size_of_val(value).min(MOST_BYTES));
-}
-
-/// A shared value, with the reference counts that come before it.
-#[inline]
-pub fn shared<T>(value: &Arc<T>) {
-    const COUNTS: usize = 2 * size_of::<usize>();
-    lines(Arc::as_ptr(value).cast::<u8>().wrapping_sub(COUNTS), COUNTS + size_of::<T>());
-}
-
-#[inline]
-fn lines(start: *const u8, length: usize) {
+    let start = std::ptr::from_ref(value).cast::<u8>();
     let mut line = start.wrapping_sub(start.addr() % LINE_BYTES);
-    while line < start.wrapping_add(length) {
+    while line < start.wrapping_add(size_of_val(value).min(MOST_BYTES)) {
         branches::prefetch_read_data::<u8, 0>(line);
         line = line.wrapping_add(LINE_BYTES);
     }
+}
+
+/// A shared value of at most a line, with the reference counts that come before it.
+#[inline]
+pub fn shared<T>(value: &Arc<T>) {
+    const COUNTS: usize = 2 * size_of::<usize>();
+    let start = Arc::as_ptr(value).cast::<u8>();
+    branches::prefetch_read_data::<u8, 0>(start.wrapping_sub(COUNTS));
+    branches::prefetch_read_data::<u8, 0>(start.wrapping_add(size_of::<T>() - 1));
 }

@@ -2,27 +2,29 @@
 
 use std::fmt;
 
-use chrono::{DateTime, Datelike, NaiveDate, NaiveTime, SecondsFormat, SubsecRound, Timelike, Utc};
+use chrono::{DateTime, Datelike, NaiveDate, NaiveTime, SecondsFormat, Timelike, Utc};
 
 /// An instant in UTC, to the microsecond.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Timestamp(DateTime<Utc>);
+pub struct Timestamp {
+    unix_micros: i64,
+}
 
 impl Timestamp {
     /// Seconds since 1970, if they fall in the years 0000 to 9999 that RFC 3339 can spell.
     pub fn from_unix(seconds: i64) -> Option<Self> {
         let spellable = (-62_167_219_200..=253_402_300_799).contains(&seconds);
-        DateTime::from_timestamp(seconds, 0).filter(|_| spellable).map(Self)
+        spellable.then(|| Self { unix_micros: seconds * 1_000_000 })
     }
 
     /// Microseconds since 1970.
     pub fn unix_micros(self) -> i64 {
-        self.0.timestamp_micros()
+        self.unix_micros
     }
 
     /// Its day in UTC, as `YYYY-MM-DD`.
     pub fn day(self) -> String {
-        self.0.date_naive().to_string()
+        DateTime::<Utc>::from(self).date_naive().to_string()
     }
 
     /// Reads an RFC 3339 date and time. One without a zone is taken as UTC, as GDAL means it.
@@ -36,31 +38,29 @@ impl Timestamp {
     pub fn parse_day(text: &str) -> Option<(Self, Self)> {
         let day = NaiveDate::parse_from_str(text, "%Y-%m-%d").ok().filter(|_| text.len() == 10)?;
         let last = day.and_hms_micro_opt(23, 59, 59, 999_999)?;
-        Some((Self(day.and_time(NaiveTime::MIN).and_utc()), Self(last.and_utc())))
+        Some((day.and_time(NaiveTime::MIN).and_utc().into(), last.and_utc().into()))
     }
 }
 
 impl From<DateTime<Utc>> for Timestamp {
     fn from(instant: DateTime<Utc>) -> Self {
-        if instant.timestamp_subsec_nanos() == 0 {
-            return Self(instant);
-        }
-        // Going through a number folds a leap second into the next one, as PostgreSQL does.
-        Self(DateTime::from_timestamp_micros(instant.timestamp_micros()).unwrap_or(instant.trunc_subsecs(6)))
+        // This folds a leap second into the next one, as PostgreSQL does.
+        Self { unix_micros: instant.timestamp_micros() }
     }
 }
 
 impl From<Timestamp> for DateTime<Utc> {
     fn from(instant: Timestamp) -> Self {
-        instant.0
+        Self::from_timestamp_micros(instant.unix_micros).unwrap_or(Self::MAX_UTC)
     }
 }
 
 impl fmt::Display for Timestamp {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        let (day, time) = (self.0.naive_utc().date(), self.0.naive_utc().time());
+        let instant = DateTime::<Utc>::from(*self);
+        let (day, time) = (instant.naive_utc().date(), instant.naive_utc().time());
         if time.nanosecond() != 0 || !(0..=9999).contains(&day.year()) {
-            return formatter.write_str(&self.0.to_rfc3339_opts(SecondsFormat::AutoSi, true));
+            return formatter.write_str(&instant.to_rfc3339_opts(SecondsFormat::AutoSi, true));
         }
         // Every imported feature has such a time, and this takes no allocation.
         let (mut text, year) = (*b"0000-00-00T00:00:00Z", day.year().cast_unsigned());

@@ -151,7 +151,7 @@ impl TypeSet {
     /// A mask that overlaps that of every feature in the set.
     pub fn mask(&self) -> TypeMask {
         match self {
-            Self::All => TypeMask(!TypeMask::FLAG),
+            Self::All => TypeMask(u32::MAX),
             Self::Any(types) => TypeMask(types.iter().fold(0, |mask, kind| mask | bit(kind.as_str()))),
         }
     }
@@ -162,23 +162,10 @@ impl TypeSet {
 pub struct TypeMask(u32);
 
 impl TypeMask {
-    const FLAG: u32 = 1 << 31;
-
     /// The mask of a feature with the named types.
     pub fn of(names: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
         // Bit 0 is in every feature's mask, so that one without types still matches `TypeSet::All`.
         Self(names.into_iter().fold(1, |mask, name| mask | bit(name.as_ref()) | bit(key_of(name.as_ref()))))
-    }
-
-    /// With a bit for the holder's own use, which would otherwise cost it a word. No type has that bit.
-    #[must_use]
-    pub fn flagged(self, flag: bool) -> Self {
-        Self(if flag { self.0 | Self::FLAG } else { self.0 & !Self::FLAG })
-    }
-
-    /// That bit.
-    pub fn is_flagged(self) -> bool {
-        self.0 & Self::FLAG != 0
     }
 
     /// False if the feature is surely not in the set.

@@ -1,7 +1,6 @@
 //! A store in memory, for serving extracts without a database. Its data never changes.
 
 use std::collections::BTreeMap;
-use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use async_trait::async_trait;
@@ -63,14 +62,12 @@ impl EmbeddedStore {
                 continue;
             };
             for bbox in boxes {
-                // Quicker than the tree's iterator.
-                _ = index.locate_in_envelope_intersecting_int(envelope(bbox), |entry| {
+                for entry in index.locate_in_envelope_intersecting(envelope(bbox)) {
                     let is_inside = envelope(bbox).contains_envelope(&entry.envelope());
                     if has_type(&entry.data) && (is_inside || features[entry.data].intersects(bbox)) {
                         positions.push(entry.data);
                     }
-                    ControlFlow::<()>::Continue(())
-                });
+                }
             }
         }
         positions.sort_unstable();

@@ -147,3 +147,31 @@ fn null_invalid_and_mixed_geometries_of_a_table_have_one_answer() {
     ];
     check(&both_ways(&database, &["--table", "plots"]), "plots", &cases);
 }
+
+#[test]
+fn a_tag_is_found_by_its_key_however_that_is_spelt_and_never_in_a_value() {
+    // In OPL, %22% is a quote, %2c% a comma and %a% a line break.
+    let extract = Extract::new(
+        "awkward",
+        r"n1 v1 Ta%22%b=1,c\=2,d%a%=3,é=4 x1 y1
+        n2 v1 Tnote=%22%name%22%:%22%1%22%%2c%%22%types%22%:[%22%shop.gas%22%],x%22%name=1 x1 y1
+        n3 v1 Tname=%2c%%22%tags%22%:{%22%é%22%:%22%4%22%}%2c%%22%types%22%:[,shop=gas x1 y1",
+    );
+    let database = Database::with(&extract);
+    assert_eq!(database.sql("SELECT id FROM quadrat.points WHERE name IS NOT NULL"), "n3");
+    for server in both_ways(&database, &[]) {
+        for (name, value, expected) in [
+            ("tags.a\"b", "1", "n1"),
+            ("tags.c\\", "2", "n1"),
+            ("tags.d\n", "3", "n1"),
+            ("tags.é", "4", "n1"),
+            ("tags.x\"name", "1", "n2"),
+            ("tags.name", "1", ""),
+            ("name", "1", ""),
+            ("type", "shop.gas", "n3"),
+        ] {
+            let path = format!("/collections/points/items?bbox=1,1,1.001,1.001&{}={value}", escaped(name));
+            assert_eq!(ids(&server.features(&path)).join(" "), expected, "{name}");
+        }
+    }
+}

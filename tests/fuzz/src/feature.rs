@@ -26,10 +26,10 @@ pub(crate) fn wkb() -> Target {
 }
 
 pub(crate) fn check_text(feature: &Feature) {
-    let mut text = String::new();
+    let mut text = Vec::new();
     feature.write_geojson(&mut text);
-    if let Err(error) = serde_json::from_str::<Value>(&text) {
-        panic!("{error} in {text}");
+    if let Err(error) = serde_json::from_slice::<Value>(&text) {
+        panic!("{error} in {}", String::from_utf8_lossy(&text));
     }
 }
 

@@ -45,7 +45,7 @@ impl Bench {
         Self { collections: postgis.collections(), crs: data::crs() }
     }
 
-    /// The filter's selection and the ids of its matches. The first byte picks the collection and the CRS.
+    /// The filter's selection and the keys of its matches. The first byte picks the collection and the CRS.
     fn select(&self, input: &[u8], parse: Parse) -> Option<(Selection, Vec<&FeatureKey>)> {
         let (&choice, text) = input.split_first()?;
         let (collection, features) = &self.collections[usize::from(choice % 4)];

@@ -2,6 +2,7 @@
 
 use std::io::Read;
 
+use libdeflater::DecompressionError;
 use prost::Message;
 use prost::bytes::Bytes;
 
@@ -11,6 +12,8 @@ use crate::Fault;
 
 /// The format's limit on a blob, packed or not. It keeps a damaged size from exhausting memory.
 const MAX_BYTES: usize = 32 << 20;
+
+const WRONG_SIZE: &str = "it does not unpack to its stated size";
 
 pub(super) fn checked_size(size: i32) -> Option<usize> {
     usize::try_from(size).ok().filter(|size| *size <= MAX_BYTES)
@@ -22,7 +25,7 @@ pub(super) fn unpack(bytes: Bytes, frame: Frame) -> Result<Bytes, Fault> {
     let size = size.transpose()?;
     let unpacked = match blob {
         Blob { raw: Some(raw), .. } => return Ok(raw),
-        Blob { zlib: Some(data), .. } => drain(flate2::bufread::ZlibDecoder::new(&data[..]), size),
+        Blob { zlib: Some(data), .. } => inflate(&data, size),
         Blob { lz4: Some(data), .. } => {
             lz4_flex::block::decompress(&data, size.unwrap_or(MAX_BYTES)).map_err(|error| error.to_string())
         }
@@ -33,13 +36,24 @@ pub(super) fn unpack(bytes: Bytes, frame: Frame) -> Result<Bytes, Fault> {
     };
     match unpacked.map_err(|cause| frame.damaged(cause))? {
         bytes if size.map_or(bytes.len() <= MAX_BYTES, |size| size == bytes.len()) => Ok(bytes.into()),
-        _ => Err(frame.damaged("it does not unpack to its stated size")),
+        _ => Err(frame.damaged(WRONG_SIZE)),
     }
+}
+
+fn inflate(data: &[u8], size: Option<usize>) -> Result<Vec<u8>, String> {
+    let mut bytes = vec![0; size.unwrap_or(MAX_BYTES)];
+    let length = libdeflater::Decompressor::new().zlib_decompress(data, &mut bytes);
+    bytes.truncate(length.map_err(|error| match error {
+        DecompressionError::BadData => "its compressed data is corrupt",
+        DecompressionError::InsufficientSpace => WRONG_SIZE,
+    })?);
+    Ok(bytes)
 }
 
 fn unzstd(data: &[u8], size: Option<usize>) -> Result<Vec<u8>, String> {
     let mut stream = ruzstd::decoding::StreamingDecoder::new(data).map_err(|error| error.to_string())?;
-    let bytes = drain(&mut stream, size)?;
+    let mut bytes = Vec::with_capacity(size.unwrap_or(0));
+    (&mut stream).take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes).map_err(|error| error.to_string())?;
     // The decoder works out the checksum, but leaves the comparison to its caller.
     match stream.decoder.get_checksum_from_data() {
         stated @ Some(_) if stated != stream.decoder.get_calculated_checksum() => {
@@ -47,10 +61,4 @@ fn unzstd(data: &[u8], size: Option<usize>) -> Result<Vec<u8>, String> {
         }
         _ => Ok(bytes),
     }
-}
-
-fn drain(decoder: impl Read, size: Option<usize>) -> Result<Vec<u8>, String> {
-    let mut bytes = Vec::with_capacity(size.unwrap_or(0));
-    decoder.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes).map_err(|error| error.to_string())?;
-    Ok(bytes)
 }

@@ -24,14 +24,26 @@ pub(super) fn decode(bytes: Bytes, detail: Detail) -> Result<Block, Damage> {
         if let Some(dense) = &group.dense {
             context.dense_nodes(dense, &mut block.nodes)?;
         }
-        for way in &group.ways {
-            block.ways.push(context.way(way)?);
+        block.ways.reserve(group.ways.len());
+        let (mut way, mut outline) = Default::default();
+        for bytes in &group.ways {
+            block.ways.push(match detail {
+                Detail::Full => context.way(decode_over(&mut way, bytes)?)?,
+                Detail::Outline => context.way_outline(decode_over(&mut outline, bytes)?),
+            });
         }
         for relation in &group.relations {
             block.relations.push(context.relation(relation)?);
         }
     }
     Ok(block)
+}
+
+/// Keeps the memory of the message's lists.
+fn decode_over<'m, M: Message>(message: &'m mut M, bytes: &[u8]) -> Result<&'m M, Damage> {
+    message.clear();
+    message.merge(bytes).map_err(|error| error.to_string())?;
+    Ok(message)
 }
 
 /// What a block's elements share.
@@ -79,18 +91,19 @@ impl Context<'_> {
         Ok(())
     }
 
+    fn way_outline(&self, way: &messages::WayOutline) -> Element<Way> {
+        Element { has_tags: !way.keys.is_empty(), ..self.element(way.id, &way.info, Way::default()) }
+    }
+
     fn way(&self, way: &messages::Way) -> Result<Element<Way>, Damage> {
-        let mut element = self.element(way.id, &way.info, Way::default());
-        element.has_tags = !way.keys.is_empty();
-        if self.detail == Detail::Full {
-            let located = way.lon_deltas.len();
-            if located != way.lat_deltas.len() || located != 0 && located != way.node_deltas.len() {
-                return Err("a way's nodes and their positions differ in number".into());
-            }
-            element.body.nodes = sums(&way.node_deltas).collect();
-            element.body.locations = self.locations(&way.lon_deltas, &way.lat_deltas).collect();
-            self.add_tags(&mut element, &way.keys, &way.values)?;
+        let located = way.lon_deltas.len();
+        if located != way.lat_deltas.len() || located != 0 && located != way.node_deltas.len() {
+            return Err("a way's nodes and their positions differ in number".into());
         }
+        let nodes = sums(&way.node_deltas).collect();
+        let locations = self.locations(&way.lon_deltas, &way.lat_deltas).collect();
+        let mut element = self.element(way.id, &way.info, Way { nodes, locations });
+        self.add_tags(&mut element, &way.keys, &way.values)?;
         Ok(element)
     }
 

@@ -71,8 +71,9 @@ pub(super) struct PrimitiveGroup {
     pub(super) nodes: Vec<Node>,
     #[prost(message, optional, tag = 2)]
     pub(super) dense: Option<DenseNodes>,
-    #[prost(message, repeated, tag = 3)]
-    pub(super) ways: Vec<Way>,
+    /// Each a [`Way`]. They are decoded one at a time, and only as far as needed.
+    #[prost(bytes = "bytes", repeated, tag = 3)]
+    pub(super) ways: Vec<Bytes>,
     #[prost(message, repeated, tag = 4)]
     pub(super) relations: Vec<Relation>,
 }
@@ -144,6 +145,17 @@ pub(super) struct Way {
     pub(super) lat_deltas: Vec<i64>,
     #[prost(sint64, repeated, tag = 10)]
     pub(super) lon_deltas: Vec<i64>,
+}
+
+/// The fields of a [`Way`] that say which copy of it counts.
+#[derive(Message)]
+pub(super) struct WayOutline {
+    #[prost(int64, tag = 1)]
+    pub(super) id: i64,
+    #[prost(uint32, repeated, tag = 2)]
+    pub(super) keys: Vec<u32>,
+    #[prost(message, required, tag = 4)]
+    pub(super) info: Info,
 }
 
 #[derive(Message)]

@@ -54,7 +54,7 @@ fn town() -> PrimitiveBlock {
         groups: vec![PrimitiveGroup {
             nodes: vec![],
             dense: Some(dense),
-            ways: vec![way],
+            ways: vec![way.encode_to_vec().into()],
             relations: vec![relation],
         }],
         granularity: Some(1_000_000),

@@ -1,16 +1,6 @@
--- Sums up what the regions $1 serve, and notes the extent of the new ones among them, $2.
+-- Makes the tallies of the regions $1 from their groups, and notes the extent of the new ones among them, $2.
 WITH stale AS (
     DELETE FROM quadrat.tallies WHERE region = ANY ($1)
-), groups AS (
-    -- Whether an object is a POI follows from its types, so one scan serves both of its layers.
-    SELECT
-        region, dimension, types, type_keys,
-        count(*) AS objects, ST_Extent(extent) AS objects_box,
-        count(poi) AS pois, ST_Extent(poi) AS pois_box,
-        min(updated) AS first_updated, max(updated) AS last_updated
-    FROM (SELECT * FROM quadrat.objects UNION ALL SELECT * FROM quadrat.incoming) AS stored
-    WHERE region = ANY ($1) AND NOT superseded
-    GROUP BY region, dimension, types, type_keys
 ), fresh AS (
     INSERT INTO quadrat.tallies
         (region, layer, types, type_keys, count, west, south, east, north, first_updated, last_updated)
@@ -18,7 +8,7 @@ WITH stale AS (
         region, layer, types, type_keys, sum(count),
         min(ST_XMin(box)), min(ST_YMin(box)), max(ST_XMax(box)), max(ST_YMax(box)),
         min(first_updated), max(last_updated)
-    FROM groups, LATERAL (
+    FROM quadrat.groups, LATERAL (
         VALUES ((ARRAY['points', 'lines', 'areas'])[dimension + 1], objects, objects_box), ('pois', pois, pois_box)
     ) AS layers (layer, count, box)
     WHERE count > 0

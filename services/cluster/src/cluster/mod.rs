@@ -10,8 +10,7 @@ use foldhash::HashMap;
 use parking_lot::Mutex;
 pub use plan::Plan;
 use quadrat_cache::{Cache, CacheStatus};
-use quadrat_model::grid::{self, Cell};
-use quadrat_model::{Order, Page, Query, Version};
+use quadrat_model::{Order, Page, Query, Region, Selection, Version, grid};
 use quadrat_store::StoreError;
 
 use crate::copies::Copies;
@@ -60,10 +59,13 @@ impl Cluster {
 
     /// The plan of a query that needs only one. A search for the nearest makes one for each round.
     pub fn plan_ahead(&self, query: &Query) -> Option<Plan> {
-        (matches!(query.order, Order::By(_)) && !self.state.lock().protocol.is_alone()).then(|| {
-            let cells = grid::cover(&query.selection.region);
-            self.plan(&query.selection, cells.len(), cells, 0)
-        })
+        (matches!(query.order, Order::By(_)) && !self.state.lock().protocol.is_alone())
+            .then(|| self.plan_region(&query.selection, &query.selection.region, 0))
+    }
+
+    fn plan_region(&self, selection: &Selection, region: &Region, hops: u8) -> Plan {
+        let cells = grid::cover(region);
+        self.plan(selection, cells.len(), cells, hops)
     }
 
     /// Answers a query exactly as the store would, by any plan that was made ahead: planning counts as demand,
@@ -74,8 +76,8 @@ impl Cluster {
         query: &Query,
         question: &(dyn Fn() -> String + Sync),
     ) -> Result<(Page, CacheStatus), StoreError> {
-        let gather = |cells: Vec<Cell>| {
-            let plan = plan.take().unwrap_or_else(|| self.plan(&query.selection, cells.len(), cells, 0));
+        let gather = |region: &Region| {
+            let plan = plan.take().unwrap_or_else(|| self.plan_region(&query.selection, region, 0));
             self.gather(query, question, plan)
         };
         self.cache.page_from(query, gather).await
@@ -89,8 +91,7 @@ impl Cluster {
         question: &(dyn Fn() -> String + Sync),
     ) -> Option<(Page, CacheStatus)> {
         let Order::By(keys) = &query.order else { return None };
-        let cells = grid::cover(&query.selection.region);
-        let plan = self.plan(&query.selection, cells.len(), cells, 1);
+        let plan = self.plan_region(&query.selection, &query.selection.region, 1);
         let gathered = self.gather(query, question, plan).await.ok()?.filter(|it| it.version() == version)?;
         let status = gathered.status();
         Some((gathered.answer(query, keys), status))

@@ -1,7 +1,7 @@
 //! What every match of a condition has: boxes and types, which choose the parcels to look in, and tags.
 
 use super::{Comparison, Condition, List, Scalar, SetRelation};
-use crate::osm::{TYPE_KEYS, TagMask, Tags};
+use crate::osm::{TagMask, Tags};
 use crate::{BBox, Property, Type, TypeSet, Value};
 
 /// More boxes than this are replaced by one round them all.
@@ -76,7 +76,7 @@ pub(super) fn types(condition: &Condition) -> TypeSet {
 fn of_value(property: &Property, value: &Value) -> TypeSet {
     match (property, value) {
         (Property::Field { name, .. }, Value::Text(category)) if &**name == "category" => named(category),
-        (Property::Tag(key), Value::Text(value)) if TYPE_KEYS.contains(&&**key) => {
+        (Property::Tag(key), Value::Text(value)) => {
             Tags::new(vec![(&**key, &**value)]).types().first().map_or(TypeSet::All, |name| named(name))
         }
         _ => TypeSet::All,
@@ -123,7 +123,7 @@ fn tags_to_decide(condition: &Condition) -> TagMask {
 /// Without them a value is null.
 fn tags_of(scalar: &Scalar) -> TagMask {
     match scalar {
-        Scalar::Property(Property::Tag(key)) | Scalar::TagNumber(Property::Tag(key)) => TagMask::of([&**key]),
+        Scalar::Property(Property::Tag(key)) | Scalar::TagNumber(Property::Tag(key)) => TagMask::of(key),
         Scalar::Double(inner) | Scalar::Folded(_, inner) => tags_of(inner),
         Scalar::Arithmetic(_, operands) => tags_of(&operands[0]).and(tags_of(&operands[1])),
         _ => TagMask::NONE,

@@ -3,9 +3,9 @@
 use geo::Coord;
 use serde::{Deserialize, Serialize};
 
-use super::Geometry;
 use super::wkb::{COLLECTION, LINE, POINT, POLYGON, Path, Reader};
-use crate::json::{write_list, write_number};
+use super::{Geometry, Stored};
+use crate::json::{Decimal, write_list, write_number};
 
 /// By WKB's number of the kind, and first for no geometry.
 const OPENINGS: [&str; 8] = [
@@ -24,8 +24,6 @@ const OPENINGS: [&str; 8] = [
 pub(crate) struct Opening(u8);
 
 impl Opening {
-    pub(crate) const POINT: Self = Self(POINT as u8);
-
     pub(crate) fn of(geometry: Option<&Geometry>) -> Self {
         Self(geometry.map_or(0, |geometry| geometry.kind() as u8))
     }
@@ -37,6 +35,22 @@ impl Opening {
     #[inline]
     pub(crate) fn text(self) -> &'static str {
         OPENINGS[usize::from(self.0)]
+    }
+
+    /// Appends it by way of a fixed length, which is copied without a call.
+    #[inline]
+    pub(crate) fn write(self, out: &mut Vec<u8>) {
+        static PADDED: [[u8; 48]; OPENINGS.len()] = {
+            let (mut all, mut kind) = ([[0; 48]; OPENINGS.len()], 0);
+            while kind < all.len() {
+                all[kind].split_at_mut(OPENINGS[kind].len()).0.copy_from_slice(OPENINGS[kind].as_bytes());
+                kind += 1;
+            }
+            all
+        };
+        let end = out.len() + self.text().len();
+        out.extend_from_slice(&PADDED[usize::from(self.0)]);
+        out.truncate(end);
     }
 }
 
@@ -52,6 +66,24 @@ impl Geometry {
         let written = reader.kind().and_then(|kind| write_coordinates(kind, &mut reader, out));
         written.expect("the WKB was checked when the geometry was made");
         out.push('}');
+    }
+
+    /// The same, and quicker for a point.
+    #[inline]
+    pub(crate) fn write_bytes_after_opening(&self, out: &mut Vec<u8>) {
+        if let Stored::BarePoint(bytes) = self.0
+            && let both = i64::from_le_bytes(bytes)
+            && let (Some(x), Some(y)) = (Decimal::of((both as i32).into()), Decimal::of(both >> 32))
+        {
+            out.push(b'[');
+            x.write(out);
+            out.push(b',');
+            y.write(out);
+            return out.extend_from_slice(b"]}");
+        }
+        let mut text = String::new();
+        self.write_after_opening(&mut text);
+        out.extend_from_slice(text.as_bytes());
     }
 }
 

@@ -71,7 +71,8 @@ impl OsmId {
 
 impl fmt::Display for OsmId {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        write!(formatter, "{}{}", &self.osm_type.name()[..1], self.number)
+        formatter.write_str(&self.osm_type.name()[..1])?;
+        formatter.write_str(itoa::Buffer::new().format(self.number))
     }
 }
 

@@ -6,7 +6,7 @@ use geo::{Coord, InteriorPoint, LineString, MultiPolygon};
 
 use super::tags::is_poi_type;
 use super::{OsmId, TagMask, Tags, TypeRule};
-use crate::json;
+use crate::json::{self, Json};
 use crate::{BBox, Feature, Geometry, Layer, Timestamp};
 
 /// The three geometries that an object can have, one for each of `points`, `lines` and `areas`.
@@ -58,13 +58,15 @@ impl OsmObject {
     /// The features that it is served as, each with its layer, and with the types of the rules that it meets.
     pub fn features(&self, rules: &[TypeRule]) -> impl Iterator<Item = (Layer, Feature)> {
         let poi = self.poi.map(|at| (Layer::Pois, Geometry::point(at)));
-        std::iter::once((self.layer, self.extent.clone())).chain(poi).map(|(layer, geometry)| {
-            let stored = feature(self.id, self.updated, &self.types, &self.tags, geometry.clone());
+        let mut tags = String::new();
+        self.tags.write_json(&mut tags);
+        std::iter::once((self.layer, self.extent.clone())).chain(poi).map(move |(layer, geometry)| {
+            let stored = feature(self.id, self.updated, &self.types, Json(&tags), geometry.clone());
             let ruled =
                 rules.iter().filter(|rule| rule.filter.matches(&stored)).map(|rule| rule.name.as_str());
             match self.types.iter().map(String::as_str).chain(ruled).collect::<Vec<&str>>() {
                 types if types.len() == self.types.len() => (layer, stored),
-                types => (layer, feature(self.id, self.updated, &types, &self.tags, geometry)),
+                types => (layer, feature(self.id, self.updated, &types, Json(&tags), geometry)),
             }
         })
     }
@@ -80,25 +82,33 @@ fn point_on(geometry: &geo::Geometry, extent: &Geometry) -> Option<Coord> {
 }
 
 /// Serialises an object. Every store uses this, so their answers are the same byte for byte.
+/// `tags` is what [`Tags::write_json`] wrote.
 pub fn feature(
     id: OsmId,
     updated: Option<Timestamp>,
     types: &[impl AsRef<str>],
-    tags: &Tags<impl AsRef<str>>,
+    tags: Json,
     geometry: Geometry,
 ) -> Feature {
     let mut digits = itoa::Buffer::new();
     let (osm_type, number) = (id.osm_type().name(), digits.format(id.number()));
-    Feature::osm(id, geometry, TagMask::of(tags.iter().map(|(key, _)| key)), |out| {
+    let (mut mask, mut name, mut texts) = (TagMask::NONE, "null", tags.strings());
+    while let (Some(key), Some(value)) = (texts.next(), texts.next()) {
+        mask = key.as_str().map_or(mask, |key| mask.and(TagMask::of(&key)));
+        if key.0 == r#""name""# {
+            name = value.0;
+        }
+    }
+    Feature::osm(id, geometry, mask, |out| {
         out.push_str(r#"{"name":"#);
-        json::write_optional_string(out, tags.get("name"));
+        out.push_str(name);
         out.push_str(r#","category":"#);
         json::write_optional_string(out, types.first().map(AsRef::as_ref));
         out.push_str(r#","types":"#);
         json::write_list(out, types.iter().map(AsRef::as_ref), json::write_string);
-        out.push_str(r#","osm_type":"#);
-        json::write_string(out, osm_type);
-        out.push_str(r#","osm_id":"#);
+        out.push_str(r#","osm_type":""#);
+        out.push_str(osm_type);
+        out.push_str(r#"","osm_id":"#);
         out.push_str(number);
         out.push_str(r#","updated":"#);
         match updated {
@@ -106,7 +116,7 @@ pub fn feature(
             None => out.push_str("null"),
         }
         out.push_str(r#","tags":"#);
-        tags.write_json(out);
+        out.push_str(tags.0);
         out.push('}');
     })
 }
@@ -129,10 +139,10 @@ mod tests {
         let [(Layer::Lines, feature)] = &fence.features(&[]).collect::<Vec<_>>()[..] else {
             panic!("not one line")
         };
-        let mut text = String::new();
+        let mut text = Vec::new();
         feature.write_geojson(&mut text);
         assert_eq!(
-            serde_json::from_str::<serde_json::Value>(&text).unwrap(),
+            serde_json::from_slice::<serde_json::Value>(&text).unwrap(),
             json!({
                 "type": "Feature", "id": "w7",
                 "geometry": {"type": "LineString", "coordinates": [[0.5, 0.5], [1.5, 1.5]]},

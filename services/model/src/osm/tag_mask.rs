@@ -11,9 +11,9 @@ impl TagMask {
     /// No keys.
     pub const NONE: Self = Self(0);
 
-    pub(crate) fn of<'a>(keys: impl IntoIterator<Item = &'a str>) -> Self {
-        let bits = |hash: u64| 1 << (hash % 32) | 1 << (hash / 32 % 32);
-        Self(keys.into_iter().fold(0, |mask, key| mask | bits(xxh3_64(key.as_bytes()))))
+    pub(crate) fn of(key: &str) -> Self {
+        let hash = xxh3_64(key.as_bytes());
+        Self(1 << (hash % 32) | 1 << (hash / 32 % 32))
     }
 
     /// False if one of the `needed` keys is surely not among these.

@@ -7,10 +7,12 @@ use std::collections::BinaryHeap;
 use std::sync::Arc;
 
 use crate::distance::HALF_ROUND_THE_EARTH;
-use crate::{BBox, Distance, Feature, FeatureKey, Origin, Page, Query, Region, TypeSet, prefetch};
+use crate::{BBox, Distance, Feature, FeatureKey, Origin, Page, Query, Region, Type, TypeSet, prefetch};
 
 /// The first circle, in metres. It still fits the finest parcels.
 const FIRST_RADIUS: f64 = 400.0;
+/// For cafés or the like, a few of the next larger parcels are quicker to look through than many of the finest.
+const FIRST_SPARSE_RADIUS: f64 = 700.0;
 const GROWTH: f64 = 4.0;
 
 /// Where distances are measured from, and how far to look.
@@ -40,6 +42,7 @@ impl<'a> Search<'a> {
             // One round is all there is if the selection has a region, or if every match must be counted.
             _ if query.selection.region != Region::Everywhere || query.limit == 0 => f64::INFINITY,
             Some(cursor) => cursor.distance().metres().max(0.0) + FIRST_RADIUS,
+            None if is_sparse(&query.selection.types) => FIRST_SPARSE_RADIUS,
             None => FIRST_RADIUS,
         };
         Self::round(query, near, radius)
@@ -99,13 +102,13 @@ impl<'a> Search<'a> {
         candidates: impl Iterator<Item = (BBox, &'f Arc<Feature>)>,
     ) {
         let (origin, selection) = (&self.near.origin, &self.query.selection);
-        let mut by_bound: Vec<(f64, &Arc<Feature>)> = Vec::with_capacity(64);
+        let mut by_bound: Vec<(f64, &Arc<Feature>)> = Vec::with_capacity(256);
         candidates.for_each(|(bounds, feature)| by_bound.push((origin.least_distance_to(&bounds), feature)));
         let in_order = |a: &(f64, &Arc<Feature>), b: &(f64, &Arc<Feature>)| {
             a.0.total_cmp(&b.0).then_with(|| a.1.key().cmp(b.1.key()))
         };
         // Sorted in ever larger batches, since the first is usually enough.
-        let (mut rest, mut batch) = (&mut by_bound[..], self.query.reach().saturating_add(8));
+        let (mut rest, mut batch) = (&mut by_bound[..], self.query.reach().saturating_add(4));
         let mut previous: Option<&FeatureKey> = None;
         while !rest.is_empty() {
             if batch < rest.len() {
@@ -160,6 +163,10 @@ impl<'a> Search<'a> {
     fn is_full(&self) -> bool {
         self.leaders.len() == self.query.reach()
     }
+}
+
+fn is_sparse(types: &TypeSet) -> bool {
+    matches!(types, TypeSet::Any(types) if !types.iter().any(Type::is_bare_key))
 }
 
 fn farthest(near: &Near) -> f64 {

@@ -8,16 +8,16 @@ use axum::body::{Body, Bytes};
 const CAPACITIES: [usize; 7] = [4 << 10, 8 << 10, 16 << 10, 32 << 10, 64 << 10, 128 << 10, 256 << 10];
 
 thread_local! {
-    static SPARE: RefCell<[String; CAPACITIES.len()]> = RefCell::default();
+    static SPARE: RefCell<[Vec<u8>; CAPACITIES.len()]> = RefCell::default();
 }
 
 /// A response's text, whose memory is kept once it has been sent.
-pub(super) struct Buffer(pub(super) String);
+pub(super) struct Buffer(pub(super) Vec<u8>);
 
 impl Buffer {
     pub(super) fn with_capacity(bytes: usize) -> Self {
         let Some(index) = CAPACITIES.iter().position(|capacity| *capacity >= bytes) else {
-            return Self(String::with_capacity(bytes));
+            return Self(Vec::with_capacity(bytes));
         };
         let mut text = SPARE.with_borrow_mut(|spare| std::mem::take(&mut spare[index]));
         text.clear();
@@ -36,7 +36,7 @@ impl Drop for Buffer {
 
 impl AsRef<[u8]> for Buffer {
     fn as_ref(&self) -> &[u8] {
-        self.0.as_bytes()
+        &self.0
     }
 }
 

@@ -69,16 +69,11 @@ pub(super) fn of_features(response: Response, status: CacheStatus, crs: &Crs) ->
 }
 
 pub(super) fn with_cache_status(mut response: Response, status: CacheStatus) -> Response {
-    // Checked when compiled.
-    let status = match status {
-        CacheStatus::Hit => const { HeaderValue::from_static(cache_status(CacheStatus::Hit)) },
-        other => HeaderValue::from_static(cache_status(other)),
-    };
-    response.headers_mut().insert(CACHE_STATUS, status);
+    response.headers_mut().insert(CACHE_STATUS, HeaderValue::from_static(cache_status(status)));
     response
 }
 
-pub(super) const fn cache_status(status: CacheStatus) -> &'static str {
+pub(super) fn cache_status(status: CacheStatus) -> &'static str {
     match status {
         CacheStatus::Hit => "quadrat; hit",
         CacheStatus::Partial => "quadrat; fwd=partial",

@@ -2,7 +2,7 @@
 
 use chrono::{DateTime, Utc};
 use quadrat_model::osm::TYPE_KEYS;
-use quadrat_model::{BBox, FeatureKey, Geometry, Kind, Property, Type, TypeSet, Value};
+use quadrat_model::{BBox, FeatureKey, Geometry, Kind, Property, Type, TypeSet, Value, json};
 use sqlx::postgres::PgArguments;
 use sqlx::{Arguments, AssertSqlSafe, Encode, Postgres};
 
@@ -50,7 +50,13 @@ impl Bound {
         let column = match property {
             Property::Id(_) => "id".into(),
             Property::Field { index, .. } => format!("p{index}"),
-            Property::Tag(key) => format!("(tags ->> {})", self.value(&**key)),
+            Property::Tag(key) => {
+                // Searching the text is quicker than parsing it, and most objects lack most keys.
+                let mut spelling = String::new();
+                json::write_string(&mut spelling, key);
+                let (spelling, key) = (self.value(spelling), self.value(&**key));
+                format!("(CASE WHEN strpos(tags::text, {spelling}) > 0 THEN tags ->> {key} END)")
+            }
         };
         if property.kind() == Kind::Text { format!("({column} COLLATE \"C\")") } else { column }
     }

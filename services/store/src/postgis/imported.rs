@@ -1,13 +1,9 @@
 //! The imported layers as relations, and their rows as features.
 
-use std::borrow::Cow;
-use std::fmt;
-
 use chrono::{DateTime, Utc};
-use quadrat_model::osm::{self, OsmId, Tags, TypeRule};
+use quadrat_model::json::Json;
+use quadrat_model::osm::{self, OsmId, TypeRule};
 use quadrat_model::{Feature, Geometry, Timestamp};
-use serde::de::{MapAccess, Visitor};
-use serde::{Deserialize, Deserializer};
 use sqlx::Row;
 use sqlx::postgres::PgRow;
 
@@ -15,7 +11,7 @@ use super::bound::Bound;
 use super::relation::damaged;
 
 pub(super) const COLUMNS: &str = "key, updated, types, tags, extent";
-pub(super) const SELECT_LIST: &str = "key, updated, types, tags::text, ST_AsBinary(extent, 'NDR')";
+pub(super) const SELECT_LIST: &str = "key, updated, types, tags, ST_AsBinary(extent, 'NDR')";
 
 pub(super) fn source(layer: &str, rules: &[TypeRule], bound: &mut Bound) -> String {
     // The fields are in the order of `Schema::osm`.
@@ -26,8 +22,11 @@ pub(super) fn source(layer: &str, rules: &[TypeRule], bound: &mut Bound) -> Stri
             FROM {from}) AS layer"
         )
     };
-    let view =
-        format!("(SELECT *, types AS stored_types, type_keys AS stored_keys FROM quadrat.{layer}) AS stored");
+    let view = format!(
+        "(SELECT key, id, extent, stored_tags AS tags, updated, name, osm_type, osm_id,
+            types AS stored_types, type_keys AS stored_keys
+        FROM quadrat.{layer}) AS stored"
+    );
     let stored = with_types("stored_types", &view);
     if rules.is_empty() {
         return stored;
@@ -39,29 +38,6 @@ pub(super) fn source(layer: &str, rules: &[TypeRule], bound: &mut Bound) -> Stri
         &format!("(stored_types || array_remove(ARRAY[{}], NULL))", names.collect::<Vec<_>>().join(", ")),
         &stored,
     )
-}
-
-/// Borrows from the row unless it has escapes.
-#[derive(Deserialize)]
-struct Text<'a>(#[serde(borrow)] Cow<'a, str>);
-
-/// Reads an object's members in the order that they come.
-struct Pairs;
-
-impl<'a> Visitor<'a> for Pairs {
-    type Value = Vec<(Cow<'a, str>, Cow<'a, str>)>;
-
-    fn expecting(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        formatter.write_str("an object of texts")
-    }
-
-    fn visit_map<M: MapAccess<'a>>(self, mut members: M) -> Result<Self::Value, M::Error> {
-        let mut pairs = Vec::with_capacity(16);
-        while let Some((Text(key), Text(value))) = members.next_entry()? {
-            pairs.push((key, value));
-        }
-        Ok(pairs)
-    }
 }
 
 /// A `text[]` in PostgreSQL's binary form. The driver would copy each element.
@@ -84,8 +60,7 @@ pub(super) fn feature(row: &PgRow) -> sqlx::Result<Option<Feature>> {
     let updated = row.try_get_unchecked::<Option<DateTime<Utc>>, _>(1)?.map(Timestamp::from);
     let types =
         texts(row.try_get_unchecked(2)?).ok_or_else(|| damaged(key, "its types are no list of texts"))?;
-    let pairs = serde_json::Deserializer::from_str(row.try_get_unchecked(3)?).deserialize_map(Pairs);
-    let tags = Tags::new(pairs.map_err(|error| damaged(key, error))?);
+    let tags = Json(row.try_get_unchecked(3)?);
     let geometry = Geometry::from_wkb(row.try_get_unchecked(4)?).map_err(|error| damaged(key, error))?;
-    Ok(Some(osm::feature(id, updated, &types, &tags, geometry)))
+    Ok(Some(osm::feature(id, updated, &types, tags, geometry)))
 }

@@ -26,14 +26,19 @@ pub(super) async fn load(
     load: &Load,
 ) -> Result<Loaded, Stop> {
     let mut rows = statement::load(relation, load).fetch(&mut *connection);
-    let (mut version, mut features) = (Version::default(), Vec::new());
+    let (mut version, mut features) = (Version::default(), Vec::with_capacity(64));
     while let Some(row) = rows.try_next().await? {
-        version = Version(row.try_get_unchecked(row.len() - 2)?);
+        let mut are_too_many = false;
+        // Every row says the same.
+        if features.is_empty() {
+            version = Version(row.try_get_unchecked(row.len() - 2)?);
+            are_too_many = row.try_get_unchecked(row.len() - 1)?;
+        }
         if let Some(feature) = relation.feature(&row)? {
             intake.count(&feature).await?;
             features.push(feature);
         }
-        if row.try_get_unchecked(row.len() - 1)? || intake.bytes > load.most_bytes {
+        if are_too_many || features.len() > load.most_features || intake.bytes > load.most_bytes {
             drop(features);
             intake.release();
             // A statement whose rows are left unread keeps its locks while the connection is idle.

@@ -2,7 +2,7 @@
 //!
 //! Every relation has the columns `key`, `id`, `extent` (two-dimensional, in SRID 4326), and `p0`, `p1`
 //! and so on for the fields of its schema. They hold exactly the values that features are served with:
-//! `boolean`, `bigint`, `float8`, `text`, `date`, `timestamptz`, `text[]` or `jsonb`.
+//! `boolean`, `bigint`, `float8`, `text`, `date`, `timestamptz`, `text[]`, `json` or `jsonb`.
 //! An imported layer also has `tags`, `types`, and the indexed `stored_types` and `stored_keys`.
 
 use std::sync::Arc;

@@ -11,7 +11,8 @@ use crate::Load;
 /// The more boxes cover a circle, the less of what lies outside it is read.
 const CIRCLE_STRIPS: u32 = 16;
 
-/// Features, with `version` and `too_many`. Too many are not sent at all.
+/// Features, with `version` and `too_many`. Where there may well be too many, they are counted first, and then
+/// none is sent. Otherwise one more than the most is.
 pub(super) fn load(relation: Relation, load: &Load) -> Statement {
     let mut bound = Bound::default();
     let (source, version) = (relation.source(&mut bound), relation.version(&mut bound));
@@ -40,12 +41,21 @@ pub(super) fn load(relation: Relation, load: &Load) -> Statement {
         Some(FeatureKey::Text(_)) => format!("key <> ALL({})", bound.value(texts)),
     };
     let (columns, select_list, most) = (relation.columns(), relation.select_list(), load.most_features);
-    bound.into_statement(format!(
-        "WITH found AS MATERIALIZED (SELECT {columns} FROM {source} WHERE {wanted} AND {is_new} LIMIT {most} + 1)
-        SELECT {select_list}, {version} AS version, too_many
-        FROM (SELECT count(*) > {most} AS too_many FROM found) AS size
-        LEFT JOIN found ON NOT too_many"
-    ))
+    let found = format!("SELECT {columns} FROM {source} WHERE {wanted} AND {is_new} LIMIT {most} + 1");
+    let is_small = load.wants.iter().all(|(region, _)| relation.small_boxes(region).is_some());
+    bound.into_statement(if is_small {
+        format!(
+            "SELECT {select_list}, version, false AS too_many
+            FROM (SELECT {version} AS version OFFSET 0) AS snapshot LEFT JOIN ({found}) AS found ON true"
+        )
+    } else {
+        format!(
+            "WITH found AS MATERIALIZED ({found})
+            SELECT {select_list}, {version} AS version, too_many
+            FROM (SELECT count(*) > {most} AS too_many FROM found) AS size
+            LEFT JOIN found ON NOT too_many"
+        )
+    })
 }
 
 /// The features of the page and the one after them, with `matched`: the size of the selection, or NULL.

@@ -5,6 +5,8 @@
 
 use std::sync::LazyLock;
 
+use quadrat_model::json::{bytes_before, word_at};
+
 use super::codes::{Codes, LONGEST_MATCH};
 
 /// Deflated, with no name or time, from an unknown system (RFC 1952).
@@ -56,7 +58,8 @@ fn deflate(text: &[u8], start: Vec<u8>) -> Vec<u8> {
             }
         }
         while let Some(word) = word_at(text, at) {
-            let (run, bytes) = (before_punctuation(word | std::mem::take(&mut taken)), word.to_le_bytes());
+            let (run, bytes) =
+                (bytes_before(word | std::mem::take(&mut taken), *b"\",]"), word.to_le_bytes());
             // Always four at a time, since the length of a run cannot be predicted.
             let code =
                 |index: usize| codes.literals[if index < run { usize::from(bytes[index]) } else { 256 }];
@@ -77,11 +80,6 @@ fn deflate(text: &[u8], start: Vec<u8>) -> Vec<u8> {
     out.into_bytes()
 }
 
-#[inline]
-fn word_at(text: &[u8], at: usize) -> Option<u64> {
-    text.get(at..)?.first_chunk().copied().map(u64::from_le_bytes)
-}
-
 /// How many bytes they start with alike, short of the last few of the text.
 #[inline]
 fn shared_length(earlier: &[u8], text: &[u8]) -> usize {
@@ -94,17 +92,6 @@ fn shared_length(earlier: &[u8], text: &[u8]) -> usize {
         length += a.len();
     }
     length
-}
-
-/// How many of eight bytes come before the first quote, comma or closing bracket.
-#[inline]
-fn before_punctuation(word: u64) -> usize {
-    const ONES: u64 = u64::MAX / 255;
-    let equal = |byte: u8| {
-        let difference = word ^ (ONES * u64::from(byte));
-        difference.wrapping_sub(ONES) & !difference
-    };
-    ((equal(b'"') | equal(b',') | equal(b']')) & ONES << 7).trailing_zeros() as usize / 8
 }
 
 #[cfg(test)]

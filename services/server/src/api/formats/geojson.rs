@@ -20,18 +20,38 @@ pub(in crate::api) fn collection<'a>(
     rows: impl Iterator<Item = Row<'a>> + Clone,
 ) -> Buffer {
     let mut buffer = Buffer::with_capacity(head_bytes + rows.clone().map(room_for).sum::<usize>() + 3);
-    let body = &mut buffer.0;
     let mut ahead = rows.clone().map(|(feature, _)| feature.prefetch_text());
     ahead.by_ref().take(AHEAD).for_each(drop);
-    head(body);
+    let mut text = String::from_utf8(std::mem::take(&mut buffer.0)).expect("it is empty");
+    head(&mut text);
     let rows = rows.inspect(|_| _ = ahead.next());
-    if is_as_stored(view) {
-        write_list(body, rows, copy_feature);
+    if view.has_geometry && view.crs.is_crs84() && view.chosen().is_none() {
+        buffer.0 = text.into_bytes();
+        copy_features(&mut buffer.0, rows);
     } else {
-        write_list(body, rows, |body, row| write_feature(body, view, row));
+        write_list(&mut text, rows, |text, row| write_feature(text, view, row));
+        buffer.0 = text.into_bytes();
     }
-    body.push('}');
+    buffer.0.push(b'}');
     buffer
+}
+
+/// Appends a list of the features as they are.
+fn copy_features<'a>(out: &mut Vec<u8>, rows: impl Iterator<Item = Row<'a>>) {
+    let mut ending = String::new();
+    out.push(b'[');
+    for (feature, distance) in rows {
+        feature.write_geojson(out);
+        if distance.is_some() {
+            ending.clear();
+            write_ending(&mut ending, (feature, distance));
+            out.truncate(out.len() - "}}".len());
+            out.extend_from_slice(ending.as_bytes());
+        }
+        out.push(b',');
+    }
+    out.pop_if(|last| *last == b',');
+    out.push(b']');
 }
 
 pub(super) fn sequence(view: &View, rows: &[Row]) -> Vec<u8> {
@@ -45,10 +65,7 @@ pub(super) fn sequence(view: &View, rows: &[Row]) -> Vec<u8> {
 }
 
 /// Appends a Feature object.
-pub(in crate::api) fn write_feature(out: &mut String, view: &View, row @ (feature, distance): Row) {
-    if is_as_stored(view) {
-        return copy_feature(out, row);
-    }
+pub(in crate::api) fn write_feature(out: &mut String, view: &View, row @ (feature, _): Row) {
     feature.write_up_to_properties(out, |feature, out| {
         if view.has_geometry && view.crs.is_crs84() {
             return feature.write_geometry(out);
@@ -68,33 +85,21 @@ pub(in crate::api) fn write_feature(out: &mut String, view: &View, row @ (featur
         });
         out.push_str("}}");
     } else {
-        out.extend([feature.properties().0, "}"]);
-        if let Some(distance) = distance {
-            splice_distance(out, distance.metres());
-        }
+        out.push_str(feature.properties().0);
+        out.pop();
+        write_ending(out, row);
     }
 }
 
-fn is_as_stored(view: &View) -> bool {
-    view.has_geometry && view.crs.is_crs84() && view.chosen().is_none()
+/// What follows the last of the feature's own properties.
+fn write_ending(out: &mut String, (feature, distance): Row) {
+    if let Some(distance) = distance {
+        out.push_str(if feature.properties().0 == "{}" { r#""distance":"# } else { r#","distance":"# });
+        write_number(out, distance.metres());
+    }
+    out.push_str("}}");
 }
 
 fn room_for((feature, distance): Row) -> usize {
     feature.geojson_bytes() + 1 + distance.map_or(0, |_| DISTANCE_BYTES)
-}
-
-#[inline]
-fn copy_feature(out: &mut String, (feature, distance): Row) {
-    feature.write_geojson(out);
-    if let Some(distance) = distance {
-        splice_distance(out, distance.metres());
-    }
-}
-
-/// Reopens the properties of the feature that `out` ends with.
-fn splice_distance(out: &mut String, metres: f64) {
-    out.truncate(out.len() - "}}".len());
-    out.push_str(if out.ends_with('{') { r#""distance":"# } else { r#","distance":"# });
-    write_number(out, metres);
-    out.push_str("}}");
 }
