@@ -22,7 +22,7 @@ fn observe(database: &Database, server: &Server, path: &str) -> (String, String)
     // Following the log of changes and setting up a connection are not the request's doing.
     let counts = database.sql(&format!(
         "SELECT coalesce(sum(calls), 0) || ' statements, ' || coalesce(sum(rows), 0) || ' rows'
-        FROM pg_stat_statements WHERE dbid = {ours} AND query !~ 'pg_stat_statements|quadrat.changes|LISTEN|SET |set_config'"
+        FROM pg_stat_statements WHERE dbid = {ours} AND query !~ 'pg_stat_statements|quadrat.changes|LISTEN|\\mSET |set_config'"
     ));
     (status, counts)
 }
