@@ -27,7 +27,7 @@ services:
   import:
     <<: *confined
     image: ${QUADRAT_IMAGE:-quadrat}
-    # Every `up` runs this, and must not undo updates.
+    # Every `up` runs this, and must not undo updates. It also does what `quadrat migrate` does.
     command: [import, --if-missing, "${EXTRACT:?run ./configure first}"]
     environment:
       DATABASE_URL: postgres://importer@database/osm

@@ -1,4 +1,5 @@
 # Imports a region unless it is there already. Nodes wait for the first one.
+# It also does what `quadrat migrate` does, which the nodes of a release with a new schema wait for.
 apiVersion: batch/v1
 kind: Job
 metadata:

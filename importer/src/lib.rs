@@ -32,3 +32,4 @@ pub use region::Region;
 pub use report::Report;
 pub use scratch::{Scratch, ScratchError};
 pub use update::{Applied, Updater};
+pub use writer::migrate;

@@ -4,8 +4,18 @@ use std::io::{Read, Write};
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use quadrat_store::postgis::writer::Advance;
 
 const BAR: &str = "{msg} [{bar:30}] {percent}%, {eta} left";
+
+/// Shows a step of the store's.
+pub(crate) fn show(title: String, length: Option<u64>) -> Advance {
+    let step = match length {
+        Some(length) => Step::through(length, title),
+        None => Step::begin(title),
+    };
+    Box::new(move |done| step.advance(done))
+}
 
 /// One step of the work. Its bar goes away when it is dropped.
 pub(crate) struct Step(ProgressBar);

@@ -1,6 +1,6 @@
 //! Writes objects and buckets of elements in PostgreSQL's binary COPY format.
 
-use quadrat_model::osm::OsmObject;
+use quadrat_model::osm::{self, OsmObject};
 use quadrat_model::{Geometry, Layer};
 
 use crate::writer::RegionId;
@@ -9,51 +9,61 @@ use crate::writer::RegionId;
 pub(crate) const HEADER: &[u8] = b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0";
 pub(crate) const TRAILER: &[u8] = &(-1_i16).to_be_bytes();
 
-const OBJECT_COLUMNS: i16 = 10;
+const OBJECT_COLUMNS: i16 = 11;
 const BUCKET_COLUMNS: i16 = 4;
 const MICROSECONDS_FROM_1970_TO_2000: i64 = 946_684_800_000_000;
 const BIGINT_OID: i32 = 20;
+const INTEGER_OID: i32 = 23;
 const TEXT_OID: i32 = 25;
 const WGS_84: u32 = 4326;
 
-/// The columns are those of `load/sql/copy.sql`.
-pub(crate) fn encode(objects: &[OsmObject], region: RegionId) -> Vec<u8> {
-    let (mut bytes, mut json) = (Vec::new(), String::new());
-    let mut out = Fields(&mut bytes);
-    for object in objects {
-        let dimension: i16 = match object.layer {
-            Layer::Points => 0,
-            Layer::Lines => 1,
-            _ => 2,
-        };
-        let mut keys: Vec<&str> = Vec::new();
-        for (key, _) in object.types.iter().filter_map(|name| name.split_once('.')) {
-            if !keys.contains(&key) {
-                keys.push(key);
-            }
-        }
-        json.clear();
-        object.tags.write_json(&mut json);
+pub(crate) fn encode<'a>(objects: impl IntoIterator<Item = &'a OsmObject>, region: RegionId) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    objects.into_iter().for_each(|object| add_object(&mut bytes, object, region));
+    bytes
+}
 
-        out.0.extend(OBJECT_COLUMNS.to_be_bytes());
-        out.field(&[&object.id.key().to_be_bytes()]);
-        match object.updated {
-            Some(at) => out.field(&[&(at.unix_micros() - MICROSECONDS_FROM_1970_TO_2000).to_be_bytes()]),
-            None => out.null(),
-        }
-        out.field(&[&region.to_be_bytes()]);
-        out.field(&[&i32::try_from(object.version).unwrap_or(i32::MAX).to_be_bytes()]);
-        out.field(&[&dimension.to_be_bytes()]);
-        out.array(TEXT_OID, object.types.iter());
-        out.array(TEXT_OID, keys.iter());
-        out.field(&[json.as_bytes()]);
-        out.geometry(&object.extent);
-        match object.poi {
-            Some(at) => out.geometry(&Geometry::point(at)),
-            None => out.null(),
+/// The columns are those of `load/sql/copy.sql`.
+pub(crate) fn add_object(bytes: &mut Vec<u8>, object: &OsmObject, region: RegionId) {
+    let mut out = Fields(bytes);
+    let dimension: i16 = match object.layer {
+        Layer::Points => 0,
+        Layer::Lines => 1,
+        _ => 2,
+    };
+    let mut json = String::with_capacity(256);
+    object.tags.write_json(&mut json);
+
+    out.0.extend(OBJECT_COLUMNS.to_be_bytes());
+    out.field(&[&object.id.key().to_be_bytes()]);
+    match object.updated {
+        Some(at) => out.field(&[&(at.unix_micros() - MICROSECONDS_FROM_1970_TO_2000).to_be_bytes()]),
+        None => out.null(),
+    }
+    out.field(&[&region.to_be_bytes()]);
+    out.field(&[&i32::try_from(object.version).unwrap_or(i32::MAX).to_be_bytes()]);
+    out.field(&[&dimension.to_be_bytes()]);
+    out.array(TEXT_OID, object.types.iter());
+    out.array(TEXT_OID, keys_of(&object.types).iter());
+    out.field(&[json.as_bytes()]);
+    out.geometry(&object.extent);
+    match object.poi {
+        Some(at) => out.geometry(&Geometry::point(at)),
+        None => out.null(),
+    }
+    let terms = osm::terms(object.layers(), object.tags.iter(), &object.types);
+    out.array(INTEGER_OID, terms.iter().map(|term| term.to_be_bytes()));
+}
+
+/// The keys of some types, each once.
+pub(crate) fn keys_of(types: &[String]) -> Vec<&str> {
+    let mut keys: Vec<&str> = Vec::new();
+    for (key, _) in types.iter().filter_map(|name| name.split_once('.')) {
+        if !keys.contains(&key) {
+            keys.push(key);
         }
     }
-    bytes
+    keys
 }
 
 /// The columns are those of `load/sql/copy_elements.sql`.

@@ -3,11 +3,12 @@
 import http.client
 import json
 import time
-from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from processes import HOST, BenchmarkError, free_port, serving
+from processes import HOST, BenchmarkError, Command, free_port, serving
 
 WHOLE_WITHIN_SECONDS = 10
 DEFAULT_CACHE = 512 << 20
@@ -41,6 +42,16 @@ class Node:
             return connection.getresponse().read().decode()
 
 
+@contextmanager
+def launch(serve: Command, is_pinned: bool = True) -> Iterator[Node]:
+    """Runs a `quadrat serve` command on free ports."""
+    port = free_port()
+    internal_port = next(other for other in iter(free_port, None) if other != port)
+    command = [*serve, f"--listen={HOST}:{port}", f"--internal-listen={HOST}:{internal_port}"]
+    with serving(command, port, "/ready", is_pinned=is_pinned) as pid:
+        yield Node(port, internal_port, True, pid)
+
+
 class Fleet(ExitStack):
     """Its nodes end with the `with` block."""
 
@@ -52,15 +63,10 @@ class Fleet(ExitStack):
 
     def add(self, cache_bytes: int = DEFAULT_CACHE) -> Node:
         """Starts a node, and waits until all agree on its zone."""
-        port = free_port()
-        internal_port = next(other for other in iter(free_port, None) if other != port)
-        command = [*self.command, f"--listen={HOST}:{port}", f"--internal-listen={HOST}:{internal_port}"]
-        command.append(f"--cache-size={cache_bytes}")
+        command = [*self.command, f"--cache-size={cache_bytes}"]
         if self.joined and self.nodes:
             command.append(f"--join={HOST}:{self.nodes[0].internal_port}")
-        node = Node(
-            port, internal_port, cache_bytes > 0, self.enter_context(serving(command, port, "/ready"))
-        )
+        node = replace(self.enter_context(launch(command)), has_cache=cache_bytes > 0)
         self.nodes.append(node)
         deadline = time.monotonic() + WHOLE_WITHIN_SECONDS
         while self.joined and not self.is_whole():

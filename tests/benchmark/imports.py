@@ -3,12 +3,13 @@
 import argparse
 import os
 import re
+import shlex
 import time
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import NamedTemporaryFile
 
-from command import HERE, add_extract, build, count, parser_for, run
+from command import HERE, add_extract, build, count, file, parser_for, run
 from processes import Command, output_of, progress
 from tiling import tiled
 
@@ -35,12 +36,13 @@ def main() -> None:
         extract = tiled(options.extract, copies)
         for updatable in (False, True):
             mode = "updatable" if updatable else "plain"
-            ours: Command = [binary, "import", extract, "--database-url", url(DATABASE)]
-            theirs: Command = ["osm2pgsql", "-O", "flex", "-S", HERE / "osm2pgsql.lua", "-d", url(DATABASE)]
+            ours: Command = ["import", extract, "--database-url", url(DATABASE), *["--updatable"] * updatable]
             commands = {
-                "osm2pgsql": ([*theirs, *["--slim"] * updatable, extract], "objects"),
-                "Quadrat": ([*ours, *["--updatable"] * updatable], "quadrat.objects"),
+                "osm2pgsql": (osm2pgsql(extract, updatable), "objects"),
+                "Quadrat": ([binary, *ours], "quadrat.objects"),
             }
+            if options.baseline:
+                commands["Baseline"] = ([options.baseline, *ours], "quadrat.objects")
             runs: dict[str, list[Figures]] = {name: [] for name in commands}
             for _ in range(options.rounds):
                 for name, (command, objects) in commands.items():
@@ -50,6 +52,14 @@ def main() -> None:
             for name, figures in medians.items():
                 table.append([str(copies), mode, name, *cells(figures, medians["osm2pgsql"])])
     print(*(f"| {' | '.join(row)} |" for row in table), "", conditions(options.rounds), sep="\n")
+
+
+def osm2pgsql(extract: Path, updatable: bool) -> Command:
+    """It imports, and then builds indexes like Quadrat's."""
+    style, indexes = HERE / "osm2pgsql.lua", HERE / "like_indexes.sql"
+    importing = ["osm2pgsql", "-x", "-O", "flex", "-S", str(style), "-d", url(DATABASE), str(extract)]
+    indexing = ["psql", "-Xq", "--set=ON_ERROR_STOP=1", f"--file={indexes}", url(DATABASE)]
+    return ["sh", "-c", f"{shlex.join(importing + ['--slim'] * updatable)} && {shlex.join(indexing)}"]
 
 
 def median(runs: list[Figures]) -> Figures:
@@ -120,6 +130,7 @@ def parse_arguments() -> argparse.Namespace:
         metavar="N,...",
         help="import this many copies side by side; 1 takes any extract as it is (default: 3,30)",
     )
+    parser.add_argument("--baseline", type=file, help="also measure this other quadrat, such as a release")
     parser.add_argument("--rounds", type=count, default=1, help="take the median of this many (default: 1)")
     return parser.parse_args()
 

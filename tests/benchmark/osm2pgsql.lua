@@ -1,5 +1,5 @@
 -- What Quadrat stores, as near as osm2pgsql's flex output comes: every tagged object with all its tags
--- as jsonb, and a point for each POI, each table with a spatial index.
+-- as jsonb and its time, and a point for each POI, each table with a spatial index.
 
 local function define(name, kind)
     return osm2pgsql.define_table({
@@ -7,6 +7,7 @@ local function define(name, kind)
         ids = { type = 'any', id_column = 'osm_id', type_column = 'osm_type' },
         columns = {
             { column = 'tags', type = 'jsonb' },
+            { column = 'updated', sql_type = 'timestamptz' },
             { column = 'geom', type = kind, projection = 4326, not_null = true },
         },
     })
@@ -19,25 +20,26 @@ local function is_poi(tags)
         or tags.healthcare or tags.historic or tags.highway == 'bus_stop'
 end
 
-local function store(tags, geom)
-    objects:insert({ tags = tags, geom = geom })
+local function store(object, geom)
+    local tags, updated = object.tags, object.timestamp and os.date('!%Y-%m-%dT%H:%M:%SZ', object.timestamp)
+    objects:insert({ tags = tags, updated = updated, geom = geom })
     if is_poi(tags) then
-        pois:insert({ tags = tags, geom = geom:centroid() })
+        pois:insert({ tags = tags, updated = updated, geom = geom:centroid() })
     end
 end
 
 function osm2pgsql.process_node(node)
-    store(node.tags, node:as_point())
+    store(node, node:as_point())
 end
 
 function osm2pgsql.process_way(way)
     local tags = way.tags
     local is_area = way.is_closed and (tags.area == 'yes' or not (tags.highway or tags.barrier))
-    store(tags, is_area and way:as_polygon() or way:as_linestring())
+    store(way, is_area and way:as_polygon() or way:as_linestring())
 end
 
 function osm2pgsql.process_relation(relation)
     if relation.tags.type == 'multipolygon' or relation.tags.type == 'boundary' then
-        store(relation.tags, relation:as_multipolygon())
+        store(relation, relation:as_multipolygon())
     end
 end

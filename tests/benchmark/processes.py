@@ -14,7 +14,7 @@ from pathlib import Path
 HOST = "127.0.0.1"
 CORES = sorted(os.sched_getaffinity(0))
 SERVER_CORE, LOAD_CORE = CORES[0], CORES[-1]
-STARTUP_SECONDS = 60
+STARTUP_SECONDS = 180
 
 # The caller's settings must not reach the servers, which are measured with their defaults.
 ENVIRONMENT = {
@@ -61,16 +61,17 @@ def free_port() -> int:
 
 
 @contextmanager
-def serving(command: Command, port: int, ready: str, settings: Mapping[str, str] = {}) -> Iterator[int]:
-    """Runs a server on the server's core, and gives its pid once the path `ready` answers 200."""
+def serving(command: Command, port: int, ready: str, settings: Mapping[str, str] = {}, is_pinned: bool = True) -> Iterator[int]:
+    """Runs a server on the server's core or on all, and gives its pid once the path `ready` answers 200."""
     with tempfile.TemporaryFile("w+") as log:
         environment = {**ENVIRONMENT, **settings}
-        server = subprocess.Popen(on_core(SERVER_CORE, command), stdout=log, stderr=log, env=environment)
+        command = on_core(SERVER_CORE, command) if is_pinned else command
+        server = subprocess.Popen(command, stdout=log, stderr=log, env=environment)
         try:
             deadline = time.monotonic() + STARTUP_SECONDS
             while not answers(port, ready):
                 if server.poll() is not None or time.monotonic() > deadline:
-                    raise BenchmarkError(f"{command[0]} did not become ready")
+                    raise BenchmarkError(f"{' '.join(map(str, command))} did not become ready")
                 time.sleep(0.05)
             yield server.pid
         except BenchmarkError:

@@ -14,6 +14,7 @@ mod harness;
 mod import;
 mod invisible;
 mod items;
+mod large;
 mod nearest;
 mod pages;
 mod production;

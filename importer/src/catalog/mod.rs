@@ -46,7 +46,7 @@ pub async fn regions(database: &Database) -> Result<Vec<StoredRegion>, ImportErr
 pub(crate) async fn prepare(database: &Database, name: &str) -> Result<StoredRegion, ImportError> {
     let mut connection = database.connect().await?;
     let region = find(database, &mut connection, name).await.map_err(|failure| failure.explain(database))?;
-    database.migrate().await?;
+    crate::migrate(database).await?;
     Ok(region)
 }
 

@@ -2,11 +2,14 @@
 
 use std::sync::mpsc;
 
+use quadrat_model::osm::OsmObject;
 use quadrat_store::postgis::Database;
 use sqlx::PgConnection;
 use tokio::runtime::Handle;
 
 use super::Options;
+use super::pois::{PoiRows, WaitingPois};
+use super::tallies::Tallies;
 use crate::input::Block;
 use crate::progress::Step;
 use crate::read::{Account, Reading};
@@ -21,7 +24,7 @@ pub(super) fn copy(
     region: &Region,
     id: RegionId,
     Options { updatable, clip, scratch }: Options,
-) -> Result<Account, ImportError> {
+) -> Result<(Account, Tallies), ImportError> {
     // A connection runs one COPY at a time, so the elements wait on disk for their turn.
     let (disk, (put_aside, waiting)) = (Scratch::new(Some(0)), mpsc::channel());
     let witness = |block: &Block| {
@@ -31,8 +34,20 @@ pub(super) fn copy(
         Ok(())
     };
     let reading = Reading { name: &region.name, extracts: &region.extracts, clip, scratch };
+    let mut tallies = Tallies::default();
     let account = copy_in(database, connection, &for_partition(include_str!("sql/copy.sql"), id), |send| {
-        reading.stream(witness, |objects| rows::encode(&objects, id), |rows| send(&rows))
+        let encode = |objects: Vec<OsmObject>| {
+            let others = objects.iter().filter(|object| object.poi.is_none());
+            (rows::encode(others, id), PoiRows::encode(&objects, id), Tallies::of(&objects))
+        };
+        let mut waiting = WaitingPois::new();
+        let account = reading.stream(witness, encode, |(others, pois, counted)| {
+            tallies.add(counted);
+            waiting.add(pois)?;
+            send(&others)
+        })?;
+        waiting.send(send)?;
+        Ok(account)
     })?;
     if updatable {
         let step = Step::through(disk.bytes_on_disk(), "Storing elements for updates".into());
@@ -43,7 +58,7 @@ pub(super) fn copy(
             })
         })?;
     }
-    Ok(account)
+    Ok((account, tallies))
 }
 
 /// Runs a COPY of all that `produce` sends.

@@ -4,13 +4,16 @@
 //! partitions of `quadrat.incoming`, and move to `quadrat.objects` just before the commit.
 
 mod copy;
+mod pois;
 mod swap;
+mod tallies;
 
 use quadrat_store::postgis::Database;
 use sqlx::types::chrono::{DateTime, Utc};
 use sqlx::{Executor, PgConnection};
 
 use self::swap::Swap;
+use self::tallies::Tallies;
 use crate::error::Failure;
 use crate::progress::Step;
 use crate::read::Account;
@@ -46,16 +49,16 @@ pub async fn import(
     regions: Vec<Region>,
     options: Options<'_>,
 ) -> Result<Vec<Imported>, ImportError> {
-    database.migrate().await?;
+    writer::migrate(database).await?;
     let connection = &mut database.connect().await?;
     let importing = async {
         begin(connection).await?;
         let (mut imported, mut swap) = (Vec::new(), Swap::default());
         for region in regions {
             let former = retire(connection, &region.name).await?;
-            let (id, report) = load(database, connection, &region, options).await?;
+            let (id, report, tallies) = load(database, connection, &region, options).await?;
             imported.push(Imported { name: region.name, replaced: former.is_some(), report });
-            swap.incoming.push(id);
+            swap.incoming.push((id, tallies));
             swap.outgoing.extend(former);
         }
         swap.commit(connection).await?;
@@ -92,7 +95,7 @@ async fn load(
     connection: &mut PgConnection,
     region: &Region,
     options: Options<'_>,
-) -> Result<(RegionId, Report), Failure> {
+) -> Result<(RegionId, Report, Tallies), Failure> {
     let origin = region.origin();
     let id = sqlx::query_scalar(include_str!("sql/register.sql"))
         .bind(&region.name)
@@ -106,7 +109,7 @@ async fn load(
     if options.updatable {
         run_on_partition(connection, include_str!("sql/create_elements.sql"), id).await?;
     }
-    let Account { report, newest_edits } =
+    let (Account { report, newest_edits }, tallies) =
         tokio::task::block_in_place(|| copy::copy(database, connection, region, id, options))?;
     if options.clip.is_some() && report.objects() == 0 {
         return Err(ImportError::NothingInBox(region.name.clone()).into());
@@ -125,8 +128,10 @@ async fn load(
 
     let _step = Step::begin("Building indexes");
     if options.updatable {
-        run_on_partition(connection, include_str!("sql/index_for_updates.sql"), id).await?;
+        // Nodes do not read the elements, so these need not wait for the swap.
+        let attach = "ALTER TABLE quadrat.elements ATTACH PARTITION quadrat.elements_{region} FOR VALUES IN ({region})";
+        run_on_partition(connection, attach, id).await?;
     }
     run_on_partition(connection, include_str!("sql/index.sql"), id).await?;
-    Ok((id, report))
+    Ok((id, report, tallies))
 }

@@ -1,61 +1,48 @@
 //! Puts the loaded regions in the place of the old ones, holding readers up for only a moment.
 
-use std::time::Duration;
-
+use quadrat_store::postgis::writer::lock_out_readers;
 use sqlx::{Executor, PgConnection};
 
-use crate::progress::Step;
+use super::tallies::Tallies;
+use crate::progress::{self, Step};
 use crate::writer::{RegionId, run_on_partition};
-
-/// Between two tries for the lock, readers have the table to themselves for this long.
-const PAUSE: Duration = Duration::from_millis(500);
-const LOCK_NOT_AVAILABLE: &str = "55P03";
-const DEADLOCK_DETECTED: &str = "40P01";
 
 #[derive(Default)]
 pub(super) struct Swap {
-    pub(super) incoming: Vec<RegionId>,
+    pub(super) incoming: Vec<(RegionId, Tallies)>,
     pub(super) outgoing: Vec<RegionId>,
 }
 
 impl Swap {
     pub(super) async fn commit(&self, connection: &mut PgConnection) -> sqlx::Result<()> {
         let step = Step::begin("Counting and publishing");
-        let mut to_count = self.incoming.clone();
         let has_neighbours = sqlx::query_scalar("SELECT count(*) > 1 FROM quadrat.regions");
-        if self.incoming.is_empty() || has_neighbours.fetch_one(&mut *connection).await? {
-            let supersede = sqlx::query_scalar::<_, RegionId>(include_str!("sql/supersede.sql"));
-            to_count.extend(supersede.bind(&self.outgoing).fetch_all(&mut *connection).await?);
+        match &self.incoming[..] {
+            [(id, tallies)] if !has_neighbours.fetch_one(&mut *connection).await? => {
+                tallies.store(connection, *id).await?
+            }
+            _ => self.supersede_and_count(connection).await?,
         }
-        sqlx::query(include_str!("sql/group.sql")).bind(&to_count).execute(&mut *connection).await?;
-        let tally = sqlx::query(include_str!("sql/tally.sql")).bind(&to_count).bind(&self.incoming);
-        tally.execute(&mut *connection).await?;
         drop(step);
 
-        lock_out_readers(connection).await?;
+        lock_out_readers(connection, &progress::show).await?;
         for id in &self.outgoing {
             run_on_partition(connection, include_str!("sql/drop.sql"), *id).await?;
         }
-        for id in &self.incoming {
+        for (id, _) in &self.incoming {
             run_on_partition(connection, include_str!("sql/attach.sql"), *id).await?;
         }
         connection.execute(include_str!("sql/commit.sql")).await.map(drop)
     }
-}
 
-/// New readers queue behind a request for the lock, so each request soon gives up and is made again.
-async fn lock_out_readers(connection: &mut PgConnection) -> sqlx::Result<()> {
-    let mut waiting = None;
-    connection.execute("SAVEPOINT unlocked").await?;
-    loop {
-        let Err(error) = connection.execute(include_str!("sql/lock.sql")).await else { return Ok(()) };
-        let code = error.as_database_error().and_then(|error| error.code());
-        if !matches!(code.as_deref(), Some(LOCK_NOT_AVAILABLE | DEADLOCK_DETECTED)) {
-            return Err(error);
-        }
-        connection.execute("ROLLBACK TO unlocked").await?;
-        waiting
-            .get_or_insert_with(|| Step::begin("Waiting for other transactions on quadrat.objects to end"));
-        tokio::time::sleep(PAUSE).await;
+    async fn supersede_and_count(&self, connection: &mut PgConnection) -> sqlx::Result<()> {
+        let incoming: Vec<RegionId> = self.incoming.iter().map(|(id, _)| *id).collect();
+        let supersede = sqlx::query_scalar::<_, RegionId>(include_str!("sql/supersede.sql"));
+        let mut to_count = supersede.bind(&self.outgoing).fetch_all(&mut *connection).await?;
+        to_count.extend(&incoming);
+        sqlx::query(include_str!("sql/group.sql")).bind(&to_count).execute(&mut *connection).await?;
+        let tally = sqlx::query(include_str!("sql/tally.sql")).bind(&to_count).bind(&incoming);
+        tally.execute(&mut *connection).await?;
+        connection.execute("DROP TABLE quadrat.groups").await.map(drop)
     }
 }

@@ -10,10 +10,11 @@ use quadrat_model::nearest::Search;
 use quadrat_model::{
     Feature, FeatureKey, Layer, Order, Page, Query, Region, Selection, Source, TypeSet, Version,
 };
-use quadrat_store::{Store, StoreError};
+use quadrat_store::{ScanThreads, Store, StoreError};
 use serde::{Deserialize, Serialize};
 
-use crate::loads::{Errand, Loads, Missing, Outcome, SharedLoad};
+use crate::fill::Fills;
+use crate::loads::{Errand, Loads, Missing, Outcome, SharedLoad, Urgency};
 use crate::parcel::Parcel;
 use crate::resident::{self, Resident, Usage};
 use crate::{Bundle, Gathered};
@@ -25,13 +26,13 @@ const MOST_KEPT_WAITING: usize = 1 << 20;
 /// How a request was served.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum CacheStatus {
-    /// The store was not asked.
+    /// The request asked nothing of the store.
     Hit,
     /// Some parcels or types were loaded, and the rest were there.
     Partial,
     /// Everything was loaded.
     Miss,
-    /// The store answered, and nothing was kept.
+    /// The store answered, and its answer was not kept.
     Bypass,
 }
 
@@ -42,16 +43,35 @@ impl CacheStatus {
     }
 }
 
-/// Parcels in front of a store, within a budget of bytes.
-pub struct Cache {
-    store: Arc<dyn Store>,
-    budget: usize,
-    state: Arc<RwLock<State>>,
+/// What a request does about parcels that are too large to wait for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum OnGap {
+    /// Has them loaded in the background.
+    Fill,
+    /// Nothing, since it is about to come again by another way.
+    Leave,
 }
 
-struct State {
+/// Why some cells could not be gathered.
+pub(crate) enum Gap {
+    TooLarge,
+    /// The data changed meanwhile, or parcels went.
+    OtherVersion,
+}
+
+/// Parcels in front of a store, within a budget of bytes. A clone is the same cache.
+#[derive(Clone)]
+pub struct Cache {
+    pub(crate) store: Arc<dyn Store>,
+    pub(crate) budget: usize,
+    pub(crate) state: Arc<RwLock<State>>,
+    threads: Arc<ScanThreads>,
+}
+
+pub(crate) struct State {
     resident: Resident,
     loads: Loads,
+    pub(crate) fills: Fills,
 }
 
 /// Where the parcels of one request come from. All of it belongs to `version`.
@@ -67,15 +87,16 @@ struct Plan {
 impl Cache {
     /// An empty cache. With a `budget` of 0 every request goes to the store.
     pub fn new(store: Arc<dyn Store>, budget: usize) -> Self {
-        let state = State { resident: Resident::new(budget), loads: Loads::default() };
-        Self { store, budget, state: Arc::new(RwLock::new(state)) }
+        let state =
+            State { resident: Resident::new(budget), loads: Loads::default(), fills: Fills::default() };
+        Self { store, budget, state: Arc::new(RwLock::new(state)), threads: Arc::default() }
     }
 
     /// Answers a query exactly as the store would.
     pub async fn page(&self, query: &Query) -> Result<(Page, CacheStatus), StoreError> {
         let gather = |region: &Region| {
             let cells = grid::cover(region);
-            async move { self.gather(&query.selection, &cells).await }
+            async move { self.gather_for(query, &cells, OnGap::Fill).await }
         };
         self.page_from(query, gather).await
     }
@@ -93,14 +114,15 @@ impl Cache {
             Order::By(keys) => {
                 if let Some(gathered) = gather(&query.selection.region).await? {
                     let status = gathered.status();
-                    return Ok((gathered.answer(query, keys), status));
+                    let answer = self.threads.run(gathered.steps(query), || gathered.answer(query, keys));
+                    return Ok((answer.await?, status));
                 }
             }
             Order::Nearest(near) => {
                 let (mut search, mut so_far) = (Search::new(query, near), None);
                 while let Some(gathered) = gather(&search.region(1)).await? {
                     let status = *so_far.insert(gathered.status().beside(so_far));
-                    gathered.offer(&mut search, query);
+                    self.threads.run(gathered.steps(query), || gathered.offer(&mut search, query)).await?;
                     if let Some(page) = search.conclude() {
                         return Ok((page, status));
                     }
@@ -117,13 +139,28 @@ impl Cache {
         selection: &Selection,
         cells: &[Cell],
     ) -> Result<Option<Gathered>, StoreError> {
-        if let Some((version, parcels)) = self.all_resident(selection.layer, cells, &selection.types) {
-            return Ok(Some(Gathered::new(version, CacheStatus::Hit, parcels)));
+        let urgency = Urgency::Request { most_features: usize::MAX };
+        Ok(self.gather_or_gap(selection, cells, urgency).await?.ok())
+    }
+
+    /// The same for a query, which waits only for a load that is in proportion to its page.
+    pub async fn gather_for(
+        &self,
+        query: &Query,
+        cells: &[Cell],
+        on_gap: OnGap,
+    ) -> Result<Option<Gathered>, StoreError> {
+        match self.hit(&query.selection, cells) {
+            Some(gathered) => Ok(Some(gathered)),
+            None if self.budget == 0 => Ok(None),
+            // Boxed, so that the future of a hit is small.
+            None => Box::pin(self.gather_missing(query, cells, on_gap)).await,
         }
-        match (self.budget > 0).then(|| self.plan(selection.layer, cells, &selection.types)) {
-            Some(Some(plan)) => self.carry_out(selection, cells, plan).await,
-            _ => Ok(None),
-        }
+    }
+
+    /// The threads on which what was gathered is scanned, if that takes long.
+    pub fn threads(&self) -> &ScanThreads {
+        &self.threads
     }
 
     /// One feature, from memory if any parcel holds it.
@@ -148,6 +185,7 @@ impl Cache {
         if changes.version != known && state.resident.version(source) == known {
             state.resident.apply(source, &changes);
             state.loads = Loads::default();
+            state.fills.note_change();
         }
         Ok(())
     }
@@ -217,22 +255,57 @@ impl Cache {
         self.state.write().resident.forget(parcels);
     }
 
-    /// The whole of a hit's locking: shared, and only for the look-ups.
-    fn all_resident(
+    async fn gather_missing(
         &self,
-        layer: Layer,
+        query: &Query,
         cells: &[Cell],
-        types: &TypeSet,
-    ) -> Option<(Version, Vec<Arc<Parcel>>)> {
+        on_gap: OnGap,
+    ) -> Result<Option<Gathered>, StoreError> {
+        if !self.state.read().fills.are_on() {
+            return self.gather(&query.selection, cells).await;
+        }
+        let fill = self.state.read().fills.started_by(query, cells);
+        let may_fill = on_gap == OnGap::Fill && fill.is_none();
+        if let Some(fill) = fill {
+            fill.await;
+        }
+        let pieces = self.state.read().fills.pieces(query, cells);
+        let gathered = self.gather_or_gap(&query.selection, &pieces, Urgency::of(query, cells)).await?;
+        if may_fill && matches!(gathered, Err(Gap::TooLarge)) {
+            self.start_fill(query, cells);
+        }
+        Ok(gathered.ok())
+    }
+
+    /// `cells` are in order, and none lies in another.
+    pub(crate) async fn gather_or_gap(
+        &self,
+        selection: &Selection,
+        cells: &[Cell],
+        urgency: Urgency,
+    ) -> Result<Result<Gathered, Gap>, StoreError> {
+        if let Some(gathered) = self.hit(selection, cells) {
+            return Ok(Ok(gathered));
+        }
+        match (self.budget > 0).then(|| self.plan(selection.layer, cells, &selection.types, urgency)) {
+            Some(Some(plan)) => self.carry_out(selection, cells, plan).await,
+            _ => Ok(Err(Gap::TooLarge)),
+        }
+    }
+
+    /// The whole of a hit's locking: shared, and only for the look-ups.
+    fn hit(&self, selection: &Selection, cells: &[Cell]) -> Option<Gathered> {
+        let Selection { layer, types, .. } = selection;
         let resident = &self.state.read().resident;
-        Some((resident.version(layer.source()), resident.get_all(layer, cells, types)?))
+        let parcels = resident.get_all(*layer, cells, types)?;
+        Some(Gathered::new(resident.version(layer.source()), CacheStatus::Hit, parcels))
     }
 
     /// Finds a source for each (parcel, type) pair, and starts one load for those that have none.
     /// There is no plan if that load is known to be too large.
-    fn plan(&self, layer: Layer, cells: &[Cell], types: &TypeSet) -> Option<Plan> {
+    fn plan(&self, layer: Layer, cells: &[Cell], types: &TypeSet, urgency: Urgency) -> Option<Plan> {
         let mut plan = Plan::default();
-        let State { resident, loads } = &mut *self.state.write();
+        let State { resident, loads, .. } = &mut *self.state.write();
         plan.version = resident.version(layer.source());
         let mut missing = Missing::new();
         for &cell in cells {
@@ -257,11 +330,15 @@ impl Cache {
             }
         }
         if !missing.is_empty() {
-            if loads.is_too_large(layer, &missing) {
+            let most_features = urgency.most_features(self.budget);
+            if loads.is_too_large(layer, &missing, most_features) {
                 return None;
             }
-            let load = self.load(Errand::new(resident, self.budget, layer, missing.clone()));
-            loads.start(layer, &missing, &load);
+            let load = self.load(Errand::new(resident, self.budget, layer, missing.clone(), most_features));
+            // No request is to wait for a load that is out of proportion to it.
+            if urgency != Urgency::Background {
+                loads.start(layer, &missing, &load);
+            }
             plan.awaited.push(load);
         }
         Some(plan)
@@ -281,21 +358,20 @@ impl Cache {
         loading.boxed().shared()
     }
 
-    /// Carries a plan out. Gives nothing if a load was too large or saw other data than the rest.
+    /// Carries a plan out, unless a load was too large or saw other data than the rest.
     async fn carry_out(
         &self,
         selection: &Selection,
         cells: &[Cell],
         plan: Plan,
-    ) -> Result<Option<Gathered>, StoreError> {
-        let Selection { layer, types, .. } = selection;
+    ) -> Result<Result<Gathered, Gap>, StoreError> {
         let Plan { version, found: mut parcels, within, awaited } = plan;
         if !within.is_empty() {
             let cut = |(cell, coarse): (Cell, Arc<Parcel>)| {
                 Parcel::cut(cell, Arc::clone(&coarse.descriptor), &coarse.entries)
             };
             let fine: Vec<Arc<Parcel>> = within.into_iter().map(cut).map(Arc::new).collect();
-            self.state.write().resident.admit(version, *layer, &fine);
+            self.state.write().resident.admit(version, selection.layer, &fine);
             parcels.extend(fine);
         }
         let status = match (parcels.is_empty(), awaited.is_empty()) {
@@ -311,16 +387,16 @@ impl Cache {
                 (parcels, has_let_go) = (Vec::new(), true);
             }
             weighed = parcels.len();
-            let Some(Outcome::Parcels(loaded)) = loads.try_next().await? else { return Ok(None) };
-            parcels.extend(loaded.iter().cloned());
+            match loads.try_next().await? {
+                Some(Outcome::Parcels(loaded)) => parcels.extend(loaded.iter().cloned()),
+                Some(Outcome::TooLarge) => return Ok(Err(Gap::TooLarge)),
+                Some(Outcome::OtherVersion) | None => return Ok(Err(Gap::OtherVersion)),
+            }
         }
-        if has_let_go {
-            let Some((_, again)) = self.all_resident(*layer, cells, types).filter(|(now, _)| *now == version)
-            else {
-                return Ok(None);
-            };
-            parcels = again;
+        if !has_let_go {
+            return Ok(Ok(Gathered::new(version, status, parcels)));
         }
-        Ok(Some(Gathered::new(version, status, parcels)))
+        let again = self.hit(selection, cells).filter(|again| again.version() == version);
+        Ok(again.map(|again| again.with_status(status)).ok_or(Gap::OtherVersion))
     }
 }

@@ -9,7 +9,10 @@ use quadrat_model::{COUNT_LIMIT, Feature, FeatureKey, Order, Page, Query, SortKe
 use serde::{Deserialize, Serialize};
 
 use crate::parcel::Parcel;
-use crate::{CacheStatus, scan};
+use crate::{CacheStatus, resident, scan};
+
+/// With more entries than this, there are likely to be too many candidates to count.
+const MANY: usize = 2 * COUNT_LIMIT as usize;
 
 /// Features of one version that between them are complete for some cells and a query's types.
 pub struct Gathered {
@@ -34,6 +37,33 @@ pub struct Excerpt {
 impl Gathered {
     pub(crate) fn new(version: Version, status: CacheStatus, parcels: Vec<Arc<Parcel>>) -> Self {
         Self { version, status: (!parcels.is_empty()).then_some(status), parcels, excerpts: Vec::new() }
+    }
+
+    pub(crate) fn with_status(self, status: CacheStatus) -> Self {
+        Self { status: Some(status), ..self }
+    }
+
+    /// Roughly how long a query takes on it, in the steps of [`Query::steps`].
+    pub fn steps(&self, query: &Query) -> usize {
+        let stops_early = query.is_by_key() && query.selection.filters.is_empty() && !query.always_counts();
+        let most =
+            if stops_early { query.reach().saturating_mul(4).saturating_add(MANY) } else { usize::MAX };
+        self.entries().min(most).saturating_mul(query.steps())
+    }
+
+    /// The memory that the features of its parcels take.
+    pub(crate) fn footprint(&self) -> usize {
+        self.parcels.iter().map(|parcel| resident::cost_alone(parcel)).sum()
+    }
+
+    fn entries(&self) -> usize {
+        self.parcels.iter().map(|parcel| parcel.entries.len()).sum()
+    }
+
+    /// The matches that decide the page, if those are all that has to be found.
+    fn uncounted_leaders(&self, query: &Query) -> Option<Vec<&Arc<Feature>>> {
+        let may_stop_early = self.entries() > MANY && query.is_by_key() && !query.always_counts();
+        may_stop_early.then(|| scan::first_of_many(query, &self.parcels))?
     }
 
     /// The version of the data.
@@ -67,6 +97,10 @@ impl Gathered {
     /// Boils it down to what the node that writes the page needs.
     pub fn excerpt(self, query: &Query) -> Excerpt {
         let unskipped = query.without_offset();
+        if let Some(leaders) = self.uncounted_leaders(query) {
+            let own = Excerpt { leaders: leaders.into_iter().cloned().collect(), tally: None };
+            return self.excerpts.into_iter().fold(own, Excerpt::joined);
+        }
         match &query.order {
             Order::By(keys) => {
                 let candidates = scan::candidates(&query.selection, TagMask::NONE, &self.parcels);
@@ -91,9 +125,16 @@ impl Gathered {
     /// The page of a query that is ordered by `keys`.
     pub fn answer(self, query: &Query, keys: &[SortKey]) -> Page {
         if self.excerpts.is_empty() {
+            if let Some(leaders) = self.uncounted_leaders(query) {
+                return query.page(
+                    leaders.into_iter().skip(query.offset).cloned().collect(),
+                    Vec::new(),
+                    None,
+                );
+            }
             // Where there may be too many candidates to count, their number has to be the store's.
-            let most: usize = self.parcels.iter().map(|parcel| parcel.entries.len()).sum();
-            let tags = if most as u64 <= COUNT_LIMIT { query.selection.needed_tags() } else { TagMask::NONE };
+            let is_counted = self.entries() as u64 <= COUNT_LIMIT;
+            let tags = if is_counted { query.selection.needed_tags() } else { TagMask::NONE };
             return query.answer(keys, scan::candidates(&query.selection, tags, &self.parcels).into_iter());
         }
         let Excerpt { mut leaders, tally } = self.excerpt(query);

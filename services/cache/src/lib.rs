@@ -5,6 +5,7 @@
 
 mod bundle;
 mod cache;
+mod fill;
 mod gathered;
 mod holdings;
 mod loads;
@@ -15,6 +16,6 @@ mod scan;
 mod tests;
 
 pub use bundle::Bundle;
-pub use cache::{Cache, CacheStatus};
+pub use cache::{Cache, CacheStatus, OnGap};
 pub use gathered::{Excerpt, Gathered};
 pub use resident::Usage;

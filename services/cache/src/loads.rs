@@ -3,10 +3,10 @@
 use std::hash::BuildHasher;
 use std::sync::Arc;
 
-use foldhash::{HashMap, HashSet};
+use foldhash::HashMap;
 use futures_util::future::{BoxFuture, Shared, WeakShared};
 use quadrat_model::grid::{self, Cell};
-use quadrat_model::{Feature, Layer, Region, TypeSet, Version};
+use quadrat_model::{Feature, Layer, Order, Query, Region, Source, TypeSet, Version};
 use quadrat_store::{Load, Store, StoreError};
 
 use crate::parcel::{Entry, Parcel};
@@ -19,11 +19,56 @@ const MOST_BYTES: usize = 32 << 20;
 /// Hardly any feature is smaller, so a count above `bytes / this` is too large without a look.
 const LEAST_FEATURE_BYTES: usize = 256;
 
-/// Either register starts afresh at this size. That costs a repeated load at worst.
-const MOST_REMEMBERED: usize = 4096;
+/// What any request waits for. Loading this many takes about as long as the store takes for a page of its own.
+const PROMPT_FEATURES: usize = 1024;
+
+/// A table may lack the indexes that make such a page quick.
+const PROMPT_TABLE_ROWS: usize = 4096;
+
+/// A search for the nearest that gets beyond these cells, some 7 km, may need many more rounds. The store has none.
+const LAST_PROMPT_LEVEL: u8 = 13;
+
+/// A register starts afresh at this size. That costs a repeated load at worst.
+pub(crate) const MOST_REMEMBERED: usize = 4096;
 
 /// The (parcel, type) pairs that a request lacks, in the order of their cells.
 pub(crate) type Missing = Vec<(Cell, TypeSet)>;
+
+/// Who waits for a load.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Urgency {
+    Request { most_features: usize },
+    Background,
+}
+
+impl Urgency {
+    pub(crate) fn of(query: &Query, cells: &[Cell]) -> Self {
+        let is_widening =
+            matches!(query.order, Order::Nearest(_)) && query.selection.region == Region::Everywhere;
+        let most_features = if is_widening && cells.iter().any(|cell| cell.level < LAST_PROMPT_LEVEL) {
+            0
+        } else if query.selection.has_indexed_filter() {
+            // It may leave few features of many, which the store finds at once.
+            PROMPT_FEATURES / 2
+        } else {
+            let is_imported = query.selection.layer.source() == Source::Osm;
+            let least = if is_imported { PROMPT_FEATURES } else { PROMPT_TABLE_ROWS };
+            // Few different numbers, since each makes another statement for the store to keep.
+            (2 * query.reach().min(MOST_FEATURES)).max(least).next_power_of_two()
+        };
+        Self::Request { most_features }
+    }
+
+    pub(crate) fn most_features(self, budget: usize) -> usize {
+        let most = (most_bytes(budget) / LEAST_FEATURE_BYTES).min(MOST_FEATURES);
+        if let Self::Request { most_features } = self { most.min(most_features) } else { most }
+    }
+}
+
+/// Half the budget at most, so that one query cannot turn the whole cache over.
+fn most_bytes(budget: usize) -> usize {
+    (budget / 2).min(MOST_BYTES)
+}
 
 #[derive(Clone)]
 pub(crate) enum Outcome {
@@ -49,7 +94,13 @@ pub(crate) struct Errand {
 }
 
 impl Errand {
-    pub(crate) fn new(resident: &Resident, budget: usize, layer: Layer, missing: Missing) -> Self {
+    pub(crate) fn new(
+        resident: &Resident,
+        budget: usize,
+        layer: Layer,
+        missing: Missing,
+        most_features: usize,
+    ) -> Self {
         let (mut wants, mut held) = (Vec::<(Region, TypeSet)>::new(), Vec::new());
         for (_, types) in &missing {
             if wants.iter().any(|(_, wanted)| wanted == types) {
@@ -64,20 +115,17 @@ impl Errand {
         }
         held.sort_unstable_by(|a, b| a.key().cmp(b.key()));
         held.dedup_by(|a, b| a.key() == b.key());
-        // Half the budget at most, so that one query cannot turn the whole cache over.
-        let most_bytes = (budget / 2).min(MOST_BYTES);
-        let most_features = (most_bytes / LEAST_FEATURE_BYTES).min(MOST_FEATURES);
         let keys = held.iter().map(|feature| feature.key().clone()).collect();
-        let load = Load { layer, wants, held: keys, most_features, most_bytes };
+        let load = Load { layer, wants, held: keys, most_features, most_bytes: most_bytes(budget) };
         Self { version: resident.version(layer.source()), layer, missing, load, held }
     }
 
     pub(crate) async fn run(&self, store: &dyn Store) -> Result<Outcome, StoreError> {
         let loaded = store.load(&self.load).await?;
+        let Some(features) = loaded.features else { return Ok(Outcome::TooLarge) };
         if loaded.version != self.version {
             return Ok(Outcome::OtherVersion);
         }
-        let Some(features) = loaded.features else { return Ok(Outcome::TooLarge) };
         let entries: Vec<Entry> =
             features.into_iter().chain(self.held.iter().cloned()).map(Entry::new).collect();
         let parcels = self
@@ -95,7 +143,8 @@ type Coming = (TypeSet, WeakShared<Loading>);
 #[derive(Default)]
 pub(crate) struct Loads {
     under_way: HashMap<(Layer, Cell), Vec<Coming>>,
-    too_large: HashSet<u64>,
+    /// Hashes of loads, each with a number of features that was not enough for it.
+    too_large: HashMap<u64, usize>,
 }
 
 impl Loads {
@@ -145,13 +194,18 @@ impl Loads {
             if self.too_large.len() > MOST_REMEMBERED {
                 self.too_large.clear();
             }
-            self.too_large.insert(self.fingerprint(errand.layer, &errand.missing));
+            let tried = self.too_large.entry(self.fingerprint(errand.layer, &errand.missing)).or_default();
+            *tried = errand.load.most_features.max(*tried);
         }
     }
 
     /// Spares the store a futile load for each page of a large result.
-    pub(crate) fn is_too_large(&self, layer: Layer, missing: &Missing) -> bool {
-        self.too_large.contains(&self.fingerprint(layer, missing))
+    pub(crate) fn is_too_large(&self, layer: Layer, missing: &Missing, most_features: usize) -> bool {
+        most_features == 0
+            || self
+                .too_large
+                .get(&self.fingerprint(layer, missing))
+                .is_some_and(|tried| *tried >= most_features)
     }
 
     fn fingerprint(&self, layer: Layer, missing: &Missing) -> u64 {

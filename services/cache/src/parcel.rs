@@ -8,6 +8,9 @@ use quadrat_model::grid::Cell;
 use quadrat_model::osm::TagMask;
 use quadrat_model::{BBox, Feature, TypeMask, TypeSet};
 
+/// More entries than this are kept in key order.
+const MAX_UNORDERED: usize = 256;
+
 /// Every feature that intersects a cell and has a type in the descriptor. Never changed once shared.
 #[derive(Clone)]
 pub(crate) struct Parcel {
@@ -111,7 +114,23 @@ impl Parcel {
                 surrounding += u32::from(contact == Contact::Surrounds);
             }
         }
-        Self { cell, descriptor, entries: picked.into_iter().cloned().collect(), surrounding }
+        Self::new(cell, descriptor, picked.into_iter().cloned().collect(), surrounding)
+    }
+
+    fn new(cell: Cell, descriptor: Arc<TypeSet>, mut entries: Box<[Entry]>, surrounding: u32) -> Self {
+        let others = &mut entries[surrounding as usize..];
+        if others.len() > MAX_UNORDERED {
+            others.sort_unstable_by(|a, b| a.feature.key().cmp(b.feature.key()));
+        }
+        Self { cell, descriptor, entries, surrounding }
+    }
+
+    /// The entries that are in no order, and those that are in key order.
+    pub(crate) fn by_order(&self) -> (&[Entry], &[Entry]) {
+        match self.by_contact() {
+            (surrounding, others) if others.len() > MAX_UNORDERED => (surrounding, others),
+            _ => (&self.entries, &[]),
+        }
     }
 
     /// The entries that whatever touches the cell touches, and the others.
@@ -135,7 +154,7 @@ impl Parcel {
         let (descriptor, surrounding) =
             (self.descriptor.union(&other.descriptor).into(), entries.len() as u32);
         entries.extend(others);
-        Self { cell: self.cell, descriptor, entries: entries.into(), surrounding }
+        Self::new(self.cell, descriptor, entries.into(), surrounding)
     }
 }
 

@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
+use foldhash::HashSet;
 use quadrat_model::grid::Cell;
 use quadrat_model::nearest::Search;
 use quadrat_model::osm::TagMask;
-use quadrat_model::{Feature, Region, Selection, TypeSet, prefetch};
+use quadrat_model::{COUNT_LIMIT, Feature, Query, Region, Selection, TypeSet, prefetch};
 
 use crate::parcel::{self, Entry, Parcel, Window};
 
@@ -69,6 +70,48 @@ pub(crate) fn candidates<'a>(
     }
     let candidates = in_key_order(candidates).into_iter();
     candidates.filter(|it| it.is_certain || region.meets(it.feature)).map(|it| it.feature).collect()
+}
+
+/// The matches that decide a page in key order, if there are too many candidates to count. It then looks at few
+/// more features than the page has, however many the parcels hold.
+pub(crate) fn first_of_many<'a>(query: &Query, parcels: &'a [Arc<Parcel>]) -> Option<Vec<&'a Arc<Feature>>> {
+    let Selection { region: Region::Boxes(boxes), types, .. } = &query.selection else { return None };
+    let windows: Vec<_> = boxes.iter().map(|bbox| (bbox, Window::new(bbox))).collect();
+    let meets = |entry: &Entry| {
+        windows.iter().any(|(bbox, window)| {
+            entry.may_meet(window) && (entry.surely_meets(window) || entry.feature.intersects(bbox))
+        })
+    };
+    let is_candidate_in = |parcel| {
+        let has_type = test_for(types, parcel);
+        move |entry: &&Entry| meets(entry) && has_type(entry)
+    };
+    let mut seen = HashSet::default();
+    let candidates = parcels.iter().flat_map(|parcel| parcel.entries.iter().filter(is_candidate_in(parcel)));
+    candidates.filter(|entry| seen.insert(entry.feature.key())).nth(COUNT_LIMIT as usize)?;
+
+    let is_ahead = |entry: &Entry| query.after.as_ref().is_none_or(|after| *entry.feature.key() > after.key);
+    let mut leaders: Vec<&Arc<Feature>> = Vec::new();
+    for parcel in parcels {
+        let (unordered, ordered) = parcel.by_order();
+        let last = leaders.get(query.reach() - 1).map(|&feature| feature.key());
+        let may_lead = |entry: &&Entry| last.is_none_or(|last| entry.feature.key() < last);
+        let is_candidate = is_candidate_in(parcel);
+        let is_match = |entry: &&Entry| is_candidate(entry) && query.selection.passes_filters(&entry.feature);
+        let unordered = unordered.iter().filter(|entry| is_ahead(entry) && may_lead(entry));
+        let ordered =
+            ordered[ordered.partition_point(|entry| !is_ahead(entry))..].iter().take_while(may_lead);
+        let matches = unordered.filter(is_match).chain(ordered.filter(is_match).take(query.reach()));
+        let before = leaders.len();
+        leaders.extend(matches.map(|entry| &entry.feature));
+        if leaders.len() > before {
+            // They are a few runs in order, which this sort merges.
+            leaders.sort_by_key(|&feature| feature.key());
+            leaders.dedup_by_key(|&mut feature| feature.key());
+            leaders.truncate(query.reach());
+        }
+    }
+    Some(leaders)
 }
 
 /// Each feature once, and certain if it is so in any parcel.

@@ -55,6 +55,8 @@ pub(crate) async fn run(mut arguments: Arguments) -> anyhow::Result<()> {
     if arguments.if_missing {
         arguments.files = missing(&database, arguments.files, arguments.region.as_deref()).await?;
         if arguments.files.is_empty() {
+            // A deployment runs this at every start, and so comes up on a newer release too.
+            quadrat_importer::migrate(&database).await?;
             return Ok(());
         }
     }

@@ -10,6 +10,7 @@ mod density;
 mod guarding;
 mod import;
 mod logging;
+mod migrate;
 mod peering;
 mod regions;
 mod serve;
@@ -46,6 +47,8 @@ enum Command {
     Import(import::Arguments),
     /// Apply a change file, or the diffs of a replication folder or URL, to a region
     Update(update::Arguments),
+    /// Bring a database of an earlier release up to date, while its nodes go on serving
+    Migrate(migrate::Arguments),
     /// List the imported regions, or remove one
     Regions(regions::Arguments),
     /// Install triggers on a table of yours, so that nodes serve its changes within a second
@@ -71,6 +74,7 @@ async fn main() -> ExitCode {
         Command::Serve(arguments) => serve::run(*arguments).await,
         Command::Import(arguments) => import::run(arguments).await,
         Command::Update(arguments) => update::run(arguments).await,
+        Command::Migrate(arguments) => migrate::run(arguments).await,
         Command::Regions(arguments) => regions::run(arguments).await,
         Command::Trigger(arguments) => trigger::run(arguments).await,
         Command::Simulate(arguments) => simulate::run(&arguments),

@@ -54,6 +54,18 @@ impl BBox {
         )
     }
 
+    /// The points that the boxes share, if there are any.
+    pub fn intersection(&self, other: &Self) -> Option<Self> {
+        self.intersects(other).then(|| {
+            Self::new(
+                self.west.max(other.west),
+                self.south.max(other.south),
+                self.east.min(other.east),
+                self.north.min(other.north),
+            )
+        })
+    }
+
     /// Whether the boxes share a point.
     pub fn intersects(&self, other: &Self) -> bool {
         (self.west <= other.east)
@@ -109,6 +121,12 @@ impl Region {
             Self::Everywhere => true,
             Self::Boxes(boxes) => boxes.iter().any(|bbox| feature.intersects(bbox)),
         }
+    }
+
+    /// The parts of some boxes that are in the region.
+    pub fn clip(&self, boxes: &[BBox]) -> Vec<BBox> {
+        let Self::Boxes(own) = self else { return boxes.to_vec() };
+        boxes.iter().flat_map(|bbox| own.iter().filter_map(|own| own.intersection(bbox))).collect()
     }
 
     /// The region of a box as clients send it. `west > east` crosses 180°, longitudes beyond ±180

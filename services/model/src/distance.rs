@@ -114,6 +114,22 @@ impl Origin {
         })
     }
 
+    /// Metres that no point of the box is nearer than, and metres that none is farther than. From afar they
+    /// are as close together as the box is small, which costs a geodesic.
+    pub fn distance_bounds(&self, bbox: &BBox) -> (f64, f64) {
+        let BBox { west, south, east, north } = *bbox;
+        let centre = Coord { x: west.midpoint(east), y: south.midpoint(north) };
+        if !BBox::WORLD.covers(bbox) {
+            return (self.least_distance_to(bbox), f64::INFINITY);
+        }
+        // No line from the centre that is straight in degrees is longer.
+        let greatest_cosine = 0.0_f64.clamp(south, north).to_radians().cos();
+        let degrees = ((east - west) * greatest_cosine).hypot(north - south) / 2.0;
+        let reach = GREATEST_RADIUS * degrees.to_radians() + 0.001;
+        let to_centre = self.to_point(centre);
+        (self.least_distance_to(bbox).max(to_centre - reach), to_centre + reach)
+    }
+
     /// A region that holds every point within `metres`, as `strips` bands of latitude.
     pub fn circle(&self, metres: f64, strips: u32) -> Region {
         // With room for the rounding of distances.
@@ -247,6 +263,8 @@ mod tests {
             let around = BBox::at(to).union(BBox::at(pair(random).1));
             for bbox in [BBox::at(to), around] {
                 assert!(origin.least_distance_to(&bbox) <= expected + 1e-6, "{from:?} {bbox:?}");
+                let (least, greatest) = origin.distance_bounds(&bbox);
+                assert!(least <= expected + 1e-6 && expected <= greatest, "{from:?} {bbox:?}");
             }
             for strips in [1, 8] {
                 let Region::Boxes(boxes) = origin.circle(found, strips) else { panic!("no boxes") };

@@ -52,6 +52,15 @@ impl Cell {
         [bounds.west.midpoint(bounds.east), bounds.south.midpoint(bounds.north)]
     }
 
+    /// The cells of the next finer level that it holds, in order. The finest cells have none.
+    pub fn children(self) -> Vec<Self> {
+        let Some(level) = LEVELS.into_iter().rfind(|level| *level > self.level) else { return Vec::new() };
+        let shift = level - self.level;
+        let within = |index: u32| index << shift..(index + 1) << shift;
+        let rows = within(self.row).filter(|row| row >> (level - 1) == 0);
+        rows.flat_map(|row| within(self.column).map(move |column| Self { level, row, column })).collect()
+    }
+
     /// The coarser cells that hold it, smallest first.
     pub fn ancestors(self) -> impl Iterator<Item = Self> {
         LEVELS.into_iter().filter(move |level| *level < self.level).map(move |level| {
@@ -108,12 +117,14 @@ fn indices(level: u8, reach: f64, low: f64, high: f64) -> RangeInclusive<u32> {
     index(low)..=index(high)
 }
 
-/// The area of ordered cells of one level as few boxes: neighbours in a row, then equal rows, are joined.
+/// The area of ordered cells as few boxes: neighbours in a row, then equal rows, are joined.
 pub fn outline(cells: impl IntoIterator<Item = Cell>) -> Vec<BBox> {
     let mut runs: Vec<BBox> = Vec::new();
     for bounds in cells.into_iter().map(Cell::bounds) {
         match runs.last_mut() {
-            Some(run) if (run.south, run.east) == (bounds.south, bounds.west) => run.east = bounds.east,
+            Some(run) if (run.south, run.north, run.east) == (bounds.south, bounds.north, bounds.west) => {
+                run.east = bounds.east
+            }
             _ => runs.push(bounds),
         }
     }
@@ -158,6 +169,15 @@ mod tests {
                 assert!(cells[0].ancestors().all(|cell| cell.bounds().covers(&cells[0].bounds())));
             }
         }
+    }
+
+    #[test]
+    fn the_children_of_a_cell_fill_it() {
+        for level in &LEVELS[1..] {
+            let cell = Cell::at(*level, [179.9, 89.9]);
+            assert_eq!(outline(cell.children()), [cell.bounds()]);
+        }
+        assert_eq!(Cell::at(17, [0.0, 0.0]).children(), []);
     }
 
     #[test]

@@ -170,6 +170,15 @@ impl Property {
         }
     }
 
+    /// The key of the tag that it is, in OpenStreetMap's schema.
+    pub(crate) fn tag_key(&self) -> Option<&str> {
+        match self {
+            Self::Tag(key) => Some(key),
+            Self::Field { name, .. } if &**name == "name" => Some(name),
+            _ => None,
+        }
+    }
+
     /// Its text among the feature's properties. The id and an absent tag have none.
     pub fn json<'a>(&self, feature: &'a Feature) -> Option<Json<'a>> {
         match self {

@@ -52,7 +52,7 @@ impl Type {
         !self.0.contains('.')
     }
 
-    fn covers(&self, name: &str) -> bool {
+    pub(crate) fn covers(&self, name: &str) -> bool {
         name.strip_prefix(&*self.0)
             .is_some_and(|rest| rest.is_empty() || rest.starts_with('.') && self.is_bare_key())
     }
@@ -97,6 +97,11 @@ impl TypeSet {
             Self::All => &[],
             Self::Any(types) => types,
         }
+    }
+
+    /// Whether it names only types that are stored with objects, and none that a rule gives.
+    pub fn are_stored(&self) -> bool {
+        self.listed().iter().all(|kind| TYPE_KEYS.contains(&kind.key()))
     }
 
     /// Whether no feature can match.

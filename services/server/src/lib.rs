@@ -4,6 +4,7 @@ mod access;
 mod answers;
 mod api;
 mod connections;
+mod filling;
 mod following;
 mod front;
 mod limits;
@@ -23,6 +24,7 @@ use axum::Router;
 use futures_util::FutureExt;
 use futures_util::future::join;
 use tokio::net::TcpListener;
+use tokio::task::JoinSet;
 
 pub use access::{Access, Keys, RateLimit};
 pub use api::PublicUrl;
@@ -59,6 +61,9 @@ pub async fn serve(
         Port::new(&node, routes, is_public).serve(listener, left.clone())
     };
     let internal_routes = peers::routes().merge(operators::routes()).merge(pages::internal_routes());
+    // In a task of its own, so that cutting large parcels holds up neither new connections nor the protocol.
+    let mut filling = JoinSet::new();
+    filling.spawn(filling::run(node.cluster.cache().clone()));
     tokio::select! {
         _ = join(run(public, api::routes(), true), run(internal, internal_routes, false)) => {}
         () = left.clone().then(|()| tokio::time::sleep(DRAIN)) => {}

@@ -19,9 +19,6 @@ use crate::peers::PeerClient;
 use crate::traffic::Traffic;
 use crate::{Access, BaseMap, Credentials, Limits, PublicUrl};
 
-/// Each may take a thread.
-const LONG_QUERIES: usize = 8;
-
 /// Longer than a stalled client may hold memory that others wait for.
 const STANDSTILL: Duration = Duration::from_secs(5);
 
@@ -75,7 +72,6 @@ pub struct Node {
     pub(crate) zone_changes: AtomicU64,
     /// The memory for large pages, in KiB.
     pub(crate) large_pages: Turnstile,
-    pub(crate) long_queries: Turnstile,
 }
 
 /// A collection, with its summary as of some version.
@@ -119,7 +115,6 @@ impl Node {
             traffic: Traffic::new(),
             zone_changes: AtomicU64::new(0),
             large_pages: Turnstile::new("memory for large pages", limits.page_bytes() >> 10, STANDSTILL),
-            long_queries: Turnstile::new("threads for long queries", LONG_QUERIES, STANDSTILL),
         };
         node.following.catch_up(node.cluster.cache()).await?;
         // So that there is one to keep in an outage. Only these cost no scan.

@@ -36,9 +36,7 @@ pub enum StoreError {
     #[error("{database} has schema version {found}, and this program knows only {known}; upgrade Quadrat")]
     SchemaTooNew { database: String, found: i64, known: i64 },
 
-    #[error(
-        "{database} has schema version {found}, and this program needs {known}; run `quadrat import` to migrate it"
-    )]
+    #[error("{database} has schema version {found}, and this program needs {known}; run `quadrat migrate`")]
     SchemaTooOld { database: String, found: i64, known: i64 },
 
     #[error("the role may not do this in {database} ({cause}); grant it the privilege, or use another role")]

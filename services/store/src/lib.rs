@@ -3,6 +3,8 @@
 mod embedded;
 mod error;
 pub mod postgis;
+mod strategy;
+mod threads;
 mod turnstile;
 
 use std::sync::Arc;
@@ -15,6 +17,7 @@ use quadrat_model::{
 
 pub use embedded::EmbeddedStore;
 pub use error::StoreError;
+pub use threads::ScanThreads;
 pub use turnstile::{Pass, Turnstile};
 
 /// The source of truth behind a cache. Each call sees one committed state of the data.
@@ -28,6 +31,11 @@ pub trait Store: Send + Sync {
 
     /// Fetches whole areas for the cache, in one round trip.
     async fn load(&self, load: &Load) -> Result<Loaded, StoreError>;
+
+    /// Whether a load would bring more than its most features. It need not fetch any.
+    async fn is_too_large(&self, load: &Load) -> Result<bool, StoreError> {
+        Ok(self.load(load).await?.features.is_none())
+    }
 
     /// Answers a query without the cache.
     async fn page(&self, query: &Query) -> Result<Page, StoreError>;
@@ -97,7 +105,7 @@ pub struct Load {
 /// The answer to a [`Load`].
 #[derive(Clone, Debug)]
 pub struct Loaded {
-    /// The version of the data that was read.
+    /// The version of the features, if there are any.
     pub version: Version,
     /// Each feature once, in any order. `None` if they exceed the load's limits.
     pub features: Option<Vec<Arc<Feature>>>,

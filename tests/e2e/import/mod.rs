@@ -3,6 +3,7 @@
 mod crashes;
 mod history;
 mod inputs;
+mod migration;
 mod regions;
 mod replication;
 mod site;

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use parking_lot::Mutex;
 pub use plan::Plan;
-use quadrat_cache::{Cache, CacheStatus};
+use quadrat_cache::{Cache, CacheStatus, OnGap};
 use quadrat_model::{Order, Page, Query, Region, Selection, Version, grid};
 use quadrat_store::StoreError;
 
@@ -78,7 +78,7 @@ impl Cluster {
     ) -> Result<(Page, CacheStatus), StoreError> {
         let gather = |region: &Region| {
             let plan = plan.take().unwrap_or_else(|| self.plan_region(&query.selection, region, 0));
-            self.gather(query, question, plan)
+            self.gather(query, question, plan, OnGap::Fill)
         };
         self.cache.page_from(query, gather).await
     }
@@ -92,9 +92,12 @@ impl Cluster {
     ) -> Option<(Page, CacheStatus)> {
         let Order::By(keys) = &query.order else { return None };
         let plan = self.plan_region(&query.selection, &query.selection.region, 1);
-        let gathered = self.gather(query, question, plan).await.ok()?.filter(|it| it.version() == version)?;
+        // The peer asks for its part next, which must not find a fill to wait for.
+        let gathered = self.gather(query, question, plan, OnGap::Leave).await.ok()?;
+        let gathered = gathered.filter(|it| it.version() == version)?;
         let status = gathered.status();
-        Some((gathered.answer(query, keys), status))
+        let answer = self.cache.threads().run(gathered.steps(query), || gathered.answer(query, keys));
+        Some((answer.await.ok()?, status))
     }
 
     /// Does what a peer asks. `read` turns a question back into its query.
@@ -105,12 +108,8 @@ impl Cluster {
                     cells.len() <= whole && cells.is_sorted_by(|a, b| a < b && a.level == b.level);
                 let Some(query) = read(&question).filter(|_| is_a_part) else { return Response::Failed };
                 let plan = self.plan(&query.selection, whole, cells, hops.saturating_add(1));
-                match self.gather(&query, &|| question.clone(), plan).await {
-                    Ok(Some(gathered)) if gathered.version() == version => {
-                        let status = gathered.status();
-                        Response::Excerpt(gathered.excerpt(&query), status)
-                    }
-                    Ok(_) => Response::AskTheStore,
+                match self.part(&query, &|| question.clone(), plan, version).await {
+                    Ok(response) => response,
                     Err(error) => {
                         // The node that asked tries the store itself, and reports that.
                         tracing::debug!("{error}");
@@ -125,6 +124,22 @@ impl Cluster {
                 Response::Taken
             }
         }
+    }
+
+    async fn part(
+        &self,
+        query: &Query,
+        question: &(dyn Fn() -> String + Sync),
+        plan: Plan,
+        version: Version,
+    ) -> Result<Response, StoreError> {
+        let gathered = self.gather(query, question, plan, OnGap::Fill).await?;
+        let Some(gathered) = gathered.filter(|it| it.version() == version) else {
+            return Ok(Response::AskTheStore);
+        };
+        let status = gathered.status();
+        let excerpt = self.cache.threads().run(gathered.steps(query), || gathered.excerpt(query));
+        Ok(Response::Excerpt(excerpt.await?, status))
     }
 
     /// Works with the protocol, at the network's time.

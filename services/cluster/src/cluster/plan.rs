@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use futures_util::future::{join, join_all};
-use quadrat_cache::Gathered;
+use quadrat_cache::{Gathered, OnGap};
 use quadrat_model::grid::Cell;
 use quadrat_model::{Query, Selection};
 use quadrat_store::StoreError;
@@ -51,11 +51,12 @@ impl Cluster {
         query: &Query,
         question: &(dyn Fn() -> String + Sync),
         plan: Plan,
+        on_gap: OnGap,
     ) -> Result<Option<Gathered>, StoreError> {
         let selection = &query.selection;
         let Plan { whole, hops, here, copied, elsewhere, lent, listed } = plan;
         if elsewhere.0.is_empty() && lent.0.is_empty() && listed.0.is_empty() {
-            return self.gather_here(selection, &here, &copied, whole).await;
+            return self.gather_here(query, &here, &copied, whole, on_gap).await;
         }
         // Boxed, so that the future of a request that stays here is small.
         Box::pin(async {
@@ -70,7 +71,7 @@ impl Cluster {
             let own = async {
                 self.borrow(selection.layer, lent).await;
                 self.probe(selection, listed).await;
-                self.gather_here(selection, &here, &copied, whole).await
+                self.gather_here(query, &here, &copied, whole, on_gap).await
             };
             let (own, responses) = join(own, join_all(parts)).await;
             let Some(mut gathered) = own?.filter(|own| own.version() == version) else { return Ok(None) };
@@ -78,7 +79,7 @@ impl Cluster {
                 match response {
                     Some(Response::Excerpt(excerpt, status)) => gathered.add(excerpt, status),
                     Some(Response::AskTheStore) => return Ok(None),
-                    _ => match self.gather_here(selection, cells, &[], whole).await? {
+                    _ => match self.gather_here(query, cells, &[], whole, on_gap).await? {
                         Some(instead) if instead.version() == version => gathered.merge(instead),
                         _ => return Ok(None),
                     },
@@ -144,12 +145,13 @@ impl Cluster {
     /// Gathers from this node's cache, and counts that as its share of a query of `whole` cells.
     async fn gather_here(
         &self,
-        selection: &Selection,
+        query: &Query,
         cells: &[Cell],
         copied: &[Cell],
         whole: usize,
+        on_gap: OnGap,
     ) -> Result<Option<Gathered>, StoreError> {
-        let gathered = self.cache.gather(selection, cells).await?;
+        let gathered = self.cache.gather_for(query, cells, on_gap).await?;
         if !cells.is_empty() {
             let share = |cells: usize| cells as f64 / whole as f64;
             let state = &mut *self.state.lock();
@@ -158,7 +160,7 @@ impl Cluster {
             let sample =
                 placed.nth(state.protocol.draw(count)).zip(gathered.as_ref()).map(|(cell, gathered)| {
                     Sample {
-                        layer: selection.layer,
+                        layer: query.selection.layer,
                         cell: *cell,
                         features: gathered.features_in(*cell) as u32,
                     }

@@ -28,7 +28,7 @@ impl Fold {
         static TABLES: [OnceLock<String>; 2] = [OnceLock::new(), OnceLock::new()];
         TABLES[self as usize].get_or_init(|| {
             let (mut table, mut folded) = (String::new(), String::new());
-            let changes = ('\0'..=LAST_FOLDED).filter_map(|letter| {
+            let changes = ('\0'..=LAST_FOLDED).filter(|letter| may_fold(*letter)).filter_map(|letter| {
                 folded.clear();
                 self.push(letter, &mut folded);
                 (folded != *letter.encode_utf8(&mut [0; 4])).then(|| (letter.to_string(), folded.clone()))
@@ -36,6 +36,13 @@ impl Fold {
             json::write_object(&mut table, changes, |out, folded| json::write_string(out, &folded));
             table
         })
+    }
+
+    /// What is left of a text whichever folds it has been through, and in whatever order.
+    pub(crate) fn loosely(text: &str) -> Cow<'_, str> {
+        let folded = Self::Accents.apply(Self::Case.apply(text.into()));
+        // An iota below a letter is an accent, yet its case folds to a whole iota. So no iota counts.
+        if folded.is_ascii() { folded } else { folded.replace('ι', "").into() }
     }
 
     pub(super) fn apply(self, text: Cow<'_, str>) -> Cow<'_, str> {
@@ -76,7 +83,28 @@ impl Fold {
     }
 }
 
+/// Two thirds of the characters are in blocks that have neither case nor accents, such as ideographs and Hangul.
+fn may_fold(letter: char) -> bool {
+    !matches!(letter, '\u{3400}'..='\u{a63f}' | '\u{ac00}'..='\u{f8ff}' | '\u{12000}'..='\u{16dff}' | '\u{17000}'..='\u{1dfff}')
+}
+
 /// Unicode's blocks of combining diacritical marks. The marks of Thai, Thaana and the like are vowels.
 fn is_accent(mark: char) -> bool {
     matches!(mark, '\u{300}'..='\u{36f}' | '\u{1ab0}'..='\u{1aff}' | '\u{1dc0}'..='\u{1dff}' | '\u{fe20}'..='\u{fe2f}')
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_fold_changes_what_a_letter_loosely_is_or_one_that_its_table_skips() {
+        for letter in ('\0'..=LAST_FOLDED).map(String::from) {
+            for fold in [Fold::Case, Fold::Accents] {
+                let folded = fold.apply(letter.as_str().into());
+                assert_eq!(Fold::loosely(&folded), Fold::loosely(&letter), "{letter:?}");
+                assert!(letter.chars().all(may_fold) || folded == letter, "{letter:?}");
+            }
+        }
+    }
 }

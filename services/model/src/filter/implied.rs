@@ -98,6 +98,19 @@ fn union(sets: impl Iterator<Item = TypeSet>) -> TypeSet {
     TypeSet::of(types)
 }
 
+/// The name that every match has, for a condition on OpenStreetMap's schema.
+pub(super) fn name(condition: &Condition) -> Option<&str> {
+    match condition {
+        Condition::All(parts) => parts.iter().find_map(name),
+        Condition::Compare(
+            Comparison::Equal,
+            Scalar::Property(property),
+            Scalar::Constant(Value::Text(text)),
+        ) => (property.tag_key() == Some("name")).then_some(text),
+        _ => None,
+    }
+}
+
 /// The keys of tags that every match has.
 pub(super) fn tags(condition: &Condition) -> TagMask {
     match condition {

@@ -31,6 +31,17 @@ impl Pattern {
         Ok(Self(pieces))
     }
 
+    pub(super) fn length(&self) -> usize {
+        self.0.len()
+    }
+
+    /// The texts before, between and after its wildcards, empty ones included.
+    pub(super) fn literals(&self) -> Vec<String> {
+        let letter = |piece: &Piece| if let Piece::Exactly(letter) = piece { Some(*letter) } else { None };
+        let runs = self.0.split(|piece| letter(piece).is_none());
+        runs.map(|run| run.iter().filter_map(letter).collect()).collect()
+    }
+
     /// Only the latest `%` is ever tried again, so this takes at most the product of the two lengths.
     pub(super) fn matches(&self, text: &str) -> bool {
         let (mut pieces, mut letters, mut retry) = (&self.0[..], text.chars(), None);

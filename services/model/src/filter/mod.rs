@@ -7,11 +7,13 @@
 mod arithmetic;
 mod check;
 mod condition;
+mod cost;
 mod error;
 mod evaluate;
 mod fold;
 mod implied;
 mod like;
+mod lookup;
 mod shape;
 mod syntax;
 
@@ -19,9 +21,11 @@ use std::sync::Arc;
 
 pub use arithmetic::{LARGEST, MAX_NUMBER_LENGTH, NUMBER_PATTERN, Operator, SMALLEST};
 pub use condition::{Comparison, Condition, List, Scalar, SetRelation};
+pub(crate) use cost::PROPERTY_STEPS;
 pub use error::FilterError;
 pub use fold::Fold;
 pub use like::Pattern;
+pub use lookup::Lookup;
 pub use shape::{STEPS_PER_DEGREE, Shape, Topology};
 
 use crate::osm::TagMask;
@@ -33,6 +37,7 @@ pub struct Filter {
     condition: Arc<Condition>,
     /// Whether it was checked against OpenStreetMap's schema, and so can speak of types.
     has_types: bool,
+    steps: usize,
 }
 
 impl Filter {
@@ -58,12 +63,12 @@ impl Filter {
             shape: shape.into(),
             is_feature_valid: false,
         });
-        Self { condition: Condition::Any(shapes.collect()).into(), has_types: false }
+        Self::new(Condition::Any(shapes.collect()), false)
     }
 
     /// The feature has one of these types.
     pub fn has_type(types: TypeSet) -> Self {
-        Self { condition: Condition::HasType(types).into(), has_types: true }
+        Self::new(Condition::HasType(types), true)
     }
 
     /// A date or timestamp is within these bounds, both included, or is null. A date is its whole day.
@@ -75,11 +80,24 @@ impl Filter {
         let from = from.map(|from| bound(start.clone().last_instant(), Comparison::AtLeast, from));
         let to = to.map(|to| bound(start.clone(), Comparison::AtMost, to));
         let is_within = Condition::All(from.into_iter().chain(to).collect());
-        Self { condition: Condition::Any(vec![is_within, Condition::IsNull(start)]).into(), has_types: false }
+        Self::new(Condition::Any(vec![is_within, Condition::IsNull(start)]), false)
+    }
+
+    /// The property is not null.
+    pub(crate) fn has_value(property: Property) -> Self {
+        Self::new(!Condition::IsNull(Scalar::Property(property)), false)
     }
 
     fn of(condition: Condition, schema: &Schema) -> Self {
-        Self { condition: condition.into(), has_types: schema.has_tags() }
+        Self::new(condition, schema.has_tags())
+    }
+
+    fn new(condition: Condition, has_types: bool) -> Self {
+        Self { steps: cost::of(&condition), condition: condition.into(), has_types }
+    }
+
+    pub(crate) fn steps(&self) -> usize {
+        self.steps
     }
 
     /// What it tests. A feature matches where this is true, and not where it is false or unknown.
@@ -95,6 +113,11 @@ impl Filter {
     /// Types of which every match has one.
     pub(crate) fn implied_types(&self) -> TypeSet {
         if self.has_types { implied::types(&self.condition) } else { TypeSet::All }
+    }
+
+    /// The name that every match has.
+    pub(crate) fn implied_name(&self) -> Option<&str> {
+        implied::name(&self.condition).filter(|_| self.has_types)
     }
 
     /// Tags that every match has.

@@ -1,6 +1,7 @@
 //! Ids such as `n123`, and the keys that they are stored under.
 
 use std::fmt;
+use std::ops::RangeInclusive;
 
 /// Each kind of element has this many keys: nodes around 0, then ways, then relations.
 const KEYS_PER_TYPE: i64 = 1 << 61;
@@ -17,11 +18,20 @@ pub enum OsmType {
 }
 
 impl OsmType {
-    const ALL: [Self; 3] = [Self::Node, Self::Way, Self::Relation];
+    pub(crate) const ALL: [Self; 3] = [Self::Node, Self::Way, Self::Relation];
 
     /// `node`, `way` or `relation`.
     pub fn name(self) -> &'static str {
         ["node", "way", "relation"][self as usize]
+    }
+
+    /// The keys of its elements with these numbers, or with the nearest numbers that an id can have.
+    pub(crate) fn keys(self, numbers: &RangeInclusive<i64>) -> RangeInclusive<i64> {
+        let key = |number: i64| {
+            let number = number.clamp(-KEYS_PER_TYPE / 2, KEYS_PER_TYPE / 2 - 1);
+            OsmId { osm_type: self, number }.key()
+        };
+        key(*numbers.start())..=key(*numbers.end())
     }
 }
 

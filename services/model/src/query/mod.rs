@@ -9,8 +9,9 @@ use std::sync::Arc;
 pub use cursor::Cursor;
 pub use sorted::SortKey;
 
-use crate::osm::{TYPE_KEYS, TagMask};
-use crate::{Feature, Filter, Layer, Region, TypeSet};
+use crate::filter::{Lookup, PROPERTY_STEPS};
+use crate::osm::TagMask;
+use crate::{Feature, Filter, Layer, Property, Region, TypeSet};
 
 /// Matches are counted only if the region and types leave at most this many features to look at.
 pub const COUNT_LIMIT: u64 = 10_000;
@@ -42,11 +43,22 @@ impl Selection {
 
     /// Whether only stored types restrict it. The importer tallies those, so any size is cheap to count.
     pub fn is_tallied(&self) -> bool {
-        let are_stored = self.types.listed().iter().all(|kind| TYPE_KEYS.contains(&kind.key()));
         self.region == Region::Everywhere
             && self.filters.is_empty()
             && Layer::OSM.contains(&self.layer)
-            && are_stored
+            && self.types.are_stored()
+    }
+
+    /// The name that a filter says all its features have, if one says so plainly.
+    pub fn exact_name(&self) -> Option<&str> {
+        self.filters.iter().find_map(Filter::implied_name)
+    }
+
+    /// Whether it is imported data of which an index can find those that may pass the filters.
+    pub fn has_indexed_filter(&self) -> bool {
+        !self.filters.is_empty()
+            && Layer::OSM.contains(&self.layer)
+            && Lookup::of_filters(self, &[]) != Lookup::EVERYTHING
     }
 
     /// Tags that a feature needs in order to pass the filters.
@@ -118,6 +130,39 @@ impl Query {
         self.offset.saturating_add(self.limit + 1)
     }
 
+    /// Roughly how long each candidate takes, in steps of 50 ns.
+    pub fn steps(&self) -> usize {
+        let sort_keys = if let Order::By(keys) = &self.order { keys.len() } else { 1 };
+        1 + self.selection.filters.iter().map(Filter::steps).sum::<usize>() + sort_keys * PROPERTY_STEPS
+    }
+
+    /// Whether the order is that of the keys alone.
+    pub fn is_by_key(&self) -> bool {
+        matches!(&self.order, Order::By(keys) if keys.is_empty())
+    }
+
+    /// Whether a page that is not full holds the whole selection.
+    pub fn is_first_page(&self) -> bool {
+        self.after.is_none() && self.offset == 0 && self.limit > 0
+    }
+
+    /// If it is sorted by a tag, the same among the features that have the tag, which an index finds. Nulls
+    /// come last, so if that query has more than a page, the page is this one's.
+    pub fn among_tagged(&self) -> Option<Self> {
+        let Order::By(keys) = &self.order else { return None };
+        let tag @ Property::Tag(_) = &keys.first()?.property else { return None };
+        let mut query = self.clone();
+        query.selection.filters.push(Filter::has_value(tag.clone()));
+        Some(query)
+    }
+
+    /// Whether a feature comes after the cursor, in the order of these keys.
+    pub fn is_after_cursor(&self, keys: &[SortKey], feature: &Feature) -> bool {
+        self.after
+            .as_ref()
+            .is_none_or(|after| sorted::follows(keys, after, &sorted::values(keys, feature), feature))
+    }
+
     /// Answers from every feature of the selection's region and types, each once and in key order.
     pub fn answer<'a>(
         &self,
@@ -161,7 +206,7 @@ impl Query {
 
     /// Gives a page the size of the selection, if that is known or the page shows it.
     pub fn recount(&self, page: Page, matched: Option<u64>) -> Page {
-        let is_everything = page.next.is_none() && self.after.is_none() && self.offset == 0 && self.limit > 0;
+        let is_everything = page.next.is_none() && self.is_first_page();
         Page { matched: matched.or(is_everything.then_some(page.features.len() as u64)), ..page }
     }
 

@@ -15,6 +15,9 @@ const FIRST_RADIUS: f64 = 400.0;
 const FIRST_SPARSE_RADIUS: f64 = 700.0;
 const GROWTH: f64 = 4.0;
 
+/// Beyond this many metres, the 1% by which the quick bound on a distance falls short holds many features.
+const FAR: f64 = 20_000.0;
+
 /// Where distances are measured from, and how far to look.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Near {
@@ -48,6 +51,11 @@ impl<'a> Search<'a> {
         Self::round(query, near, radius)
     }
 
+    /// A round that reaches as far as a match can be, and so is the only one.
+    pub fn exhaustive(query: &'a Query, near: &'a Near) -> Self {
+        Self::round(query, near, f64::INFINITY)
+    }
+
     fn round(query: &'a Query, near: &'a Near, radius: f64) -> Self {
         Self {
             query,
@@ -71,6 +79,13 @@ impl<'a> Search<'a> {
         let last = self.leaders.peek().filter(|_| self.is_full() && self.query.limit > 0);
         // Distances are rounded, so one that is a little greater can still tie.
         last.map_or(farthest(self.near), |last| last.distance.metres()) + 0.001
+    }
+
+    /// Metres that nothing in the box is nearer than, unless nothing in it can change the page.
+    pub fn priority_of(&self, bbox: &BBox) -> Option<f64> {
+        let (least, greatest) = self.near.origin.distance_bounds(bbox);
+        let passed = self.query.after.as_ref().map_or(0.0, |cursor| cursor.distance().metres());
+        (least <= self.horizon() && greatest + 0.001 >= passed).then_some(least)
     }
 
     /// Considers a feature of the selection. Each may be offered once in a round.
@@ -125,10 +140,12 @@ impl<'a> Search<'a> {
                     return;
                 }
                 let is_repeat = previous.replace(feature.key()) == Some(feature.key());
+                let is_beyond = |bounds: BBox| origin.distance_bounds(&bounds).0 > self.horizon();
                 if !is_repeat
                     && types.matches(feature.types())
                     && selection.region.meets(feature)
                     && selection.passes_filters(feature)
+                    && !(bound > FAR && feature.bounds().is_some_and(is_beyond))
                 {
                     self.offer(feature);
                 }
@@ -160,7 +177,8 @@ impl<'a> Search<'a> {
         self.leaders.into_iter().map(|ranked| ranked.feature).collect()
     }
 
-    fn is_full(&self) -> bool {
+    /// Whether enough matches have been offered to fill the page.
+    pub fn is_full(&self) -> bool {
         self.leaders.len() == self.query.reach()
     }
 }

@@ -26,6 +26,15 @@ fn compare(keys: &[SortKey], a: Place, b: Place) -> Ordering {
     orderings.find(|ordering| ordering.is_ne()).unwrap_or_else(|| a.1.cmp(b.1))
 }
 
+pub(super) fn values<'a>(keys: &[SortKey], feature: &'a Feature) -> Vec<Option<Value<'a>>> {
+    keys.iter().map(|key| key.property.value(feature)).collect()
+}
+
+/// Whether a feature with these values comes after the cursor.
+pub(super) fn follows(keys: &[SortKey], after: &Cursor, values: &[Option<Value>], feature: &Feature) -> bool {
+    compare(keys, (values, feature.key()), (&after.values, &after.key)).is_gt()
+}
+
 /// The first `count` features that follow the cursor, in order.
 pub(super) fn first<'a>(
     count: usize,
@@ -34,12 +43,9 @@ pub(super) fn first<'a>(
     features: impl Iterator<Item = &'a Arc<Feature>>,
 ) -> impl Iterator<Item = &'a Arc<Feature>> {
     type Row<'a> = (Vec<Option<Value<'a>>>, &'a Arc<Feature>);
-    let follows = |(values, feature): &Row| {
-        after.is_none_or(|after| compare(keys, (values, feature.key()), (&after.values, &after.key)).is_gt())
-    };
-    let rows =
-        features.map(|feature| (keys.iter().map(|key| key.property.value(feature)).collect(), feature));
-    let mut rows: Vec<Row> = rows.filter(follows).collect();
+    let is_ahead = |(values, feature): &Row| after.is_none_or(|after| follows(keys, after, values, feature));
+    let mut rows: Vec<Row> =
+        features.map(|feature| (values(keys, feature), feature)).filter(is_ahead).collect();
     let in_order = |a: &Row, b: &Row| compare(keys, (&a.0, a.1.key()), (&b.0, b.1.key()));
     if rows.len() > count {
         rows.select_nth_unstable_by(count, in_order);

@@ -1,7 +1,5 @@
-//! Finds a request's features within the node's limits on staleness, memory and time on the runtime.
+//! Finds a request's features within the node's limits on staleness and memory.
 
-use std::future::poll_fn;
-use std::pin::pin;
 use std::time::Instant;
 
 use axum::http::{HeaderValue, StatusCode, Uri};
@@ -9,8 +7,7 @@ use axum::response::Response;
 use quadrat_cache::CacheStatus;
 use quadrat_cluster::Plan;
 use quadrat_model::{Feature, Layer, Order, Page, Query, Version};
-use quadrat_store::{Pass, StoreError};
-use tokio::task::block_in_place;
+use quadrat_store::Pass;
 
 use super::{Problem, reply};
 use crate::Node;
@@ -18,7 +15,7 @@ use crate::Node;
 /// A page whose features take more needs a share of the room for large pages.
 const LARGE_BYTES: usize = 1 << 20;
 
-/// The time that a filter takes grows with its text. Up to this length it is milliseconds at worst.
+/// A longer query may take long, which would hold up the others that are relayed with it.
 const SHORT_QUERY: usize = 400;
 
 pub(super) struct Found {
@@ -44,14 +41,9 @@ pub(super) async fn page(
     copies: usize,
 ) -> Result<Found, Problem> {
     let (asked, question) = (Instant::now(), || uri.to_string());
-    let is_slow = is_sorted(query) || !query.selection.filters.is_empty() && is_long(uri);
     let mut share = None;
     loop {
-        let (page, status) = if is_slow {
-            Box::pin(aside(node, node.cluster.page(plan.take(), query, &question))).await?
-        } else {
-            node.cluster.page(plan.take(), query, &question).await?
-        };
+        let (page, status) = node.cluster.page(plan.take(), query, &question).await?;
         let bytes = Feature::footprint_of(&page.features);
         if bytes > LARGE_BYTES && share.is_none() {
             let wanted = (copies * bytes) >> 10;
@@ -112,11 +104,4 @@ impl Freshness {
         }
         response
     }
-}
-
-/// Lets another thread take over this one's requests while `work` computes.
-async fn aside<T>(node: &Node, work: impl Future<Output = Result<T, StoreError>>) -> Result<T, StoreError> {
-    let _pass = node.long_queries.enter(1).await?;
-    let mut work = pin!(work);
-    poll_fn(|context| block_in_place(|| work.as_mut().poll(context))).await
 }

@@ -8,18 +8,36 @@ use async_trait::async_trait;
 use axum::BoxError;
 use axum::body::{Body, Bytes};
 use axum::http::{self, HeaderMap, StatusCode};
+use hyper::body::Incoming;
 use hyper_util::client::legacy::Client;
 use hyper_util::client::legacy::connect::HttpConnector;
 use hyper_util::rt::{TokioExecutor, TokioTimer};
 use parking_lot::Mutex;
 use quadrat_cluster::{Network, Request, Response, Time};
-use tokio::time::{Instant, timeout};
+use quadrat_model::Layer;
+use tokio::time::{Instant, sleep, timeout};
 
 use super::lines::Lines;
 use super::trust::{self, Credentials, Refusal};
 
-/// After this a node stops waiting for a peer, and serves that part itself.
+/// After this a node stops waiting for a peer that shows no sign of life, and serves that part itself.
 pub(super) const PATIENCE: Duration = Duration::from_millis(1500);
+
+/// While an answer is due, the peer is asked this often whether it is alive.
+const HEALTH_CHECK_INTERVAL: Duration = Duration::from_millis(500);
+
+/// Even a peer that is alive is not waited for longer, in case the one connection is lost.
+const PATIENCE_WHILE_ALIVE: Duration = Duration::from_secs(30);
+
+const CALL_PATH: &str = "/peer/call";
+
+/// How long to wait for a peer's answer.
+#[derive(Clone, Copy)]
+pub(super) enum Patience {
+    For(Duration),
+    /// For an answer that may need a slow load. Giving up would cancel that, and the peer would never be warm.
+    WhileAlive,
+}
 
 /// Nobody waits for a handover, and a bundle can be large.
 const HANDOVER_PATIENCE: Duration = Duration::from_secs(5);
@@ -61,7 +79,7 @@ impl PeerClient {
 
     /// The protocol expects messages to get lost.
     pub(super) async fn send(&self, url: String, message: Vec<u8>) {
-        self.post(&url, "/peer/message", message, PATIENCE, whole).await;
+        self.post(&url, "/peer/message", message, Patience::For(PATIENCE), whole).await;
     }
 
     pub(super) fn counted<T>(&self, answer: Option<T>) -> Option<T> {
@@ -76,13 +94,11 @@ impl PeerClient {
         url: &str,
         path: &str,
         body: impl Into<Body>,
-        patience: Duration,
+        patience: Patience,
         read: impl FnOnce(Body) -> F,
     ) -> Option<T> {
         let exchange = async {
-            let mut request = http::Request::post([url, path].concat()).body(body.into())?;
-            *request.headers_mut() = self.credentials.headers();
-            let response = self.client.request(request).await?;
+            let response = self.request(url, path, body.into()).await?;
             let (status, body) = (response.status(), Body::new(response.into_body()));
             Ok::<_, BoxError>(if status.is_success() {
                 Ok(read(body).await?)
@@ -90,13 +106,16 @@ impl PeerClient {
                 Err((status, whole(body).await?))
             })
         };
-        let outcome = timeout(patience, exchange).await;
-        if self.stays_silent(url, matches!(outcome, Ok(Ok(_)))) {
+        let outcome = tokio::select! {
+            outcome = exchange => Some(outcome),
+            () = self.end_of(patience, url) => None,
+        };
+        if self.stays_silent(url, matches!(outcome, Some(Ok(_)))) {
             return None;
         }
         self.complain(match outcome {
-            Ok(Ok(Ok(answer))) => return Some(answer),
-            Ok(Ok(Err((status, reason)))) => match status {
+            Some(Ok(Ok(answer))) => return Some(answer),
+            Some(Ok(Err((status, reason)))) => match status {
                 StatusCode::UNAUTHORIZED | StatusCode::CONFLICT => format!(
                     "{url} refuses this node, which serves without it: {}",
                     String::from_utf8_lossy(&reason).escape_debug()
@@ -104,14 +123,44 @@ impl PeerClient {
                 StatusCode::SERVICE_UNAVAILABLE => format!("the peer {url} is still starting, or full"),
                 status => format!("{url} answers {status}; check that it is a node's internal port"),
             },
-            Ok(Err(error)) => {
+            Some(Err(error)) => {
                 let causes =
                     std::iter::successors(Some(&*error as &dyn std::error::Error), |error| error.source());
                 format!("cannot reach the peer {url}: {}", causes.last().unwrap_or(&*error))
             }
-            Err(_elapsed) => format!("the peer {url} did not answer in time"),
+            None => format!("the peer {url} did not answer in time"),
         });
         None
+    }
+
+    async fn request(&self, url: &str, path: &str, body: Body) -> Result<http::Response<Incoming>, BoxError> {
+        let mut request = http::Request::post([url, path].concat()).body(body)?;
+        *request.headers_mut() = self.credentials.headers();
+        Ok(self.client.request(request).await?)
+    }
+
+    async fn end_of(&self, patience: Patience, url: &str) {
+        let Patience::For(time) = patience else {
+            let started = Instant::now();
+            sleep(HEALTH_CHECK_INTERVAL).await;
+            // Boxed, since few calls take this long.
+            while started.elapsed() < PATIENCE_WHILE_ALIVE && Box::pin(self.is_alive(url)).await {
+                sleep(HEALTH_CHECK_INTERVAL).await;
+            }
+            return;
+        };
+        sleep(time).await;
+    }
+
+    /// Asks for no parcels, which a peer of any release answers at once.
+    async fn is_alive(&self, url: &str) -> bool {
+        let asking = async {
+            let nothing = encoded(&Request::Lend { layer: Layer::Pois, cells: Vec::new() });
+            let response = self.request(url, CALL_PATH, nothing.into()).await?.map(Body::new);
+            let status = response.status();
+            whole(response.into_body()).await.map(|_| status.is_success())
+        };
+        matches!(timeout(PATIENCE - HEALTH_CHECK_INTERVAL, asking).await, Ok(Ok(true)))
     }
 
     /// Whether it did not answer last time either. That is no news: nodes that have gone are called for an hour.
@@ -137,6 +186,10 @@ impl PeerClient {
     }
 }
 
+fn encoded(request: &Request) -> Vec<u8> {
+    postcard::to_stdvec(request).expect("requests are plain data")
+}
+
 async fn whole(body: Body) -> Result<Bytes, BoxError> {
     Ok(axum::body::to_bytes(body, super::MOST_BYTES).await?)
 }
@@ -148,9 +201,12 @@ impl Network for PeerClient {
     }
 
     async fn call(&self, url: &str, request: Request) -> Option<Response> {
-        let patience = if matches!(request, Request::Take(_)) { HANDOVER_PATIENCE } else { PATIENCE };
-        let request = postcard::to_stdvec(&request).expect("requests are plain data");
-        let body = self.counted(self.post(url, "/peer/call", request, patience, whole).await);
+        let patience = match request {
+            Request::Part { .. } => Patience::WhileAlive,
+            Request::Take(_) => Patience::For(HANDOVER_PATIENCE),
+            Request::Lend { .. } | Request::Locate { .. } => Patience::For(PATIENCE),
+        };
+        let body = self.counted(self.post(url, CALL_PATH, encoded(&request), patience, whole).await);
         let response = postcard::from_bytes(&body?);
         response.inspect_err(|error| self.complain(format!("cannot read the answer of {url}: {error}"))).ok()
     }

@@ -19,7 +19,7 @@ use tokio::sync::{Notify, oneshot};
 use tokio::task::yield_now;
 use tokio::time::{Sleep, sleep, timeout};
 
-use super::client::PATIENCE;
+use super::client::Patience;
 use super::{PeerClient, frames};
 
 pub(super) const PATH: &str = "/peer/pages";
@@ -72,7 +72,9 @@ impl PeerClient {
         tokio::spawn(async move {
             let unanswered = Arc::default();
             let body = body_of(questions, &unanswered);
-            peers.post(&url, PATH, body, PATIENCE, |answers| hand_out(answers, &unanswered)).await;
+            peers
+                .post(&url, PATH, body, Patience::WhileAlive, |answers| hand_out(answers, &unanswered))
+                .await;
         });
     }
 }

@@ -6,7 +6,38 @@ use quadrat_model::{BBox, FeatureKey, Geometry, Kind, Property, Type, TypeSet, V
 use sqlx::postgres::PgArguments;
 use sqlx::{Arguments, AssertSqlSafe, Encode, Postgres};
 
-pub(super) type Statement = sqlx::query::Query<'static, Postgres, PgArguments>;
+/// A longer statement holds a large filter, and is not worth the memory of a kept plan.
+const MAX_KEPT_LENGTH: usize = 4000;
+
+/// SQL with its values.
+#[derive(Clone)]
+pub(super) struct Statement {
+    sql: String,
+    values: PgArguments,
+    is_kept: bool,
+}
+
+impl Statement {
+    /// A plan that was made for one box can be very slow for another.
+    pub(super) fn planned_each_time(self) -> Self {
+        Self { is_kept: false, ..self }
+    }
+
+    /// A statement for its plan, as lines of text.
+    pub(super) fn explained(&self) -> Self {
+        Self { sql: format!("EXPLAIN {}", self.sql), values: self.values.clone(), is_kept: false }
+    }
+
+    /// A statement for the number of its rows, which stops at `most` if there is one.
+    pub(super) fn counted(self, most: Option<usize>) -> Self {
+        let limit = most.map_or(String::new(), |most| format!("LIMIT {most}"));
+        Self { sql: format!("SELECT count(*) FROM ({} {limit}) AS counted", self.sql), ..self }
+    }
+
+    pub(super) fn query(self) -> sqlx::query::Query<'static, Postgres, PgArguments> {
+        sqlx::query_with(AssertSqlSafe(self.sql), self.values).persistent(self.is_kept)
+    }
+}
 
 /// Each method binds some values, and returns SQL that refers to them and to the columns of a
 /// [`super::relation::Relation`].
@@ -37,12 +68,34 @@ impl Bound {
         }
     }
 
+    pub(super) fn is_none_of(&mut self, keys: &[FeatureKey]) -> String {
+        let (mut numbers, mut texts) = (Vec::new(), Vec::new());
+        for key in keys {
+            match key {
+                FeatureKey::Number(number) => numbers.push(*number),
+                FeatureKey::Text(text) => texts.push(&**text),
+            }
+        }
+        match keys.first() {
+            None => "true".into(),
+            Some(FeatureKey::Number(_)) => format!("key <> ALL({})", self.value(numbers)),
+            Some(FeatureKey::Text(_)) => format!("key <> ALL({})", self.value(texts)),
+        }
+    }
+
     pub(super) fn geometry(&mut self, geometry: &Geometry) -> String {
         format!("ST_GeomFromWKB({}, 4326)", self.value(&*geometry.wkb()))
     }
 
     pub(super) fn envelope(&mut self, bbox: &BBox) -> String {
         format!("ST_MakeEnvelope({}, 4326)", bbox.to_array().map(|edge| self.value(edge)).join(", "))
+    }
+
+    /// An array of geometries.
+    pub(super) fn shapes(&mut self, boxes: &[BBox]) -> String {
+        let shapes: Vec<Vec<u8>> =
+            boxes.iter().map(|bbox| Geometry::of_box(bbox).wkb().into_owned()).collect();
+        format!("{}::bytea[]::geometry[]", self.value(shapes))
     }
 
     /// Text compares by code point, whatever the database's collation.
@@ -64,7 +117,7 @@ impl Bound {
     /// Never NULL.
     pub(super) fn has_type(&mut self, types: &TypeSet) -> String {
         let TypeSet::Any(types) = types else { return "true".into() };
-        // By whether the key is a stored one and whether it is bare. Only the first has an index.
+        // By whether the key is a stored one and whether it is bare.
         let tests = [
             (true, false, "stored_types && ?"),
             (true, true, "stored_keys && ?"),
@@ -84,7 +137,7 @@ impl Bound {
     }
 
     pub(super) fn into_statement(self, sql: String) -> Statement {
-        sqlx::query_with(AssertSqlSafe(sql), self.0)
+        Statement { is_kept: sql.len() <= MAX_KEPT_LENGTH, sql, values: self.0 }
     }
 }
 

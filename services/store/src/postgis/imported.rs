@@ -1,9 +1,11 @@
 //! The imported layers as relations, and their rows as features.
 
+use std::ops::RangeInclusive;
+
 use chrono::{DateTime, Utc};
 use quadrat_model::json::Json;
 use quadrat_model::osm::{self, OsmId, TypeRule};
-use quadrat_model::{Feature, Geometry, Timestamp};
+use quadrat_model::{Feature, Geometry, Layer, Timestamp};
 use sqlx::Row;
 use sqlx::postgres::PgRow;
 
@@ -13,19 +15,49 @@ use super::relation::damaged;
 pub(super) const COLUMNS: &str = "key, updated, types, tags, extent";
 pub(super) const SELECT_LIST: &str = "key, updated, types, tags, ST_AsBinary(extent, 'NDR')";
 
-pub(super) fn source(layer: &str, rules: &[TypeRule], bound: &mut Bound) -> String {
+/// The layer's name in `quadrat.tallies`.
+pub(super) fn name(layer: Layer) -> &'static str {
+    match layer {
+        Layer::Points => "points",
+        Layer::Lines => "lines",
+        Layer::Areas => "areas",
+        Layer::Pois | Layer::Table(_) => "pois",
+    }
+}
+
+/// The keys that a layer's features can have. They let a walk in key order start and stop early.
+pub(super) fn keys(layer: Layer) -> RangeInclusive<i64> {
+    const FIRST_WAY: i64 = 1 << 60;
+    match layer {
+        Layer::Points => i64::MIN..=FIRST_WAY - 1,
+        Layer::Lines | Layer::Areas => FIRST_WAY..=i64::MAX,
+        Layer::Pois | Layer::Table(_) => i64::MIN..=i64::MAX,
+    }
+}
+
+/// It gives what the layer's view does, and `terms` too. Its conditions and `name` are spelt as the indexes are.
+pub(super) fn source(layer: Layer, rules: &[TypeRule], bound: &mut Bound) -> String {
     // The fields are in the order of `Schema::osm`.
     let with_types = |types: &str, from: &str| {
         format!(
-            "(SELECT key, id, extent, tags, updated, name, osm_type, osm_id, stored_types, stored_keys, {types} AS types,
+            "(SELECT key, left(osm_type, 1) || osm_id AS id, extent, tags, updated, name, osm_type, osm_id, terms,
+                stored_types, stored_keys, {types} AS types,
                 name AS p0, ({types})[1] AS p1, {types} AS p2, osm_type AS p3, osm_id AS p4, updated AS p5, tags AS p6
             FROM {from}) AS layer"
         )
     };
+    let (extent, is_in_layer) = match layer {
+        Layer::Points => ("extent", "dimension = 0"),
+        Layer::Lines => ("extent", "dimension = 1"),
+        Layer::Areas => ("extent", "dimension = 2"),
+        Layer::Pois | Layer::Table(_) => ("poi", "poi IS NOT NULL"),
+    };
     let view = format!(
-        "(SELECT key, id, extent, stored_tags AS tags, updated, name, osm_type, osm_id,
-            types AS stored_types, type_keys AS stored_keys
-        FROM quadrat.{layer}) AS stored"
+        r#"(SELECT key, {extent} AS extent, tags, updated, terms, types AS stored_types, type_keys AS stored_keys,
+            (CASE WHEN strpos(tags::text, '"name":') > 0 THEN tags ->> 'name' END) COLLATE "C" AS name,
+            (ARRAY['node', 'way', 'relation'])[((key + (1::bigint << 60)) >> 61) + 1] AS osm_type,
+            key - (((key + (1::bigint << 60)) >> 61) << 61) AS osm_id
+        FROM quadrat.objects WHERE {is_in_layer} AND NOT superseded) AS stored"#
     );
     let stored = with_types("stored_types", &view);
     if rules.is_empty() {
@@ -41,7 +73,7 @@ pub(super) fn source(layer: &str, rules: &[TypeRule], bound: &mut Bound) -> Stri
 }
 
 /// A `text[]` in PostgreSQL's binary form. The driver would copy each element.
-fn texts(array: &[u8]) -> Option<Vec<&str>> {
+pub(super) fn texts(array: &[u8]) -> Option<Vec<&str>> {
     // The number of dimensions, flags and the elements' type, and then a length and a start for each dimension.
     let dimensions = u32::from_be_bytes(*array.first_chunk()?) as usize;
     let (mut rest, mut texts) = (array.get(12 + 8 * dimensions..)?, Vec::new());

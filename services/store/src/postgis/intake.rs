@@ -1,15 +1,46 @@
-//! Bounds the memory of reads under way: any number may be small, but only a few large.
+//! What one read may take of the node. Any number of reads may be cheap and small, but only a few expensive or large.
+
+use std::time::Duration;
 
 use quadrat_model::Feature;
 
+use super::Allowance;
 use crate::{Pass, StoreError, Turnstile};
 
 const LARGE_BYTES: usize = 1 << 20;
+const LARGE_READ_STANDSTILL: Duration = Duration::from_secs(5);
 
-/// The features that one read has taken in.
+/// One connection in so many may run an expensive read.
+const EXPENSIVE_SHARE: usize = 3;
+const EXPENSIVE_READ_STANDSTILL: Duration = Duration::from_secs(20);
+
+/// The passes that reads compete for, beside a connection.
+pub(super) struct Shares {
+    pub(super) expensive: Turnstile,
+    large: Turnstile,
+}
+
+impl Shares {
+    pub(super) fn new(allowance: Allowance) -> Self {
+        let expensive = (allowance.connections / EXPENSIVE_SHARE).max(1);
+        Self {
+            expensive: Turnstile::new(
+                "connections for expensive queries",
+                expensive,
+                EXPENSIVE_READ_STANDSTILL,
+            ),
+            large: Turnstile::new("memory for large reads", allowance.large_reads, LARGE_READ_STANDSTILL),
+        }
+    }
+}
+
+/// The passes of one read, and the features that it has taken in.
 pub(super) struct Intake<'a> {
-    large_reads: &'a Turnstile,
-    pass: Option<Pass>,
+    shares: &'a Shares,
+    /// Whether it waited for the expensive share before it took its connection.
+    has_queued: bool,
+    expensive: Option<Pass>,
+    large: Option<Pass>,
     pub(super) bytes: usize,
 }
 
@@ -17,23 +48,38 @@ pub(super) struct Intake<'a> {
 pub(super) enum Stop {
     Driver(sqlx::Error),
     Shed(StoreError),
+    /// It must give its connection back, wait for the expensive share, and start again.
+    MustQueue,
 }
 
 impl<'a> Intake<'a> {
-    pub(super) fn new(large_reads: &'a Turnstile) -> Self {
-        Self { large_reads, pass: None, bytes: 0 }
+    pub(super) fn new(shares: &'a Shares, has_queued: bool) -> Self {
+        Self { shares, has_queued, expensive: None, large: None, bytes: 0 }
     }
 
-    /// Starts again, once the features have been dropped.
+    /// Called before anything that keeps the connection for long.
+    pub(super) fn become_expensive(&mut self) -> Result<(), Stop> {
+        if !self.has_queued && self.expensive.is_none() {
+            self.expensive = Some(self.shares.expensive.try_enter(1).ok_or(Stop::MustQueue)?);
+        }
+        Ok(())
+    }
+
+    /// Starts counting again, once the features have been dropped.
     pub(super) fn release(&mut self) {
-        *self = Self::new(self.large_reads);
+        self.large = None;
+        self.bytes = 0;
     }
 
     /// While a read waits here, the rest of its rows wait in PostgreSQL.
     pub(super) async fn count(&mut self, feature: &Feature) -> Result<(), Stop> {
         self.bytes += feature.footprint();
-        if self.bytes > LARGE_BYTES && self.pass.is_none() {
-            self.pass = Some(self.large_reads.enter(1).await.map_err(Stop::Shed)?);
+        if self.bytes > LARGE_BYTES && self.large.is_none() {
+            self.large = self.shares.large.try_enter(1);
+            if self.large.is_none() {
+                self.become_expensive()?;
+                self.large = Some(self.shares.large.enter(1).await.map_err(Stop::Shed)?);
+            }
         }
         // Rows that are buffered already would never let other requests run.
         tokio::task::consume_budget().await;

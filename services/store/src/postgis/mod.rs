@@ -7,36 +7,46 @@ mod filter;
 mod imported;
 mod intake;
 mod log;
+mod lookup;
+mod migrate;
 mod pool;
 mod pulse;
 mod read;
 mod relation;
 mod schema;
 mod statement;
+mod statistics;
 mod table;
+pub mod writer;
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use async_trait::async_trait;
 use futures_util::future::BoxFuture;
+use quadrat_model::filter::Lookup;
 use quadrat_model::osm::TypeRule;
 use quadrat_model::{Changes, Collection, Feature, FeatureKey, Layer, Page, Query, Source, Summary, Version};
+use sqlx::{Connection, PgConnection};
 
 pub use database::Database;
-use intake::{Intake, Stop};
+use intake::{Intake, Shares, Stop};
+pub use migrate::Migrated;
 use pool::{Lent, Pool};
 use pulse::Pulse;
+use read::Reader;
 use relation::Relation;
+use statistics::Statistics;
 use table::Table;
 pub use table::TableChoice;
 
-use crate::{Calls, Dataset, Load, Loaded, Store, StoreError, Turnstile};
+use crate::{Calls, Dataset, Load, Loaded, Store, StoreError};
 
 /// A day's changes may take longer than any request should.
 const LEAST_LOG_TIMEOUT: Duration = Duration::from_secs(30);
 
-const LARGE_READ_STANDSTILL: Duration = Duration::from_secs(5);
+/// Connections that are opened at the start. A new session's first read takes as long as a hundred others.
+const READY_CONNECTIONS: usize = 3;
 
 /// How much a node may ask of the database.
 #[derive(Clone, Copy, Debug)]
@@ -49,18 +59,17 @@ pub struct Allowance {
     pub query_timeout: Duration,
 }
 
-/// Reads what `quadrat import` stored, and tables of the user's. Each answer comes from one statement,
-/// and so from one snapshot. A longer transaction would not do: it sees a region that was swapped in
-/// after it began.
+/// Reads what `quadrat import` stored, and tables of the user's. Each answer comes from one snapshot.
 pub struct PostgisStore {
     database: Database,
     pool: Pool,
     /// Apart, so that no crowd of requests can keep changes from being followed.
     log_pool: Pool,
-    large_reads: Turnstile,
+    shares: Shares,
     alarm: log::Alarm,
     has_imports: bool,
     rules: Vec<TypeRule>,
+    statistics: Statistics,
     tables: Vec<Table>,
 }
 
@@ -88,64 +97,97 @@ impl PostgisStore {
         }
         let pulse = Pulse::of(database.clone());
         let pool = |size, deadline| Pool::new(database.clone(), pulse.clone(), size, deadline);
-        Ok(Self {
+        let store = Self {
             pool: pool(allowance.connections, allowance.query_timeout),
             log_pool: pool(1, allowance.query_timeout.max(LEAST_LOG_TIMEOUT)),
-            large_reads: Turnstile::new(
-                "memory for large reads",
-                allowance.large_reads,
-                LARGE_READ_STANDSTILL,
-            ),
+            shares: Shares::new(allowance),
             alarm: log::Alarm::new(database.clone()),
             database,
             has_imports,
             rules,
+            statistics: Statistics::default(),
             tables,
-        })
+        };
+        if has_imports {
+            store.statistics.refresh(&mut connection).await.map_err(|error| store.database.explain(error))?;
+            store
+                .pool
+                .prepare(READY_CONNECTIONS.min(allowance.connections), include_str!("sql/warm_up.sql"))
+                .await;
+        }
+        Ok(store)
     }
 
+    /// Runs a read. One that turns out to be expensive while their share is in use waits without a connection.
     async fn read<'a, T, F>(&'a self, layer: Layer, read: F) -> Result<T, StoreError>
     where
-        F: for<'c> Fn(&'c mut Lent<'a>, Relation<'a>) -> BoxFuture<'c, Result<T, Stop>>
-            + Copy
-            + Send
-            + Sync
-            + 'a,
+        F: for<'c> Fn(Reader<'c, 'a>) -> BoxFuture<'c, Result<T, Stop>> + Copy + Send + Sync + 'a,
         T: Send + 'a,
     {
-        self.pool
-            .run(move |lent: &mut Lent<'a>| {
-                Box::pin(async move {
-                    let mut relation = self.relation(layer);
-                    loop {
-                        match read(lent, relation).await {
-                            Ok(answer) => return Ok(answer),
-                            Err(Stop::Shed(error)) => return Err(error),
-                            Err(Stop::Driver(error)) => {
-                                relation =
-                                    relation.after(&error).ok_or_else(|| self.database.explain(error))?;
-                            }
-                        }
-                    }
-                })
-            })
-            .await
+        let mut queued = None;
+        loop {
+            let has_queued = queued.is_some();
+            let attempt = self
+                .pool
+                .run(move |lent: &mut Lent<'a>| Box::pin(self.attempt(lent, layer, read, has_queued)));
+            if let Some(answer) = attempt.await? {
+                return Ok(answer);
+            }
+            let waiting = Box::pin(self.shares.expensive.enter(1));
+            queued = Some(waiting.await.inspect_err(|_| self.pool.count_shed())?);
+        }
     }
 
-    fn intake(&self) -> Intake<'_> {
-        Intake::new(&self.large_reads)
+    /// Gives nothing if the read has to queue.
+    async fn attempt<'a, T, F>(
+        &'a self,
+        lent: &mut Lent<'a>,
+        layer: Layer,
+        read: F,
+        has_queued: bool,
+    ) -> Result<Option<T>, StoreError>
+    where
+        F: for<'c> Fn(Reader<'c, 'a>) -> BoxFuture<'c, Result<T, Stop>>,
+    {
+        let mut relation = self.relation(layer);
+        loop {
+            let intake = &mut Intake::new(&self.shares, has_queued);
+            match read(Reader { connection: &mut lent.connection, intake, relation }).await {
+                Ok(answer) => return Ok(Some(answer)),
+                Err(Stop::Shed(error)) => return Err(error),
+                Err(Stop::MustQueue) => break,
+                Err(Stop::Driver(error)) => {
+                    relation = relation.after(&error).ok_or_else(|| self.database.explain(error))?;
+                }
+            }
+        }
+        // This ends what was under way, whose locks would otherwise stay while the connection is idle.
+        lent.connection.ping().await.map_err(|error| self.database.explain(error))?;
+        Ok(None)
+    }
+
+    async fn imported_changes_since(
+        &self,
+        connection: &mut PgConnection,
+        known: Version,
+    ) -> sqlx::Result<Option<Changes>> {
+        let changes = log::changes_since(connection, log::IMPORTS, known).await?;
+        let has_changed = changes.as_ref().is_some_and(|changes| changes.version != known);
+        if has_changed && known != Version::default() {
+            self.statistics.note_change();
+        }
+        if self.statistics.is_refresh_due() {
+            self.statistics.refresh(connection).await?;
+        }
+        Ok(changes)
     }
 
     fn relation(&self, layer: Layer) -> Relation<'_> {
-        let imported = |layer| Relation::Imported { layer, rules: &self.rules };
         match layer {
-            Layer::Points => imported("points"),
-            Layer::Lines => imported("lines"),
-            Layer::Areas => imported("areas"),
-            Layer::Pois => imported("pois"),
             Layer::Table(index) => {
                 Relation::Table { table: &self.tables[usize::from(index)], transforms_boxes: true }
             }
+            _ => Relation::Imported { layer, rules: &self.rules, statistics: &self.statistics },
         }
     }
 }
@@ -168,25 +210,26 @@ impl Store for PostgisStore {
     }
 
     async fn load(&self, load: &Load) -> Result<Loaded, StoreError> {
-        self.read(load.layer, |lent, it| {
-            Box::pin(async move { read::load(&mut lent.connection, &mut self.intake(), it, load).await })
+        self.read(load.layer, |mut reader| {
+            Box::pin(async move { reader.load(load, &Lookup::EVERYTHING).await })
         })
         .await
     }
 
+    async fn is_too_large(&self, load: &Load) -> Result<bool, StoreError> {
+        self.read(load.layer, |reader| Box::pin(reader.is_too_large(load))).await
+    }
+
     async fn page(&self, query: &Query) -> Result<Page, StoreError> {
-        let layer = query.selection.layer;
-        self.read(layer, |lent, it| Box::pin(read::page(&mut lent.connection, self.intake(), it, query)))
-            .await
+        self.read(query.selection.layer, |reader| Box::pin(reader.page(query))).await
     }
 
     async fn feature(&self, layer: Layer, key: &FeatureKey) -> Result<Option<Arc<Feature>>, StoreError> {
-        self.read(layer, |lent, it| Box::pin(read::feature(&mut lent.connection, it, key))).await
+        self.read(layer, |reader| Box::pin(reader.feature(key))).await
     }
 
     async fn summary(&self, collection: &Collection) -> Result<Summary, StoreError> {
-        self.read(collection.layer, |lent, it| Box::pin(read::summary(&mut lent.connection, it, collection)))
-            .await
+        self.read(collection.layer, |reader| Box::pin(reader.summary(collection))).await
     }
 
     async fn changes_since(&self, source: Source, known: Version) -> Result<Changes, StoreError> {
@@ -194,7 +237,7 @@ impl Store for PostgisStore {
             Box::pin(async move {
                 let connection = &mut lent.connection;
                 let changes = match source {
-                    Source::Osm => log::changes_since(connection, log::IMPORTS, known).await,
+                    Source::Osm => self.imported_changes_since(connection, known).await,
                     Source::Table(index) => {
                         self.tables[usize::from(index)].freshness.changes_since(connection, known).await
                     }
@@ -211,6 +254,7 @@ impl Store for PostgisStore {
     }
 
     fn calls(&self) -> Calls {
-        self.pool.calls()
+        let calls = self.pool.calls();
+        Calls { waiting: calls.waiting + self.shares.expensive.waiting(), ..calls }
     }
 }

@@ -9,9 +9,9 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use futures_util::future::BoxFuture;
+use futures_util::future::{BoxFuture, join_all};
 use parking_lot::Mutex;
-use sqlx::{Connection, PgConnection};
+use sqlx::{Connection, Executor, PgConnection};
 use tokio::runtime::Handle;
 use tokio::time::{Instant, timeout};
 
@@ -111,6 +111,22 @@ impl Pool {
         counter.fetch_add(1, Relaxed);
         self.microseconds.fetch_add(started.elapsed().as_micros() as u64, Relaxed);
         outcome
+    }
+
+    /// Opens some connections ahead of any read, and runs a script on each. A failure is left for a read to report.
+    pub(super) async fn prepare(&self, count: usize, script: &'static str) {
+        let opening = (0..count).map(async |_| {
+            let mut connection = self.database.connect_to_serve(self.deadline).await.ok()?;
+            timeout(TEST_PATIENCE, connection.execute(script)).await.ok()?.ok()?;
+            Some((connection, Instant::now()))
+        });
+        let opened = join_all(opening).await;
+        self.idle.lock().extend(opened.into_iter().flatten());
+    }
+
+    /// Counts a read that was refused before it came here.
+    pub(super) fn count_shed(&self) {
+        self.shed.fetch_add(1, Relaxed);
     }
 
     pub(super) fn calls(&self) -> Calls {

@@ -3,27 +3,44 @@
 //! Every relation has the columns `key`, `id`, `extent` (two-dimensional, in SRID 4326), and `p0`, `p1`
 //! and so on for the fields of its schema. They hold exactly the values that features are served with:
 //! `boolean`, `bigint`, `float8`, `text`, `date`, `timestamptz`, `text[]`, `json` or `jsonb`.
-//! An imported layer also has `tags`, `types`, and the indexed `stored_types` and `stored_keys`.
+//! An imported layer also has `tags`, `types`, `stored_types` and `stored_keys`, and the indexed `terms`, `name`
+//! and `updated`.
 
 use std::sync::Arc;
 
+use quadrat_model::filter::Lookup;
 use quadrat_model::osm::TypeRule;
-use quadrat_model::{BBox, Feature, Filter, Geometry, Region};
+use quadrat_model::{BBox, Feature, Filter, Geometry, Layer, Region, TypeSet};
 use sqlx::postgres::PgRow;
 
 use super::bound::{Bound, any_of};
 use super::database::sql_state;
+use super::statistics::Statistics;
 use super::table::Table;
 use super::{imported, log};
 
 /// About two kilometres.
 const SMALL_DEGREES: f64 = 0.02;
 
+/// The index of terms lists this many features of a type in a few milliseconds.
+const QUICKLY_LISTED: usize = 30_000;
+
+/// How much of its rows a statement takes.
+#[derive(Clone, Copy)]
+pub(super) enum Demand {
+    First,
+    All,
+}
+
+/// More than the rounding of any box in a spatial index.
+const ROUNDING_DEGREES: f64 = 4e-5;
+
 #[derive(Clone, Copy)]
 pub(super) enum Relation<'a> {
     Imported {
-        layer: &'static str,
+        layer: Layer,
         rules: &'a [TypeRule],
+        statistics: &'a Statistics,
     },
     Table {
         table: &'a Table,
@@ -36,7 +53,7 @@ impl Relation<'_> {
     /// What follows `FROM`.
     pub(super) fn source(self, bound: &mut Bound) -> String {
         match self {
-            Self::Imported { layer, rules } => imported::source(layer, rules, bound),
+            Self::Imported { layer, rules, .. } => imported::source(layer, rules, bound),
             Self::Table { table, .. } => table.source.clone(),
         }
     }
@@ -74,20 +91,65 @@ impl Relation<'_> {
         }
     }
 
-    /// The region's boxes, if they are so small that the spatial index is the best way in whatever else is asked.
-    pub(super) fn small_boxes(self, region: &Region) -> Option<&[BBox]> {
-        let (Self::Imported { .. }, Region::Boxes(boxes)) = (self, region) else { return None };
-        let is_small = |bbox: &BBox| (bbox.east - bbox.west).max(bbox.north - bbox.south) <= SMALL_DEGREES;
-        boxes.iter().all(is_small).then_some(boxes)
+    /// A condition for a lookup, which is made from the rules for types. A table has no such indexes.
+    pub(super) fn lookup(self, lookup: impl FnOnce(&[TypeRule]) -> Lookup, bound: &mut Bound) -> String {
+        match self {
+            Self::Imported { layer, rules, .. } => bound.lookup(layer, &lookup(rules)),
+            Self::Table { .. } => "true".into(),
+        }
+    }
+
+    /// Whether types are so common that it is quicker to test them than to look them up. The index of terms lists
+    /// all features of a type before it gives the first, which the planner underrates.
+    pub(super) fn are_common(self, types: &TypeSet, demand: Demand) -> bool {
+        let Self::Imported { layer, statistics, .. } = self else { return false };
+        let least_share = match demand {
+            Demand::First => 0.01,
+            Demand::All => 0.3,
+        };
+        let counted = statistics.count(layer, types).zip(statistics.share(layer, types));
+        *types == TypeSet::All
+            || counted.is_some_and(|(count, share)| count > QUICKLY_LISTED && share > least_share)
+    }
+
+    /// A condition for the types, if looking them up is worth it.
+    pub(super) fn may_have(self, types: &TypeSet, demand: Demand, bound: &mut Bound) -> String {
+        if self.are_common(types, demand) {
+            "true".into()
+        } else {
+            self.lookup(|rules| Lookup::of_types(types, rules), bound)
+        }
+    }
+
+    /// About how many features have the types and how many there are, if that is known.
+    pub(super) fn count_and_size(self, types: &TypeSet) -> Option<(usize, usize)> {
+        let Self::Imported { layer, statistics, .. } = self else { return None };
+        let size = statistics.size(layer);
+        Some((statistics.count(layer, types).map_or(size, |count| count.min(size)), size))
+    }
+
+    /// The geometry in degrees that has a spatial index, if there is one.
+    pub(super) fn indexed_column(self) -> Option<&'static str> {
+        match self {
+            Self::Imported { .. } => Some("extent"),
+            Self::Table { table, .. } => {
+                (table.is_in_degrees() && table.has_spatial_index).then_some("native")
+            }
+        }
+    }
+
+    /// Whether the region is so small that the spatial index is the best way in, whatever else is asked.
+    pub(super) fn is_small(self, region: &Region) -> bool {
+        let (Self::Imported { .. }, Region::Boxes(boxes)) = (self, region) else { return false };
+        boxes.iter().all(|bbox| (bbox.east - bbox.west).max(bbox.north - bbox.south) <= SMALL_DEGREES)
     }
 
     /// True for whatever intersects the region, and for what else an index cannot tell from that.
     pub(super) fn may_meet(self, region: &Region, bound: &mut Bound) -> String {
         let Region::Boxes(boxes) = region else { return "true".into() };
-        let mut overlaps = |column: &str| {
-            let shapes: Vec<Vec<u8>> =
-                boxes.iter().map(|bbox| Geometry::of_box(bbox).wkb().into_owned()).collect();
-            format!("{column} && ANY({}::bytea[]::geometry[])", bound.value(shapes))
+        let mut overlaps = |column: &str| match &boxes[..] {
+            [bbox] => format!("{column} && {}", bound.envelope(bbox)),
+            _ => format!("{column} && ANY({})", bound.shapes(boxes)),
         };
         match self {
             Self::Table { table, .. } if table.is_in_degrees() => overlaps("native"),
@@ -101,18 +163,14 @@ impl Relation<'_> {
     /// True for exactly what intersects the region.
     pub(super) fn meets(self, region: &Region, bound: &mut Bound) -> String {
         let Region::Boxes(boxes) = region else { return "true".into() };
-        // A table's geometries may be invalid, and plain `ST_Intersects` can raise an error for those.
-        // It is also inexact for a point beside a slanting edge. Filters cope with both.
-        let exactly = any_of(boxes.iter().map(|bbox| match self {
+        any_of(boxes.iter().map(|bbox| match self {
             Self::Imported { .. } if bbox.west < bbox.east || bbox.south < bbox.north => {
-                format!("ST_Intersects(extent, {})", bound.geometry(&Geometry::of_box(bbox)))
+                intersects(bbox, bound)
             }
+            // A table's geometries may be invalid, and plain `ST_Intersects` can raise an error for those.
+            // It is also inexact for a point beside a slanting edge. Filters cope with both.
             _ => bound.filter(&Filter::intersects(Geometry::of_box(bbox).to_geo())),
-        }));
-        match self {
-            Self::Imported { .. } => exactly,
-            Self::Table { .. } => format!("({} AND {exactly})", self.may_meet(region, bound)),
-        }
+        }))
     }
 
     /// The relation to try again with, if the error may be that of a box outside the table's projection.
@@ -123,6 +181,18 @@ impl Relation<'_> {
             }
             _ => None,
         }
+    }
+}
+
+/// For a valid geometry. Most in a large box are well inside it, which their own boxes show much sooner.
+fn intersects(bbox: &BBox, bound: &mut Bound) -> String {
+    let exactly = format!("ST_Intersects(extent, {})", bound.geometry(&Geometry::of_box(bbox)));
+    let by = ROUNDING_DEGREES;
+    let inner = BBox::new(bbox.west + by, bbox.south + by, bbox.east - by, bbox.north - by);
+    if inner.west < inner.east && inner.south < inner.north {
+        format!("(extent @ {} OR {exactly})", bound.envelope(&inner))
+    } else {
+        exactly
     }
 }
 

@@ -36,13 +36,14 @@ impl Bound {
         }
     }
 
-    /// Looks each character up in the model's own table, unless the text is ASCII.
+    /// Looks each character up in the model's own table, unless the text is ASCII. The inner subquery keeps
+    /// the table from being parsed before a text needs it.
     fn folded(&mut self, fold: Fold, text: &Scalar) -> String {
         let (text, table) = (self.operand(text), self.value(fold.table()));
         let ascii = if fold == Fold::Case { "lower(a)" } else { "a" };
         let folded = format!(
             "CASE WHEN octet_length(a) = length(a) THEN {ascii} ELSE (
-                SELECT string_agg(coalesce((SELECT {table}::jsonb) ->> letter, letter), '' ORDER BY place)
+                SELECT string_agg(coalesce((SELECT (SELECT {table})::jsonb) ->> letter, letter), '' ORDER BY place)
                 FROM unnest(string_to_array(a, NULL)) WITH ORDINALITY AS letters (letter, place)
             ) END"
         );

@@ -109,7 +109,22 @@ async fn inspect(connection: &mut PgConnection, choice: &TableChoice, layer: Lay
         filters: Vec::new(),
     };
     let freshness = Freshness::new(table, choice.expiry, key.starts_with(NUMBERED));
-    Ok(Table { collection, source, srid: shape.srid, sag: shape.sag, freshness })
+    let has_spatial_index = has_spatial_index(connection, &source, shape.srid).await?;
+    Ok(Table { collection, source, srid: shape.srid, sag: shape.sag, has_spatial_index, freshness })
+}
+
+/// Asks the planner, which also knows of the indexes behind a view.
+async fn has_spatial_index(
+    connection: &mut PgConnection,
+    source: &str,
+    srid: Option<i32>,
+) -> sqlx::Result<bool> {
+    let Some(srid) = srid else { return Ok(false) };
+    let sql = format!(
+        "EXPLAIN SELECT FROM {source} ORDER BY native <#> 'SRID={srid};POINT(0 0)'::geometry LIMIT 1"
+    );
+    let plan: Vec<String> = sqlx::query_scalar(AssertSqlSafe(sql)).fetch_all(connection).await?;
+    Ok(!plan.iter().any(|line| line.contains("Sort  (cost=")))
 }
 
 /// The column that a setting names, if it names one.

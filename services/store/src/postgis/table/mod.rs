@@ -49,6 +49,8 @@ pub(super) struct Table {
     srid: Option<i32>,
     /// Degrees by which an edge that is straight in that SRID may stray from one that is straight in degrees.
     sag: f64,
+    /// Whether an index can give its rows in the order of their distance from a point.
+    pub(super) has_spatial_index: bool,
     pub(super) freshness: Freshness,
 }
 

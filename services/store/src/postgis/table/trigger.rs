@@ -6,6 +6,9 @@ use super::inspect::{Fault, find};
 use crate::StoreError;
 use crate::postgis::Database;
 
+/// The version of the schema that has what the triggers need.
+const FIRST_VERSION: i64 = 2;
+
 /// Each event, with the rows that its trigger sees.
 const EVENTS: [(&str, &str); 4] = [
     ("insert", "REFERENCING NEW TABLE AS new_rows"),
@@ -30,7 +33,10 @@ impl Database {
             ))
         };
         let table = checked.await.map_err(|fault| fault.explain(self, name))?;
-        self.migrate().await?;
+        // Rewriting the imported data would be more than was asked for.
+        if self.schema_version(&mut connection).await? < FIRST_VERSION {
+            self.migrate().await?;
+        }
         let changed = async {
             let mut transaction = connection.begin().await?;
             let source = format!("table {table}");

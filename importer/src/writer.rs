@@ -1,11 +1,9 @@
-//! Transactions that change the imported data. They take turns, so none sees another half done.
+//! Transactions that change the imported data.
 
+use quadrat_store::postgis::{Database, Migrated, writer};
 use sqlx::{AssertSqlSafe, Executor, PgConnection};
 
-use crate::progress::Step;
-
-/// The advisory lock that whoever changes the imported data holds: "quadrat" in ASCII.
-const WRITER_LOCK: i64 = i64::from_be_bytes(*b"\0quadrat");
+use crate::{ImportError, progress};
 
 /// The server holds each message of a COPY whole, so rows are sent in pieces.
 pub(crate) const MESSAGE_BYTES: usize = 256 << 10;
@@ -13,15 +11,14 @@ pub(crate) const MESSAGE_BYTES: usize = 256 << 10;
 /// A region's row in `quadrat.regions`, and so its partitions. Each import gives it a new one.
 pub(crate) type RegionId = i32;
 
-/// Dropping the connection before the commit rolls everything back.
+/// Creates the schema or brings it up to date, and shows its progress on standard error.
+pub async fn migrate(database: &Database) -> Result<Migrated, ImportError> {
+    Ok(database.migrate_with(&progress::show).await?)
+}
+
+/// Waits for any other writer. Dropping the connection before the commit rolls everything back.
 pub(crate) async fn begin(connection: &mut PgConnection) -> sqlx::Result<()> {
-    connection.execute(include_str!("begin.sql")).await?;
-    let try_lock = sqlx::query_scalar::<_, bool>("SELECT pg_try_advisory_xact_lock($1)");
-    if !try_lock.bind(WRITER_LOCK).fetch_one(&mut *connection).await? {
-        let _step = Step::begin("Waiting for another import or update to end");
-        sqlx::query("SELECT pg_advisory_xact_lock($1)").bind(WRITER_LOCK).execute(&mut *connection).await?;
-    }
-    Ok(())
+    writer::begin(connection, &progress::show).await
 }
 
 /// Runs a binary COPY of rows that are all at hand.

@@ -1,5 +1,3 @@
--- Whatever the role's defaults: after waiting its turn, a writer must see what the last one did.
-BEGIN ISOLATION LEVEL READ COMMITTED;
 SET LOCAL statement_timeout = 0;
 SET LOCAL lock_timeout = 0;
 SET LOCAL idle_in_transaction_session_timeout = 0;

@@ -1,0 +1,91 @@
+//! Holds the rows of POIs back until the others are stored, and then gives them along a Hilbert curve.
+//!
+//! Neighbours thus share pages, and a box of POIs is read from a few pages instead of one for each.
+
+use geo::Coord;
+use quadrat_model::osm::OsmObject;
+
+use crate::scratch::Kept;
+use crate::writer::{MESSAGE_BYTES, RegionId};
+use crate::{ImportError, Scratch, ScratchError, rows};
+
+/// The curve has steps of 2.4 m.
+const CURVE_BITS: u32 = 24;
+
+/// The rows of one block's POIs.
+pub(super) struct PoiRows {
+    bytes: Vec<u8>,
+    /// Each row's place on the curve, and where it ends.
+    ends: Vec<(u64, usize)>,
+}
+
+impl PoiRows {
+    pub(super) fn encode(objects: &[OsmObject], region: RegionId) -> Self {
+        let (mut bytes, mut ends) = (Vec::new(), Vec::new());
+        for object in objects {
+            if let Some(at) = object.poi {
+                rows::add_object(&mut bytes, object, region);
+                ends.push((along_curve(at), bytes.len()));
+            }
+        }
+        Self { bytes, ends }
+    }
+}
+
+/// The rows wait in a temporary file.
+pub(super) struct WaitingPois {
+    disk: Scratch,
+    blocks: Vec<Kept>,
+    rows: Vec<Row>,
+}
+
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Row {
+    along_curve: u64,
+    block: u32,
+    start: u32,
+    end: u32,
+}
+
+impl WaitingPois {
+    pub(super) fn new() -> Self {
+        Self { disk: Scratch::new(Some(0)), blocks: Vec::new(), rows: Vec::new() }
+    }
+
+    pub(super) fn add(&mut self, PoiRows { bytes, ends }: PoiRows) -> Result<(), ScratchError> {
+        if ends.is_empty() {
+            return Ok(());
+        }
+        let narrow = |number: usize| u32::try_from(number).map_err(|_| ScratchError::garbled());
+        let (block, mut start) = (narrow(self.blocks.len())?, 0);
+        for (along_curve, end) in ends {
+            let end = narrow(end)?;
+            self.rows.push(Row { along_curve, block, start, end });
+            start = end;
+        }
+        self.blocks.push(self.disk.keep(bytes)?);
+        Ok(())
+    }
+
+    pub(super) fn send(
+        mut self,
+        send: &mut dyn FnMut(&[u8]) -> Result<(), ImportError>,
+    ) -> Result<(), ImportError> {
+        self.rows.sort_unstable();
+        let mut message = Vec::with_capacity(2 * MESSAGE_BYTES);
+        for Row { block, start, end, .. } in self.rows {
+            message.extend_from_slice(&self.blocks[block as usize].read(start as usize..end as usize)?);
+            if message.len() >= MESSAGE_BYTES {
+                send(&message)?;
+                message.clear();
+            }
+        }
+        send(&message)
+    }
+}
+
+fn along_curve(at: Coord) -> u64 {
+    let last = (1 << CURVE_BITS) - 1;
+    let step = |degrees: f64| (((degrees + 180.0) / 360.0 * f64::from(last)) as u32).min(last);
+    fast_hilbert::xy2h(step(at.x), step(at.y), CURVE_BITS as u8)
+}

@@ -1,0 +1,21 @@
+-- The indexes that find objects by their tags and names, and that list a layer in the orders that pages have.
+--
+-- No SQL can work the terms out. So `quadrat migrate` first writes each region anew, into a copy of quadrat.objects
+-- that it has run this script on, and runs it on quadrat.objects itself while that has no partitions.
+
+-- Hashes of its tags' keys, of its tags and of its names' trigrams, as services/model/src/osm/terms.rs makes them.
+-- It has no default, so that an update by an older release fails instead of storing objects that no search finds.
+ALTER TABLE quadrat.objects ADD COLUMN terms integer[] NOT NULL;
+
+-- Every search would read all of a pending list.
+CREATE INDEX ON quadrat.objects USING gin (terms) WITH (fastupdate = off);
+
+CREATE INDEX ON quadrat.objects (key) WHERE poi IS NOT NULL;
+
+-- All layers share these two, since each further index would cost an import another scan. A walk through one layer
+-- passes over the entries of the others without fetching their rows.
+CREATE INDEX ON quadrat.objects (updated, dimension, (poi IS NOT NULL));
+
+CREATE INDEX ON quadrat.objects (
+    (CASE WHEN strpos(tags::text, '"name":') > 0 THEN tags ->> 'name' END) COLLATE "C", key, dimension, (poi IS NOT NULL)
+) WHERE (CASE WHEN strpos(tags::text, '"name":') > 0 THEN tags ->> 'name' END) COLLATE "C" IS NOT NULL;

@@ -1,0 +1,108 @@
+//! The terms that an object is indexed under: hashes of its tags' keys, of its tags, and of its names' trigrams.
+//!
+//! An index of terms finds every match and a few other objects, so conditions are always tested again.
+//! Terms are stored with each object, so a change to them needs a migration.
+
+use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
+
+use crate::Layer;
+use crate::filter::Fold;
+
+/// Stands twice before a name, so that a prefix of one letter has a trigram.
+const START: char = '\0';
+
+/// From here on are the scripts of East Asia, in which one character is a word.
+const FIRST_IDEOGRAPH: char = '\u{2e80}';
+
+/// Something that an object has, and that an index can find it by.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Term(u64);
+
+impl Term {
+    /// It has a tag with this key.
+    pub(crate) fn key(key: &str) -> Self {
+        Self(xxh3_64(key.as_bytes()))
+    }
+
+    /// It has this tag, in any case and with any accents.
+    pub(crate) fn tag(key: &str, value: &str) -> Self {
+        Self(xxh3_64_with_seed(Fold::loosely(value).as_bytes(), Self::key(key).0))
+    }
+
+    /// What a name has if it holds `part`, or starts with it.
+    pub(crate) fn in_name(part: &str, is_start: bool) -> Vec<Self> {
+        let mut letters = if is_start { vec![START; 2] } else { Vec::new() };
+        letters.extend(Fold::loosely(part).chars());
+        let ideographs = letters.chunks(1).filter(|letter| letter[0] >= FIRST_IDEOGRAPH);
+        letters.windows(3).chain(ideographs).map(Self::gram).collect()
+    }
+
+    fn gram(letters: &[char]) -> Self {
+        let packed = letters.iter().fold(1, |packed, letter| packed << 21 | u64::from(*letter));
+        Self(xxh3_64(&packed.to_le_bytes()))
+    }
+
+    /// The number that it is stored as. Each layer has its own, so that a search reads few of another's objects.
+    /// Only POIs share those of points, which most of them are, and need then not be indexed twice.
+    pub fn in_layer(self, layer: Layer) -> i32 {
+        let seed = match layer {
+            Layer::Points | Layer::Pois | Layer::Table(_) => 1,
+            Layer::Lines => 2,
+            Layer::Areas => 3,
+        };
+        xxh3_64_with_seed(&self.0.to_le_bytes(), seed) as i32
+    }
+}
+
+/// Whether the tag with this key is a name, whose parts are indexed.
+pub(crate) fn is_name_key(key: &str) -> bool {
+    matches!(key, "name" | "alt_name" | "short_name" | "official_name" | "int_name" | "brand")
+        || key.starts_with("name:")
+}
+
+/// The stored terms of an object in each of `layers`, in order. `types` are those that its tags give it.
+pub fn terms<'a>(
+    layers: impl IntoIterator<Item = Layer>,
+    tags: impl Iterator<Item = (&'a str, &'a str)>,
+    types: &[impl AsRef<str>],
+) -> Vec<i32> {
+    let mut terms = Vec::with_capacity(32);
+    for (key, value) in tags {
+        terms.extend([Term::key(key), Term::tag(key, value)]);
+        if is_name_key(key) {
+            terms.extend(Term::in_name(value, true));
+        }
+    }
+    // A type is nearly always a tag too, but `shop=books;music` gives two.
+    let types = types.iter().filter_map(|name| name.as_ref().split_once('.'));
+    terms.extend(types.map(|(key, value)| Term::tag(key, value)));
+    let in_layer = |layer| terms.iter().map(move |term: &Term| term.in_layer(layer));
+    let mut stored: Vec<i32> = layers.into_iter().flat_map(in_layer).collect();
+    stored.sort_unstable();
+    stored.dedup();
+    stored
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn stored_terms_never_change() {
+        let tags = [("name", "É東"), ("shop", "a;b")];
+        let stored = terms([Layer::Pois], tags.into_iter(), &["shop.a", "shop.b"]);
+        // Those of schema 3: two keys, two tags, two types, two trigrams and an ideograph.
+        let released = [
+            -1875251083,
+            -1329087475,
+            -826851321,
+            -331637957,
+            -301953030,
+            -123035857,
+            455253702,
+            1532767448,
+            1556773867,
+        ];
+        assert_eq!(stored, released);
+    }
+}

@@ -1,0 +1,137 @@
+//! A store in memory, for serving extracts without a database. Its data never changes.
+
+mod page;
+mod shelf;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use quadrat_model::filter::Lookup;
+use quadrat_model::osm::{OsmObject, TypeRule};
+use quadrat_model::{
+    BBox, Changes, Collection, Feature, FeatureKey, Layer, Page, Query, Source, Summary, Timestamp, Value,
+    Version,
+};
+
+use crate::threads::QUICK_STEPS;
+use crate::{DENSITY_SAMPLES, Dataset, Load, Loaded, ScanThreads, Store, StoreError};
+use page::Attempt;
+use shelf::Shelf;
+
+/// Features in key order, with indexes of their places, tags, names and times.
+pub struct EmbeddedStore {
+    layers: BTreeMap<Layer, Shelf>,
+    rules: Vec<TypeRule>,
+    threads: ScanThreads,
+}
+
+impl EmbeddedStore {
+    /// Indexes the objects. Of several with one id, the newest is kept.
+    pub fn new(mut objects: Vec<OsmObject>, rules: &[TypeRule]) -> Self {
+        objects.sort_by(|a, b| a.id.cmp(&b.id).then((b.version, b.updated).cmp(&(a.version, a.updated))));
+        objects.dedup_by_key(|object| object.id);
+        let mut layers = BTreeMap::from(Layer::OSM.map(|layer| (layer, Shelf::new(layer))));
+        for object in objects {
+            for (layer, feature) in object.features(rules) {
+                layers.entry(layer).or_insert_with(|| Shelf::new(layer)).add(&object, feature);
+            }
+        }
+        layers.values_mut().for_each(Shelf::finish);
+        Self { layers, rules: rules.to_vec(), threads: ScanThreads::default() }
+    }
+
+    /// The features of a load in key order, unless they are more than its most.
+    fn find(&self, load: &Load) -> Option<Vec<&Arc<Feature>>> {
+        let (shelf, mut positions) = (&self.layers[&load.layer], Vec::new());
+        for (region, types) in &load.wants {
+            let is_wanted = |position: &u32| {
+                let feature = shelf.feature(*position);
+                types.matches(feature.types()) && region.meets(feature) && !load.held.contains(feature.key())
+            };
+            let near = shelf.narrowed(&Lookup::of_types(types, &self.rules), region);
+            positions.extend(near.filter(is_wanted).take(load.most_features.saturating_add(1)));
+        }
+        positions.sort_unstable();
+        positions.dedup();
+        let fits = positions.len() <= load.most_features;
+        fits.then(|| positions.into_iter().map(|position| shelf.feature(position)).collect())
+    }
+
+    fn sum_up(&self, collection: &Collection) -> Summary {
+        let (selection, shelf) = (collection.everything(), &self.layers[&collection.layer]);
+        let found = shelf.narrowed(&Lookup::of(&selection, &self.rules), &selection.region);
+        let mut features: Vec<&Arc<Feature>> = found.map(|position| shelf.feature(position)).collect();
+        features.retain(|feature| selection.contains(feature));
+        let time = |feature: &&Arc<Feature>| match collection.schema.time.as_ref()?.value(feature)? {
+            Value::Timestamp(at) => Some(at),
+            _ => None,
+        };
+        let edits: Vec<Timestamp> = features.iter().filter_map(time).collect();
+        Summary {
+            count: features.len() as u64,
+            bounds: features.iter().filter_map(|feature| feature.bounds()).reduce(BBox::union),
+            times: edits.iter().copied().min().zip(edits.iter().copied().max()),
+        }
+    }
+}
+
+#[async_trait]
+impl Store for EmbeddedStore {
+    fn collections(&self) -> Vec<Collection> {
+        Collection::built_in()
+    }
+
+    async fn dataset(&self) -> Result<Dataset, StoreError> {
+        let features = || self.layers.values().flat_map(|shelf| &shelf.features);
+        let mut identity = xxhash_rust::xxh3::Xxh3::new();
+        features().for_each(|feature| identity.update(&feature.digest().to_le_bytes()));
+        let drawn = features()
+            .step_by(features().count() / DENSITY_SAMPLES + 1)
+            .filter_map(|feature| feature.bounds());
+        Ok(Dataset {
+            identity: identity.digest(),
+            density: drawn.map(|bounds| [bounds.west, bounds.south]).collect(),
+        })
+    }
+
+    async fn load(&self, load: &Load) -> Result<Loaded, StoreError> {
+        let found = self.threads.run(load.most_features, || self.find(load)).await?;
+        let found = found.filter(|found| Feature::footprint_of(found.iter().copied()) <= load.most_bytes);
+        Ok(Loaded {
+            version: Version::default(),
+            features: found.map(|found| found.into_iter().cloned().collect()),
+        })
+    }
+
+    async fn page(&self, query: &Query) -> Result<Page, StoreError> {
+        let shelf = &self.layers[&query.selection.layer];
+        let within = |most| Attempt { shelf, rules: &self.rules, query, most }.page();
+        if let Some(page) = within(QUICK_STEPS / (query.steps() + 1)) {
+            return Ok(page);
+        }
+        let page = self.threads.run(usize::MAX, || within(shelf.features.len())).await?;
+        Ok(page.expect("no more can be found than there is"))
+    }
+
+    async fn feature(&self, layer: Layer, key: &FeatureKey) -> Result<Option<Arc<Feature>>, StoreError> {
+        let features = &self.layers[&layer].features;
+        Ok(features
+            .binary_search_by_key(&key, |feature| feature.key())
+            .ok()
+            .map(|at| Arc::clone(&features[at])))
+    }
+
+    async fn summary(&self, collection: &Collection) -> Result<Summary, StoreError> {
+        let features = self.layers[&collection.layer].features.len();
+        self.threads.run(features.saturating_mul(8), || self.sum_up(collection)).await
+    }
+
+    async fn changes_since(&self, _: Source, known: Version) -> Result<Changes, StoreError> {
+        Ok(Changes { version: known, touched: Some(Vec::new()) })
+    }
+
+    async fn wait_for_change(&self) {
+        std::future::pending::<()>().await;
+    }
+}

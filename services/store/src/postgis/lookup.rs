@@ -1,0 +1,58 @@
+//! Lookups as SQL that the indexes of `quadrat.objects` answer.
+
+use std::ops::RangeInclusive;
+
+use chrono::DateTime;
+use quadrat_model::Layer;
+use quadrat_model::filter::Lookup;
+
+use super::bound::{Bound, all_of, any_of};
+
+/// In microseconds: wider than the years that can be written, and within those of PostgreSQL.
+const TIMES: RangeInclusive<i64> = -100_000_000_000_000_000..=1_000_000_000_000_000_000;
+
+impl Bound {
+    pub(super) fn lookup(&mut self, layer: Layer, lookup: &Lookup) -> String {
+        match lookup {
+            Lookup::All(parts) => all_of(self.parts(layer, parts, false)),
+            Lookup::Any(parts) => any_of(self.parts(layer, parts, true)),
+            Lookup::Term(term) => self.terms("@>", vec![term.in_layer(layer)]),
+            Lookup::Keys(keys) => {
+                format!("key BETWEEN {} AND {}", self.value(keys.start()), self.value(keys.end()))
+            }
+            Lookup::Updated(times) => {
+                let ends = [(">=", *times.start(), i64::MIN), ("<=", *times.end(), i64::MAX)];
+                let closed = ends.into_iter().filter(|(_, end, open)| end != open);
+                all_of(closed.map(|(operator, end, _)| {
+                    let time = DateTime::from_timestamp_micros(end.clamp(*TIMES.start(), *TIMES.end()));
+                    format!("updated {operator} {}", self.value(time))
+                }))
+            }
+            Lookup::Undated => "updated IS NULL".into(),
+        }
+    }
+
+    /// Terms, and single keys of which any will do, share one search of their index.
+    fn parts(&mut self, layer: Layer, parts: &[Lookup], is_any: bool) -> Vec<String> {
+        let (mut terms, mut keys, mut conditions) = (Vec::new(), Vec::new(), Vec::new());
+        for part in parts {
+            match part {
+                Lookup::Term(term) => terms.push(term.in_layer(layer)),
+                Lookup::Keys(range) if is_any && range.start() == range.end() => keys.push(*range.start()),
+                other => conditions.push(self.lookup(layer, other)),
+            }
+        }
+        if !terms.is_empty() {
+            conditions.push(self.terms(if is_any { "&&" } else { "@>" }, terms));
+        }
+        if !keys.is_empty() {
+            conditions.push(format!("key = ANY({})", self.value(keys)));
+        }
+        conditions
+    }
+
+    /// The extension intarray has operators of the same names, which the index does not serve.
+    fn terms(&mut self, operator: &str, terms: Vec<i32>) -> String {
+        format!("terms OPERATOR(pg_catalog.{operator}) {}", self.value(terms))
+    }
+}

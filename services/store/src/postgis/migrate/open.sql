@@ -1,0 +1,10 @@
+-- The check spares PostgreSQL a scan each time that the table is attached.
+CREATE TABLE quadrat.incoming_{region} (
+    LIKE quadrat.incoming INCLUDING ALL EXCLUDING INDEXES,
+    CONSTRAINT objects_{region}_region_check CHECK (region = {region})
+);
+-- Geometries sort along a Hilbert curve.
+DECLARE stored NO SCROLL CURSOR FOR
+SELECT ctid::text AS place, key, dimension, poi IS NOT NULL AS is_poi, types, tags
+FROM quadrat.objects_{region}
+ORDER BY poi NULLS FIRST, key;

@@ -1,0 +1,127 @@
+//! How much a read will take, which decides on its way and on its share of the connections.
+
+use quadrat_model::filter::Lookup;
+use quadrat_model::{Layer, Query, Region, Selection, TypeSet};
+use sqlx::Row;
+
+use super::Reader;
+use crate::postgis::bound::Statement;
+use crate::postgis::intake::Stop;
+use crate::postgis::relation::{Demand, Relation};
+use crate::postgis::statement;
+use crate::strategy;
+
+/// A read of more rows than this, about a tenth of a second's worth, is expensive.
+const CHEAP_ROWS: usize = 60_000;
+
+/// Fetching a row takes as long as this many of a query's steps do in SQL.
+const ROW_STEPS: usize = 8;
+
+/// A scan takes about this many rows for each unit of the planner's cost.
+const ROWS_A_COST: f64 = 12.0;
+
+/// Of rarer types, a first walk does not expect to meet enough.
+const MAX_DILUTION: usize = 8;
+
+/// Matches are not spread evenly, so a walk is allowed this many times what it would take if they were.
+const UNEVENNESS: usize = 3;
+
+const USUAL_TABLE_SIZE: usize = 1_000_000;
+
+impl Reader<'_, '_> {
+    /// About how many rows the indexes leave to be read of a selection, in a range of keys.
+    pub(super) async fn estimate(&mut self, selection: &Selection, keys: &Lookup) -> Result<usize, Stop> {
+        let rows = self.rows_read_by(&statement::indexed(self.relation, selection, keys)).await?;
+        let Relation::Imported { layer, statistics, .. } = self.relation else { return Ok(rows) };
+        // Terms belong to one layer, yet the planner takes only that layer's share of the objects to be in it.
+        let has_terms =
+            selection.has_indexed_filter() || !self.relation.are_common(&selection.types, Demand::All);
+        let objects: usize =
+            [Layer::Points, Layer::Lines, Layer::Areas].map(|it| statistics.size(it)).iter().sum();
+        let size = statistics.size(layer).max(1);
+        Ok(if has_terms { rows.saturating_mul(objects / size).min(size).max(rows) } else { rows })
+    }
+
+    /// The same, but counted if they may be `few`. The planner's figure is seldom good for those.
+    pub(super) async fn measure(
+        &mut self,
+        selection: &Selection,
+        keys: &Lookup,
+        few: usize,
+    ) -> Result<usize, Stop> {
+        if let Some(count) = self.count_of_types(selection) {
+            return Ok(count);
+        }
+        let estimate = self.estimate(selection, keys).await?;
+        if matches!(self.relation, Relation::Table { .. }) || estimate > 2 * few {
+            return Ok(estimate);
+        }
+        let count = self.count(statement::indexed(self.relation, selection, keys), Some(few + 1)).await?;
+        Ok(if count > few { 2 * few } else { count })
+    }
+
+    /// About how many features a selection has, if only its types restrict it.
+    pub(super) fn count_of_types(&self, selection: &Selection) -> Option<usize> {
+        let (count, _) = self.relation.count_and_size(&selection.types)?;
+        selection.is_tallied().then_some(count)
+    }
+
+    /// The features that a first walk may look at, given that only some have the query's types.
+    pub(super) fn short_walk(&self, query: &Query) -> usize {
+        let budget = strategy::short_walk(query);
+        let counts = self.relation.count_and_size(&query.selection.types);
+        budget * counts.map_or(1, |(count, size)| (size / count.max(1)).clamp(1, MAX_DILUTION))
+    }
+
+    /// A walk for a page takes about this many features, divided by the number of matches in the layer. So does
+    /// collecting the matches, if they are as many as its square root.
+    pub(super) fn walk_for_one_match(&self, query: &Query) -> usize {
+        let size = self.relation.count_and_size(&TypeSet::All).map_or(USUAL_TABLE_SIZE, |(_, size)| size);
+        size.saturating_mul(query.reach()).saturating_mul(UNEVENNESS)
+    }
+
+    /// By the planner. Of an imported layer, the statement must have only conditions that indexes answer.
+    pub(super) async fn rows_read_by(&mut self, statement: &Statement) -> Result<usize, Stop> {
+        let plan = statement.explained().query().fetch_all(&mut *self.connection).await?;
+        let top: &str = plan.first().ok_or(sqlx::Error::RowNotFound)?.try_get(0)?;
+        let (cost, rows) =
+            cost_and_rows(top).ok_or_else(|| sqlx::Error::Decode(format!("no plan: {top}").into()))?;
+        Ok(match self.relation {
+            Relation::Imported { .. } => rows,
+            Relation::Table { .. } => cost * ROWS_A_COST,
+        } as usize)
+    }
+
+    /// Takes the share for expensive reads if a query is about to go through that many rows.
+    pub(super) fn admit(&mut self, rows: usize, query: &Query) -> Result<(), Stop> {
+        self.admit_rows(rows.saturating_mul(ROW_STEPS + query.steps()) / ROW_STEPS)
+    }
+
+    /// The same for rows that are only fetched.
+    pub(super) fn admit_rows(&mut self, rows: usize) -> Result<(), Stop> {
+        if is_cheap(rows) { Ok(()) } else { self.intake.become_expensive() }
+    }
+
+    /// How many features of an imported layer have one of these stored types, and how many of those are surely in
+    /// the region.
+    pub(super) async fn tally(
+        &mut self,
+        layer: Layer,
+        types: &TypeSet,
+        region: &Region,
+    ) -> Result<[usize; 2], Stop> {
+        let row = statement::tally(layer, types, region).query().fetch_one(&mut *self.connection).await?;
+        Ok([row.try_get::<i64, _>(0)? as usize, row.try_get::<i64, _>(1)? as usize])
+    }
+}
+
+pub(super) fn is_cheap(rows: usize) -> bool {
+    rows <= CHEAP_ROWS
+}
+
+/// From a line such as `Limit  (cost=0.42..8.44 rows=1 width=0)`.
+fn cost_and_rows(line: &str) -> Option<(f64, f64)> {
+    let (_, figures) = line.rsplit_once("(cost=")?;
+    let (cost, rest) = figures.split_once("..")?.1.split_once(" rows=")?;
+    Some((cost.parse().ok()?, rest.split(' ').next()?.parse().ok()?))
+}

@@ -1,0 +1,164 @@
+//! Reads a page in the order of keys or properties, as [`crate::strategy`] lays out, and counts its selection.
+
+use std::sync::Arc;
+
+use quadrat_model::filter::Lookup;
+use quadrat_model::{COUNT_LIMIT, Feature, Page, Query, Selection, SortKey};
+
+use super::{Reader, estimate};
+use crate::Load;
+use crate::postgis::intake::Stop;
+use crate::postgis::relation::Relation;
+use crate::postgis::statement;
+use crate::strategy::OrderedBy;
+use crate::threads::QUICK_STEPS;
+
+/// Fewer features than this are read in less time than a statement for one page of them is planned.
+const LEAST_WORTH_PLANNING: usize = 128;
+
+/// The features of a page, and the one after them.
+type Leaders = Vec<Arc<Feature>>;
+
+impl Reader<'_, '_> {
+    pub(super) async fn sorted_page(&mut self, query: &Query, keys: &[SortKey]) -> Result<Page, Stop> {
+        if let Some(page) = self.page_of_small_box(query, keys).await? {
+            return Ok(page);
+        }
+        let mut snapshot = self.snapshot().await?;
+        // Boxed, so that the future of a small box is small.
+        let page = Box::pin(snapshot.reader().page_and_count(query, keys)).await?;
+        snapshot.end(page).await
+    }
+
+    /// It is quickest made here, from all that may match in the box, unless that is much more than the page.
+    async fn page_of_small_box(&mut self, query: &Query, keys: &[SortKey]) -> Result<Option<Page>, Stop> {
+        let Selection { layer, region, types, .. } = &query.selection;
+        let Relation::Imported { rules, .. } = self.relation else { return Ok(None) };
+        // Few different numbers, since each makes another statement to keep.
+        let most_features = query.limit.max(LEAST_WORTH_PLANNING).next_power_of_two();
+        if !self.relation.is_small(region) || most_features.saturating_mul(query.steps()) > QUICK_STEPS {
+            return Ok(None);
+        }
+        let wants = vec![(region.clone(), types.clone())];
+        let load = Load { layer: *layer, wants, held: Vec::new(), most_features, most_bytes: usize::MAX };
+        let sieve = Lookup::of_filters(&query.selection, rules);
+        let Some(mut features) = self.load(&load, &sieve).await?.features else {
+            return Ok(None);
+        };
+        features.retain(|feature| region.meets(feature));
+        features.sort_unstable_by(|a, b| a.key().cmp(b.key()));
+        let page = query.answer(keys, features.iter());
+        // Whether matches are counted depends on the number of candidates, some of which the sieve has hidden.
+        let is_count_certain = sieve == Lookup::EVERYTHING
+            || query.always_counts()
+            || page.next.is_none() && query.is_first_page();
+        if !is_count_certain {
+            self.intake.release();
+        }
+        Ok(is_count_certain.then_some(page))
+    }
+
+    async fn page_and_count(&mut self, query: &Query, keys: &[SortKey]) -> Result<Page, Stop> {
+        let leaders = match self.relation {
+            _ if query.limit == 0 => Vec::new(),
+            Relation::Imported { .. } => self.leaders(query, keys).await?,
+            Relation::Table { .. } => self.leaders_by_plan(query, keys).await?,
+        };
+        let is_everything = query.is_first_page() && leaders.len() <= query.limit;
+        let matched = if is_everything { None } else { self.matched(query).await? };
+        Ok(query.page(leaders, Vec::new(), matched.map(|count| count as u64)))
+    }
+
+    async fn leaders(&mut self, query: &Query, keys: &[SortKey]) -> Result<Leaders, Stop> {
+        let (selection, short_walk) = (&query.selection, self.short_walk(query));
+        if self.count_of_types(selection).is_none_or(|count| count > short_walk)
+            && let Some(leaders) = self.walk(query, keys, short_walk).await?
+        {
+            return Ok(leaders);
+        }
+        let (ahead, walk_for_one) = (statement::page::keys_ahead(query), self.walk_for_one_match(query));
+        let rows = self.measure(selection, &ahead, walk_for_one.isqrt()).await?;
+        // As far as matches that are spread evenly need, and then as far as adds a fifth to the time at worst.
+        let mut walked = short_walk;
+        for budget in [(walk_for_one / rows.max(1)).min(rows / 2), rows / 5] {
+            if budget > 2 * walked {
+                walked = budget;
+                if let Some(leaders) = self.walk(query, keys, budget).await? {
+                    return Ok(leaders);
+                }
+            }
+        }
+        if let Some(tagged) = query.among_tagged().filter(|_| rows > walk_for_one.isqrt()) {
+            let rows = self.estimate(&tagged.selection, &ahead).await?;
+            let leaders = self.collect(&tagged, keys, rows).await?;
+            if let Some(leaders) = self.if_full(query, leaders) {
+                return Ok(leaders);
+            }
+        }
+        self.collect(query, keys, rows).await
+    }
+
+    /// Gives nothing if no index has the order, or if the page is not full after `budget` features.
+    async fn walk(
+        &mut self,
+        query: &Query,
+        keys: &[SortKey],
+        budget: usize,
+    ) -> Result<Option<Leaders>, Stop> {
+        let Some(index) = OrderedBy::of(query, keys) else { return Ok(None) };
+        self.admit(budget, query)?;
+        let leaders = self.features(statement::page::walk(self.relation, query, keys, index, budget)).await?;
+        Ok(self.if_full(query, leaders))
+    }
+
+    async fn collect(&mut self, query: &Query, keys: &[SortKey], rows: usize) -> Result<Leaders, Stop> {
+        self.admit(rows, query)?;
+        self.features(statement::page::collect(self.relation, query, keys)).await
+    }
+
+    fn if_full(&mut self, query: &Query, leaders: Leaders) -> Option<Leaders> {
+        if leaders.len() <= query.limit {
+            self.intake.release();
+        }
+        Some(leaders).filter(|leaders| leaders.len() > query.limit)
+    }
+
+    /// A table's way is the planner's choice.
+    async fn leaders_by_plan(&mut self, query: &Query, keys: &[SortKey]) -> Result<Leaders, Stop> {
+        let statement = statement::page::collect(self.relation, query, keys);
+        // Either figure can be far too high: this one for a plan that stops early, and the other for exact tests.
+        let rows = self.estimate(&query.selection, &Lookup::EVERYTHING).await?;
+        if !estimate::is_cheap(rows) {
+            let rows = self.rows_read_by(&statement).await?;
+            self.admit_rows(rows)?;
+        }
+        self.features(statement).await
+    }
+
+    /// The size of the selection, unless its region and types leave too many features to count.
+    async fn matched(&mut self, query: &Query) -> Result<Option<usize>, Stop> {
+        let selection = &query.selection;
+        let most = if query.always_counts() { usize::MAX } else { COUNT_LIMIT as usize };
+        let mut candidates = None;
+        if matches!(self.relation, Relation::Imported { .. }) && selection.types.are_stored() {
+            let [all, inside] = self.tally(selection.layer, &selection.types, &selection.region).await?;
+            candidates = (inside == all || inside > most).then_some(inside);
+        }
+        if candidates.is_none() && !query.always_counts() {
+            candidates =
+                Some(self.count(statement::candidates(self.relation, selection), Some(most + 1)).await?);
+        }
+        match candidates {
+            Some(count) if count > most => return Ok(None),
+            Some(count) if selection.filters.is_empty() => return Ok(Some(count)),
+            Some(count) if !query.always_counts() => {
+                self.admit(count, query)?;
+            }
+            _ => {
+                let rows = self.estimate(selection, &Lookup::EVERYTHING).await?;
+                self.admit(rows, query)?;
+            }
+        }
+        self.count(statement::selected(self.relation, selection), None).await.map(Some)
+    }
+}

@@ -1,0 +1,4 @@
+-- How many features each layer has of each type and each key, and in all under the empty name.
+SELECT layer, name, sum(count)::bigint
+FROM quadrat.tallies, unnest(types || type_keys || '{""}') AS name
+GROUP BY layer, name

@@ -1,0 +1,71 @@
+//! The statements that fetch all features of some regions and types.
+
+use quadrat_model::filter::Lookup;
+use quadrat_model::{Region, TypeSet};
+
+use crate::Load;
+use crate::postgis::bound::{Bound, Statement, any_of};
+use crate::postgis::relation::{Demand, Relation};
+
+/// Whether the spatial index is the best way in, so that the statement needs no plan of its own.
+pub(in crate::postgis) fn is_spatial(relation: Relation, load: &Load) -> bool {
+    let is_spatial = |(region, types): &(Region, TypeSet)| {
+        let is_one_box = matches!(region, Region::Boxes(boxes) if boxes.len() == 1);
+        relation.is_small(region) || is_one_box && relation.are_common(types, Demand::First)
+    };
+    load.wants.iter().all(is_spatial)
+}
+
+/// The features that `sieve` finds too, with `version` and `too_many`. Where there may well be too many, they are
+/// counted first, and then none is sent. Otherwise one more than the most is.
+pub(in crate::postgis) fn features(relation: Relation, load: &Load, sieve: &Lookup) -> Statement {
+    let mut bound = Bound::default();
+    let (version, wanted) = (relation.version(&mut bound), wanted(relation, load, &mut bound));
+    let sifted = relation.lookup(|_| sieve.clone(), &mut bound);
+    let (columns, select_list, most) = (relation.columns(), relation.select_list(), load.most_features);
+    let found = format!("SELECT {columns} FROM {wanted} AND ({sifted}) IS TRUE LIMIT {most} + 1");
+    let statement = bound.into_statement(if load.wants.iter().all(|(region, _)| relation.is_small(region)) {
+        format!(
+            "SELECT {select_list}, version, false AS too_many
+            FROM (SELECT {version} AS version OFFSET 0) AS snapshot LEFT JOIN ({found}) AS found ON true"
+        )
+    } else {
+        format!(
+            "WITH found AS MATERIALIZED ({found})
+            SELECT {select_list}, {version} AS version, too_many
+            FROM (SELECT count(*) > {most} AS too_many FROM found) AS size
+            LEFT JOIN found ON NOT too_many"
+        )
+    });
+    match relation {
+        Relation::Imported { .. } if !is_spatial(relation, load) => statement.planned_each_time(),
+        _ => statement,
+    }
+}
+
+/// A row without columns for each of those features.
+pub(in crate::postgis) fn rows(relation: Relation, load: &Load) -> Statement {
+    let mut bound = Bound::default();
+    let wanted = wanted(relation, load, &mut bound);
+    bound.into_statement(format!("SELECT FROM {wanted}")).planned_each_time()
+}
+
+/// What follows `FROM`, up to the end of a `WHERE` clause.
+fn wanted(relation: Relation, load: &Load, bound: &mut Bound) -> String {
+    let (source, is_spatial) = (relation.source(bound), is_spatial(relation, load));
+    let wanted = any_of(load.wants.iter().map(|(region, types)| {
+        let is_there = match region {
+            // Planning takes as long as reading these. With the boxes in subqueries and the types out of
+            // their index's reach, every plan is the same, and PostgreSQL keeps one.
+            Region::Boxes(boxes) if is_spatial => {
+                any_of(boxes.iter().map(|bbox| format!("extent && (SELECT {})", bound.envelope(bbox))))
+            }
+            _ => {
+                let lookup = relation.may_have(types, Demand::First, bound);
+                format!("{} AND {lookup}", relation.may_meet(region, bound))
+            }
+        };
+        format!("{is_there} AND ({}) IS TRUE", bound.has_type(types))
+    }));
+    format!("{source} WHERE {wanted} AND {}", bound.is_none_of(&load.held))
+}

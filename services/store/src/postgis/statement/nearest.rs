@@ -1,0 +1,117 @@
+//! The statements of a search for the nearest. They only bound distances. The search measures them, so that
+//! they are the cache's to the millimetre.
+
+use quadrat_model::distance::{GREATEST_RADIUS, LEAST_RADIUS};
+use quadrat_model::nearest::Near;
+use quadrat_model::{BBox, FeatureKey, Query, Region};
+
+use super::{matches, sifted};
+use crate::postgis::bound::{Bound, Statement};
+use crate::postgis::relation::Relation;
+
+/// Up to `most` matches among the `budget` features that are nearest on a flat map of degrees, in that order.
+/// Each has `degrees` that it is not nearer than there. `column` has a spatial index.
+pub(in crate::postgis) fn walk(
+    relation: Relation,
+    column: &str,
+    query: &Query,
+    near: &Near,
+    budget: usize,
+    most: usize,
+) -> Statement {
+    let mut bound = Bound::default();
+    let (source, select_list) = (relation.source(&mut bound), relation.select_list());
+    let [x, y] = [near.origin.at().x, near.origin.at().y].map(|degrees| bound.value(degrees));
+    let sifted = sifted(relation, &query.selection, &mut bound);
+    bound.into_statement(format!(
+        "SELECT {select_list}, degrees FROM (
+            SELECT *, {column} <#> (SELECT ST_SetSRID(ST_MakePoint({x}, {y}), 4326)) AS degrees
+            FROM {source} ORDER BY degrees LIMIT {budget}
+        ) AS layer
+        WHERE {sifted} ORDER BY degrees LIMIT {most}"
+    ))
+}
+
+/// For each box in turn, the number of the layer's features that may meet it, or at least one more than its most.
+pub(in crate::postgis) fn census(
+    relation: Relation,
+    column: &str,
+    boxes: &[BBox],
+    most: &[i64],
+) -> Statement {
+    let mut bound = Bound::default();
+    let (source, shapes, most) = (relation.source(&mut bound), bound.shapes(boxes), bound.value(most));
+    bound.into_statement(format!(
+        "SELECT (SELECT count(*) FROM (SELECT FROM {source} WHERE {column} && shape LIMIT most + 1) AS found)
+        FROM unnest((SELECT {shapes}), (SELECT {most})) WITH ORDINALITY AS boxes (shape, most, place)
+        ORDER BY place"
+    ))
+}
+
+/// The matches that may meet one of the boxes, but for those with the keys `known`.
+pub(in crate::postgis) fn in_boxes(
+    relation: Relation,
+    column: &str,
+    query: &Query,
+    boxes: &[BBox],
+    known: &[FeatureKey],
+) -> Statement {
+    let mut bound = Bound::default();
+    let (source, shapes, select_list) =
+        (relation.source(&mut bound), bound.shapes(boxes), relation.select_list());
+    let (sifted, is_new) = (sifted(relation, &query.selection, &mut bound), bound.is_none_of(known));
+    bound.into_statement(format!(
+        "SELECT {select_list} FROM {source}
+        WHERE {column} && ANY({shapes}) AND ({sifted} AND {is_new}) IS TRUE"
+    ))
+}
+
+/// Up to `most` matches that may meet `region` and be within `horizon`, in the order of `least_distance`, which
+/// is metres that the feature is not nearer than.
+pub(in crate::postgis) fn collect(
+    relation: Relation,
+    query: &Query,
+    near: &Near,
+    region: &Region,
+    horizon: f64,
+    most: usize,
+) -> Statement {
+    let mut bound = Bound::default();
+    let (columns, select_list) = (relation.columns(), relation.select_list());
+    let is_near = relation.may_meet(region, &mut bound);
+    let matches = matches(relation, &query.selection, &is_near, &mut bound);
+    let [x, y, horizon] = [near.origin.at().x, near.origin.at().y, horizon].map(|value| bound.value(value));
+    // The haversine formula. The floor of a tenth of a micrometre keeps its squares from underflowing.
+    let angle = |longitudes: &str, latitudes: &str, latitude: &str| {
+        let haversine = |degrees: &str| format!("sind(greatest({degrees}, 1e-12) / 2) ^ 2");
+        let cosines = format!("cosd({y}) * abs(cosd({latitude}))");
+        format!("2 * asin(least(1, sqrt({} + {cosines} * {})))", haversine(latitudes), haversine(longitudes))
+    };
+    let direct = format!("greatest(west - {x}, {x} - east, 0)");
+    let least_angle = angle(
+        &format!("least({direct}, 360 - {direct} - (east - west))"),
+        &format!("south - {y}, {y} - north"),
+        "least(90, greatest(north, -south))",
+    );
+    let may_follow = query.after.as_ref().map_or("true".into(), |cursor| {
+        let to_corner = angle(&format!("abs(west - {x})"), &format!("abs(south - {y})"), "south");
+        let passed = bound.value(cursor.distance().metres());
+        format!(
+            "{GREATEST_RADIUS} * ({to_corner} + radians(east - west + north - south)) + 0.001 >= {passed}"
+        )
+    });
+    let sql = format!(
+        "SELECT {select_list}, least_distance FROM (
+            SELECT {columns}, least_distance FROM (SELECT * FROM {matches}) AS layer,
+            LATERAL (
+                SELECT ST_XMin(box) AS west, ST_YMin(box) AS south, ST_XMax(box) AS east, ST_YMax(box) AS north
+                FROM (SELECT box3d(extent) AS box OFFSET 0) AS boxed OFFSET 0
+            ) AS edges,
+            LATERAL (SELECT {LEAST_RADIUS} * {least_angle} - 0.001 AS least_distance OFFSET 0) AS bounded
+            WHERE extent IS NOT NULL AND least_distance <= {horizon} AND {may_follow}
+            ORDER BY least_distance LIMIT {most}
+        ) AS nearest
+        ORDER BY least_distance"
+    );
+    bound.into_statement(sql).planned_each_time()
+}

@@ -1,0 +1,119 @@
+//! The statements for a page in the order of keys or properties: its features, and the one after them.
+
+use quadrat_model::filter::Lookup;
+use quadrat_model::{Cursor, FeatureKey, Query, SortKey};
+
+use super::{matches, sifted};
+use crate::postgis::bound::{Bound, Statement};
+use crate::postgis::imported;
+use crate::postgis::relation::Relation;
+use crate::strategy::{self, OrderedBy};
+
+/// From all that the indexes leave of the selection.
+pub(in crate::postgis) fn collect(relation: Relation, query: &Query, keys: &[SortKey]) -> Statement {
+    let mut bound = Bound::default();
+    let ahead = relation.lookup(|_| keys_ahead(query), &mut bound);
+    let matches = matches(relation, &query.selection, &ahead, &mut bound);
+    page(relation, query, keys, &matches, bound)
+}
+
+/// From the next `budget` features in an index of an imported layer. It is the page only if it is full.
+pub(in crate::postgis) fn walk(
+    relation: Relation,
+    query: &Query,
+    keys: &[SortKey],
+    index: OrderedBy,
+    budget: usize,
+) -> Statement {
+    let (mut bound, selection) = (Bound::default(), &query.selection);
+    let source = relation.source(&mut bound);
+    let path = match index {
+        OrderedBy::Key => {
+            let in_range = |rules: &_| {
+                let layer = Lookup::Keys(imported::keys(selection.layer));
+                Lookup::Keys(
+                    Lookup::all([layer, keys_after(query), Lookup::of_filters(selection, rules)]).keys(),
+                )
+            };
+            // The index of names has the features of each in key order.
+            let is_named =
+                selection.exact_name().map_or("true".into(), |name| format!("name = {}", bound.value(name)));
+            format!("{is_named} AND {} ORDER BY key LIMIT {budget}", relation.lookup(in_range, &mut bound))
+        }
+        OrderedBy::Name => by_column("name", query, keys, budget, &mut bound),
+        OrderedBy::Updated => {
+            let in_range = |rules: &_| Lookup::Updated(Lookup::of_filters(selection, rules).edits());
+            let in_range = relation.lookup(in_range, &mut bound);
+            format!("{in_range} AND {}", by_column("updated", query, keys, budget, &mut bound))
+        }
+    };
+    let sifted = sifted(relation, selection, &mut bound);
+    page(
+        relation,
+        query,
+        keys,
+        &format!("(SELECT * FROM {source} WHERE {path}) AS layer WHERE {sifted}"),
+        bound,
+    )
+}
+
+/// The end of a subquery for the next rows in an index on a column. That of names has the key next.
+fn by_column(column: &str, query: &Query, keys: &[SortKey], budget: usize, bound: &mut Bound) -> String {
+    let start = strategy::start(query).map(|value| bound.scalar(value));
+    if let ("name", [SortKey { descending: false, .. }]) = (column, keys) {
+        let after = start.zip(query.after.as_ref());
+        let follows = after.map_or("true".into(), |(value, it)| {
+            format!("({column}, key) > ({value}, {})", bound.key(&it.key))
+        });
+        return format!("{column} IS NOT NULL AND {follows} ORDER BY {column}, key LIMIT {budget}");
+    }
+    // The index does not have the order among equal values, so the last of them are all read.
+    let (direction, onwards) = if keys[0].descending { ("DESC", "<=") } else { ("ASC", ">=") };
+    let follows = start.map_or("true".into(), |value| format!("{column} {onwards} {value}"));
+    format!(
+        "{column} IS NOT NULL AND {follows} ORDER BY {column} {direction} FETCH FIRST {budget} ROWS WITH TIES"
+    )
+}
+
+/// The keys that a page in their order can have.
+pub(in crate::postgis) fn keys_ahead(query: &Query) -> Lookup {
+    if query.is_by_key() { keys_after(query) } else { Lookup::EVERYTHING }
+}
+
+fn keys_after(query: &Query) -> Lookup {
+    match query.after {
+        Some(Cursor { key: FeatureKey::Number(last), .. }) => Lookup::Keys(last..=i64::MAX),
+        _ => Lookup::EVERYTHING,
+    }
+}
+
+/// `matches` is what follows `FROM`, up to the end of a `WHERE` clause.
+fn page(relation: Relation, query: &Query, keys: &[SortKey], matches: &str, mut bound: Bound) -> Statement {
+    let Query { after, offset, limit, .. } = query;
+    let (columns, select_list) = (relation.columns(), relation.select_list());
+    let values: Vec<String> = keys.iter().map(|key| bound.property(&key.property)).collect();
+    let follows = after.as_ref().map_or("true".into(), |cursor| follows(keys, &values, cursor, &mut bound));
+    let (mut sort_columns, mut order) = (String::new(), String::new());
+    for (index, (key, value)) in keys.iter().zip(&values).enumerate() {
+        sort_columns += &format!(", {value} AS s{index}");
+        order += &format!("s{index} {} NULLS LAST, ", if key.descending { "DESC" } else { "ASC" });
+    }
+    let sql = format!(
+        "SELECT {select_list} FROM (
+            SELECT {columns}{sort_columns} FROM {matches} AND {follows}
+            ORDER BY {order}key OFFSET {offset} LIMIT {limit} + 1
+        ) AS page
+        ORDER BY {order}key"
+    );
+    bound.into_statement(sql).planned_each_time()
+}
+
+/// Whether a row comes after the cursor, given SQL for its value of each sort key. Nulls come last.
+fn follows(keys: &[SortKey], values: &[String], cursor: &Cursor, bound: &mut Bound) -> String {
+    let by_key = format!("key > {}", bound.key(&cursor.key));
+    keys.iter().zip(values).zip(&cursor.values).rev().fold(by_key, |if_equal, ((key, value), last)| {
+        let Some(last) = last else { return format!("({value} IS NULL AND {if_equal})") };
+        let (last, beyond) = (bound.scalar(last), if key.descending { '<' } else { '>' });
+        format!("({value} IS NULL OR {value} {beyond} {last} OR {value} = {last} AND {if_equal})")
+    })
+}

@@ -1,0 +1,38 @@
+//! Keeps long computations off the threads that serve requests, and bounds how many run at once.
+
+use std::time::Duration;
+
+use tokio::runtime::{Handle, RuntimeFlavor};
+use tokio::task::block_in_place;
+
+use crate::{StoreError, Turnstile};
+
+/// About 5 ms, in the steps of [`quadrat_model::Query::steps`].
+pub(crate) const QUICK_STEPS: usize = 100_000;
+
+const THREADS: usize = 4;
+const STANDSTILL: Duration = Duration::from_secs(20);
+
+/// The share of the threads for scans and sorts that take long.
+pub struct ScanThreads(Turnstile);
+
+impl Default for ScanThreads {
+    fn default() -> Self {
+        Self(Turnstile::new("threads for long queries", THREADS, STANDSTILL))
+    }
+}
+
+impl ScanThreads {
+    /// Runs work of so many steps: at once if it is quick, and otherwise on a thread of its own when one is free.
+    #[inline]
+    pub async fn run<T>(&self, steps: usize, work: impl FnOnce() -> T) -> Result<T, StoreError> {
+        if steps <= QUICK_STEPS {
+            return Ok(work());
+        }
+        // Boxed, so that the future of a quick request is small.
+        let _pass = Box::pin(self.0.enter(1)).await?;
+        let has_other_threads =
+            Handle::try_current().is_ok_and(|runtime| runtime.runtime_flavor() == RuntimeFlavor::MultiThread);
+        Ok(if has_other_threads { block_in_place(work) } else { work() })
+    }
+}
