@@ -3,7 +3,8 @@
 -- No SQL can work the terms out. So `quadrat migrate` first writes each region anew, into a copy of quadrat.objects
 -- that it has run this script on, and runs it on quadrat.objects itself while that has no partitions.
 
--- Hashes of its tags' keys, of its tags and of its names' trigrams, as services/model/src/osm/terms.rs makes them.
+-- Hashes of its tags' keys, its tags, its names' trigrams and a POI's cell, as services/model/src/osm/terms.rs
+-- makes them.
 -- It has no default, so that an update by an older release fails instead of storing objects that no search finds.
 ALTER TABLE quadrat.objects ADD COLUMN terms integer[] NOT NULL;
 

@@ -79,7 +79,10 @@ impl Report {
     /// The account of one block.
     pub(crate) fn of(objects: &[OsmObject], remarks: &[Remark]) -> Self {
         let mut report = Self::default();
-        for layer in objects.iter().flat_map(OsmObject::layers) {
+        for layer in objects
+            .iter()
+            .flat_map(|object| object.poi.map(|_| Layer::Pois).into_iter().chain([object.layer]))
+        {
             *report.stored.entry(layer).or_default() += 1;
         }
         for remark in remarks {

@@ -51,7 +51,7 @@ pub(crate) fn add_object(bytes: &mut Vec<u8>, object: &OsmObject, region: Region
         Some(at) => out.geometry(&Geometry::point(at)),
         None => out.null(),
     }
-    let terms = osm::terms(object.layers(), object.tags.iter(), &object.types);
+    let terms = osm::terms(object.layer, object.poi, object.tags.iter(), &object.types);
     out.array(INTEGER_OID, terms.iter().map(|term| term.to_be_bytes()));
 }
 

@@ -111,9 +111,9 @@ def check(question: Question, body: bytes, expected: list[str]) -> None:
 
 def wait_for_fills(node: Node) -> None:
     """So that one question's work in the background is not timed with the next."""
-    parcels = -1.0
-    while parcels != (parcels := node.metric("cache_parcels")) or node.metric("store_calls_running"):
-        time.sleep(0.05)
+    calls = -1.0
+    while calls != (calls := node.metric('store_calls_total{outcome="answered"}')) or node.metric("store_calls_running"):
+        time.sleep(0.1)
 
 
 def misses_beside_scans(binary: Path) -> str:

@@ -43,13 +43,15 @@ impl CacheStatus {
     }
 }
 
-/// What a request does about parcels that are too large to wait for.
+/// What a cache's cells are to a query, which decides what it does about those that it lacks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum OnGap {
-    /// Has them loaded in the background.
-    Fill,
-    /// Nothing, since it is about to come again by another way.
-    Leave,
+pub enum Role {
+    /// All of a client's query, which the store can as well answer at once.
+    Whole,
+    /// A part of a query in a cluster.
+    Part,
+    /// All of a relayed query. If it is not answered it comes again as a part, so it starts no fill to wait for.
+    Relayed,
 }
 
 /// Why some cells could not be gathered.
@@ -96,7 +98,7 @@ impl Cache {
     pub async fn page(&self, query: &Query) -> Result<(Page, CacheStatus), StoreError> {
         let gather = |region: &Region| {
             let cells = grid::cover(region);
-            async move { self.gather_for(query, &cells, OnGap::Fill).await }
+            async move { self.gather_for(query, &cells, Role::Whole).await }
         };
         self.page_from(query, gather).await
     }
@@ -148,13 +150,13 @@ impl Cache {
         &self,
         query: &Query,
         cells: &[Cell],
-        on_gap: OnGap,
+        role: Role,
     ) -> Result<Option<Gathered>, StoreError> {
         match self.hit(&query.selection, cells) {
             Some(gathered) => Ok(Some(gathered)),
             None if self.budget == 0 => Ok(None),
             // Boxed, so that the future of a hit is small.
-            None => Box::pin(self.gather_missing(query, cells, on_gap)).await,
+            None => Box::pin(self.gather_missing(query, cells, role)).await,
         }
     }
 
@@ -259,13 +261,19 @@ impl Cache {
         &self,
         query: &Query,
         cells: &[Cell],
-        on_gap: OnGap,
+        role: Role,
     ) -> Result<Option<Gathered>, StoreError> {
         if !self.state.read().fills.are_on() {
             return self.gather(&query.selection, cells).await;
         }
+        if role == Role::Whole
+            && is_quick_in_the_store(query, cells)
+            && !self.state.write().resident.welcomes(query.selection.layer, cells)
+        {
+            return Ok(None);
+        }
         let fill = self.state.read().fills.started_by(query, cells);
-        let may_fill = on_gap == OnGap::Fill && fill.is_none();
+        let may_fill = role != Role::Relayed && fill.is_none();
         if let Some(fill) = fill {
             fill.await;
         }
@@ -399,4 +407,10 @@ impl Cache {
         let again = self.hit(selection, cells).filter(|again| again.version() == version);
         Ok(again.map(|again| again.with_status(status)).ok_or(Gap::OtherVersion))
     }
+}
+
+/// A small box of imported data.
+fn is_quick_in_the_store(query: &Query, cells: &[Cell]) -> bool {
+    let is_small = cells.iter().all(|cell| cell.level == grid::FINEST_LEVEL);
+    is_small && matches!(query.order, Order::By(_)) && query.selection.layer.source() == Source::Osm
 }

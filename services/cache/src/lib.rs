@@ -5,6 +5,7 @@
 
 mod bundle;
 mod cache;
+mod doorkeeper;
 mod fill;
 mod gathered;
 mod holdings;
@@ -16,6 +17,6 @@ mod scan;
 mod tests;
 
 pub use bundle::Bundle;
-pub use cache::{Cache, CacheStatus, OnGap};
+pub use cache::{Cache, CacheStatus, Role};
 pub use gathered::{Excerpt, Gathered};
 pub use resident::Usage;

@@ -45,10 +45,12 @@ impl Urgency {
     pub(crate) fn of(query: &Query, cells: &[Cell]) -> Self {
         let is_widening =
             matches!(query.order, Order::Nearest(_)) && query.selection.region == Region::Everywhere;
-        let most_features = if is_widening && cells.iter().any(|cell| cell.level < LAST_PROMPT_LEVEL) {
+        // It may leave few features of many, which the store finds at once.
+        let has_indexed_filter = query.selection.has_indexed_filter();
+        let is_far = cells.iter().any(|cell| cell.level < LAST_PROMPT_LEVEL);
+        let most_features = if is_widening && (is_far || has_indexed_filter) {
             0
-        } else if query.selection.has_indexed_filter() {
-            // It may leave few features of many, which the store finds at once.
+        } else if has_indexed_filter {
             PROMPT_FEATURES / 2
         } else {
             let is_imported = query.selection.layer.source() == Source::Osm;

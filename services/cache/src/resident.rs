@@ -14,6 +14,7 @@ use quadrat_model::{Changes, Layer, Source, TypeSet, Version, prefetch};
 use rstar::RTree;
 use rstar::primitives::Rectangle;
 
+use crate::doorkeeper::Doorkeeper;
 use crate::holdings::{self, Holdings, envelope};
 use crate::parcel::{self, Entry, Parcel};
 
@@ -57,6 +58,8 @@ struct Slot {
     wage: u64,
     /// The rent up to which it has paid. A hit can raise that under the shared lock.
     paid: AtomicU64,
+    /// What it had paid when it was loaded.
+    paid_at_first: u64,
 }
 
 impl Slot {
@@ -84,6 +87,7 @@ pub(crate) struct Resident {
     holdings: Holdings,
     descriptors: HashSet<Arc<TypeSet>>,
     parcel_bytes: usize,
+    doorkeeper: Doorkeeper,
     pub(crate) evictions: u64,
 }
 
@@ -99,6 +103,7 @@ impl Resident {
             holdings: Holdings::default(),
             descriptors: HashSet::default(),
             parcel_bytes: 0,
+            doorkeeper: Doorkeeper::default(),
             evictions: 0,
         }
     }
@@ -137,6 +142,17 @@ impl Resident {
         self.slots.get(&(layer, cell)).map(|slot| &slot.parcel)
     }
 
+    /// Whether what a query of these cells lacks is worth loading.
+    pub(crate) fn welcomes(&mut self, layer: Layer, cells: &[Cell]) -> bool {
+        if self.usage().bytes < self.budget - self.budget / WELCOME_SHARE {
+            self.doorkeeper.reset();
+            return true;
+        }
+        let is_held = |cell: &Cell| self.slots.contains_key(&(layer, *cell));
+        let missing: Vec<Cell> = cells.iter().copied().filter(|cell| !is_held(cell)).collect();
+        self.doorkeeper.admits(layer, &missing, cells.len(), self.slots.len())
+    }
+
     /// In uses for each byte.
     pub(crate) fn rent(&self) -> f64 {
         self.rent as f64 / USE as f64
@@ -163,7 +179,8 @@ impl Resident {
         for cell in new {
             if let Some(slot) = self.slots.get_mut(&(layer, cell)) {
                 // The load is their first use, at the rent that making room has led to.
-                *slot.paid.get_mut() = self.rent + slot.wage;
+                slot.paid_at_first = self.rent + slot.wage;
+                *slot.paid.get_mut() = slot.paid_at_first;
                 self.queue.push(Reverse((self.worth(&(layer, cell)), layer, cell)));
             }
         }
@@ -206,7 +223,10 @@ impl Resident {
         let wage = USE / bytes as u64 + USE / DEAR_BYTES;
         let paid =
             self.slots.get(&key).map_or(0, |slot| slot.paid.load(Ordering::Relaxed)).max(self.rent + wage);
-        self.slots.insert(key, Slot { parcel: Arc::new(parcel), wage, paid: AtomicU64::new(paid) })
+        self.slots.insert(
+            key,
+            Slot { parcel: Arc::new(parcel), wage, paid: AtomicU64::new(paid), paid_at_first: 0 },
+        )
     }
 
     /// Most parcels have one of a few descriptors, which a hit then finds in the processor's cache.
@@ -232,7 +252,10 @@ impl Resident {
                 if self.focus.is_none() {
                     self.rent = self.rent.max(worth);
                 }
-                self.evictions += u64::from(self.slots.contains_key(&(layer, cell)));
+                if let Some(slot) = self.slots.get(&(layer, cell)) {
+                    self.evictions += 1;
+                    self.doorkeeper.note_eviction(slot.paid.load(Ordering::Relaxed) > slot.paid_at_first);
+                }
                 self.remove(layer, cell);
             }
         }

@@ -10,6 +10,9 @@ use crate::{BBox, Region};
 /// to south at level 17, and four times that with each step.
 const LEVELS: [u8; 9] = [17, 15, 13, 11, 9, 7, 5, 3, 0];
 
+/// The level of the smallest cells.
+pub const FINEST_LEVEL: u8 = LEVELS[0];
+
 /// A region takes the finest level at which it is expected to touch no more cells than this.
 const MOST_CELLS: f64 = 36.0;
 

@@ -78,6 +78,20 @@ fn a_box_that_is_too_full_to_wait_for_is_a_hit_when_it_is_asked_again() {
 }
 
 #[test]
+fn a_thrashing_cache_loads_a_place_only_when_it_is_asked_for_again() {
+    let node = Server::embedded(province::extract(), &["--cache-size", "256KiB"]);
+    let status = |number: u32| {
+        let (west, south) =
+            (9.957 + f64::from(number % 30) * 0.00275, 49.957 + f64::from(number / 30) * 0.00275);
+        let reply = node.get(&items("pois", &[("bbox", &format!("{west},{south},{west},{south}"))]));
+        reply.header("cache-status").to_owned()
+    };
+    assert_eq!([status(0), status(0)], ["quadrat; fwd=miss", HIT]);
+    (1..500).for_each(|number| _ = status(number));
+    assert_eq!([status(800), status(800), status(800)], [BYPASS, "quadrat; fwd=miss", HIT]);
+}
+
+#[test]
 fn no_ordinary_question_reads_much_of_the_objects() {
     let database = Database::with(province::extract());
     // A session reports what it has read when it ends.

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use parking_lot::Mutex;
 pub use plan::Plan;
-use quadrat_cache::{Cache, CacheStatus, OnGap};
+use quadrat_cache::{Cache, CacheStatus, Role};
 use quadrat_model::{Order, Page, Query, Region, Selection, Version, grid};
 use quadrat_store::StoreError;
 
@@ -78,7 +78,7 @@ impl Cluster {
     ) -> Result<(Page, CacheStatus), StoreError> {
         let gather = |region: &Region| {
             let plan = plan.take().unwrap_or_else(|| self.plan_region(&query.selection, region, 0));
-            self.gather(query, question, plan, OnGap::Fill)
+            self.gather(query, question, plan, Role::Whole)
         };
         self.cache.page_from(query, gather).await
     }
@@ -92,8 +92,7 @@ impl Cluster {
     ) -> Option<(Page, CacheStatus)> {
         let Order::By(keys) = &query.order else { return None };
         let plan = self.plan_region(&query.selection, &query.selection.region, 1);
-        // The peer asks for its part next, which must not find a fill to wait for.
-        let gathered = self.gather(query, question, plan, OnGap::Leave).await.ok()?;
+        let gathered = self.gather(query, question, plan, Role::Relayed).await.ok()?;
         let gathered = gathered.filter(|it| it.version() == version)?;
         let status = gathered.status();
         let answer = self.cache.threads().run(gathered.steps(query), || gathered.answer(query, keys));
@@ -133,7 +132,7 @@ impl Cluster {
         plan: Plan,
         version: Version,
     ) -> Result<Response, StoreError> {
-        let gathered = self.gather(query, question, plan, OnGap::Fill).await?;
+        let gathered = self.gather(query, question, plan, Role::Part).await?;
         let Some(gathered) = gathered.filter(|it| it.version() == version) else {
             return Ok(Response::AskTheStore);
         };

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use futures_util::future::{join, join_all};
-use quadrat_cache::{Gathered, OnGap};
+use quadrat_cache::{Gathered, Role};
 use quadrat_model::grid::Cell;
 use quadrat_model::{Query, Selection};
 use quadrat_store::StoreError;
@@ -51,13 +51,14 @@ impl Cluster {
         query: &Query,
         question: &(dyn Fn() -> String + Sync),
         plan: Plan,
-        on_gap: OnGap,
+        role: Role,
     ) -> Result<Option<Gathered>, StoreError> {
         let selection = &query.selection;
         let Plan { whole, hops, here, copied, elsewhere, lent, listed } = plan;
         if elsewhere.0.is_empty() && lent.0.is_empty() && listed.0.is_empty() {
-            return self.gather_here(query, &here, &copied, whole, on_gap).await;
+            return self.gather_here(query, &here, &copied, whole, role).await;
         }
+        let role = if role == Role::Whole { Role::Part } else { role };
         // Boxed, so that the future of a request that stays here is small.
         Box::pin(async {
             let version = self.cache.version(selection.layer.source());
@@ -71,7 +72,7 @@ impl Cluster {
             let own = async {
                 self.borrow(selection.layer, lent).await;
                 self.probe(selection, listed).await;
-                self.gather_here(query, &here, &copied, whole, on_gap).await
+                self.gather_here(query, &here, &copied, whole, role).await
             };
             let (own, responses) = join(own, join_all(parts)).await;
             let Some(mut gathered) = own?.filter(|own| own.version() == version) else { return Ok(None) };
@@ -79,7 +80,7 @@ impl Cluster {
                 match response {
                     Some(Response::Excerpt(excerpt, status)) => gathered.add(excerpt, status),
                     Some(Response::AskTheStore) => return Ok(None),
-                    _ => match self.gather_here(query, cells, &[], whole, on_gap).await? {
+                    _ => match self.gather_here(query, cells, &[], whole, role).await? {
                         Some(instead) if instead.version() == version => gathered.merge(instead),
                         _ => return Ok(None),
                     },
@@ -149,9 +150,9 @@ impl Cluster {
         cells: &[Cell],
         copied: &[Cell],
         whole: usize,
-        on_gap: OnGap,
+        role: Role,
     ) -> Result<Option<Gathered>, StoreError> {
-        let gathered = self.cache.gather_for(query, cells, on_gap).await?;
+        let gathered = self.cache.gather_for(query, cells, role).await?;
         if !cells.is_empty() {
             let share = |cells: usize| cells as f64 / whole as f64;
             let state = &mut *self.state.lock();

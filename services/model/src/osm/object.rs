@@ -55,11 +55,6 @@ impl OsmObject {
         Self { id, version, updated, tags, types, layer, extent, poi }
     }
 
-    /// Its own layer, and `Pois` if it is in that too.
-    pub fn layers(&self) -> impl Iterator<Item = Layer> {
-        std::iter::once(self.layer).chain(self.poi.map(|_| Layer::Pois))
-    }
-
     /// The features that it is served as, each with its layer, and with the types of the rules that it meets.
     pub fn features(&self, rules: &[TypeRule]) -> impl Iterator<Item = (Layer, Feature)> {
         let poi = self.poi.map(|at| (Layer::Pois, Geometry::point(at)));

@@ -1,18 +1,24 @@
-//! The terms that an object is indexed under: hashes of its tags' keys, of its tags, and of its names' trigrams.
+//! The terms that an object is indexed under: hashes of its tags' keys, of its tags, of its names' trigrams,
+//! and of the cell that it is in if it is a POI.
 //!
 //! An index of terms finds every match and a few other objects, so conditions are always tested again.
 //! Terms are stored with each object, so a change to them needs a migration.
 
+use geo::Coord;
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
-use crate::Layer;
 use crate::filter::Fold;
+use crate::grid::Cell;
+use crate::{BBox, Layer};
 
 /// Stands twice before a name, so that a prefix of one letter has a trigram.
 const START: char = '\0';
 
 /// From here on are the scripts of East Asia, in which one character is a word.
 const FIRST_IDEOGRAPH: char = '\u{2e80}';
+
+/// Such a cell is 2.4 km from north to south.
+const CELL_LEVEL: u8 = 14;
 
 /// Something that an object has, and that an index can find it by.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -35,6 +41,16 @@ impl Term {
         letters.extend(Fold::loosely(part).chars());
         let ideographs = letters.chunks(1).filter(|letter| letter[0] >= FIRST_IDEOGRAPH);
         letters.windows(3).chain(ideographs).map(Self::gram).collect()
+    }
+
+    /// Terms of which every POI in the box has one.
+    pub fn of_pois_in(bbox: &BBox) -> impl Iterator<Item = Self> + use<> {
+        let first = Cell::at(CELL_LEVEL, [bbox.west, bbox.south]);
+        let last = Cell::at(CELL_LEVEL, [bbox.east, bbox.north]);
+        let in_row = move |row| (first.column..=last.column).map(move |column| [row, column]);
+        (first.row..=last.row)
+            .flat_map(in_row)
+            .map(|cell| Self(xxh3_64_with_seed(cell.map(u32::to_le_bytes).as_flattened(), 1)))
     }
 
     fn gram(letters: &[char]) -> Self {
@@ -60,9 +76,11 @@ pub(crate) fn is_name_key(key: &str) -> bool {
         || key.starts_with("name:")
 }
 
-/// The stored terms of an object in each of `layers`, in order. `types` are those that its tags give it.
+/// The stored terms of an object in `layer`, and in `Pois` too if it has a point there, in order. `types` are
+/// those that its tags give it.
 pub fn terms<'a>(
-    layers: impl IntoIterator<Item = Layer>,
+    layer: Layer,
+    poi: Option<Coord>,
     tags: impl Iterator<Item = (&'a str, &'a str)>,
     types: &[impl AsRef<str>],
 ) -> Vec<i32> {
@@ -76,8 +94,11 @@ pub fn terms<'a>(
     // A type is nearly always a tag too, but `shop=books;music` gives two.
     let types = types.iter().filter_map(|name| name.as_ref().split_once('.'));
     terms.extend(types.map(|(key, value)| Term::tag(key, value)));
-    let in_layer = |layer| terms.iter().map(move |term: &Term| term.in_layer(layer));
-    let mut stored: Vec<i32> = layers.into_iter().flat_map(in_layer).collect();
+    let mut stored: Vec<i32> = terms.iter().map(|term| term.in_layer(layer)).collect();
+    if let Some(at) = poi {
+        terms.extend(Term::of_pois_in(&BBox::at(at)));
+        stored.extend(terms.iter().map(|term| term.in_layer(Layer::Pois)));
+    }
     stored.sort_unstable();
     stored.dedup();
     stored
@@ -90,8 +111,9 @@ mod tests {
     #[test]
     fn stored_terms_never_change() {
         let tags = [("name", "É東"), ("shop", "a;b")];
-        let stored = terms([Layer::Pois], tags.into_iter(), &["shop.a", "shop.b"]);
-        // Those of schema 3: two keys, two tags, two types, two trigrams and an ideograph.
+        let stored =
+            terms(Layer::Points, Some(Coord { x: 10.0, y: 50.0 }), tags.into_iter(), &["shop.a", "shop.b"]);
+        // Those of schema 3: two keys, two tags, two types, two trigrams, an ideograph and a cell.
         let released = [
             -1875251083,
             -1329087475,

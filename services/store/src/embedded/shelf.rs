@@ -49,7 +49,7 @@ impl Shelf {
     pub(super) fn add(&mut self, object: &OsmObject, feature: Feature) {
         let position = Position::try_from(self.features.len()).expect("memory runs out long before");
         self.features.push(Arc::new(feature));
-        for term in osm::terms([self.layer], object.tags.iter(), &object.types) {
+        for term in osm::terms(self.layer, None, object.tags.iter(), &object.types) {
             self.postings.entry(term).or_default().push(position);
         }
         self.by_name.extend(object.tags.get("name").map(|name| (name.into(), position)));

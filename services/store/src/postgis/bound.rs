@@ -28,6 +28,16 @@ impl Statement {
         Self { sql: format!("EXPLAIN {}", self.sql), values: self.values.clone(), is_kept: false }
     }
 
+    /// A statement that runs it as far as its first row, for the rows that each step has then given.
+    pub(super) fn started(self) -> Self {
+        let options = "ANALYZE, COSTS OFF, TIMING OFF, SUMMARY OFF";
+        let sql = format!(
+            "EXPLAIN ({options}) WITH found AS MATERIALIZED ({}) SELECT FROM found LIMIT 1",
+            self.sql
+        );
+        Self { sql, is_kept: false, ..self }
+    }
+
     /// A statement for the number of its rows, which stops at `most` if there is one.
     pub(super) fn counted(self, most: Option<usize>) -> Self {
         let limit = most.map_or(String::new(), |most| format!("LIMIT {most}"));
@@ -42,12 +52,25 @@ impl Statement {
 /// Each method binds some values, and returns SQL that refers to them and to the columns of a
 /// [`super::relation::Relation`].
 #[derive(Default)]
-pub(super) struct Bound(PgArguments);
+pub(super) struct Bound {
+    values: PgArguments,
+    is_generic: bool,
+}
 
 impl Bound {
+    /// For a statement whose one plan serves for any values.
+    pub(super) fn generic() -> Self {
+        Self { is_generic: true, ..Self::default() }
+    }
+
+    /// An expression of values alone. A generic plan would work it out for each row, but not in a subquery.
+    pub(super) fn constant(&self, sql: String) -> String {
+        if self.is_generic { format!("(SELECT {sql})") } else { sql }
+    }
+
     pub(super) fn value<'q>(&mut self, value: impl Encode<'q, Postgres> + sqlx::Type<Postgres>) -> String {
-        self.0.add(value).expect("values are far smaller than PostgreSQL's limits");
-        format!("${}", self.0.len())
+        self.values.add(value).expect("values are far smaller than PostgreSQL's limits");
+        format!("${}", self.values.len())
     }
 
     pub(super) fn scalar(&mut self, value: &Value) -> String {
@@ -84,18 +107,21 @@ impl Bound {
     }
 
     pub(super) fn geometry(&mut self, geometry: &Geometry) -> String {
-        format!("ST_GeomFromWKB({}, 4326)", self.value(&*geometry.wkb()))
+        let wkb = self.value(&*geometry.wkb());
+        self.constant(format!("ST_GeomFromWKB({wkb}, 4326)"))
     }
 
     pub(super) fn envelope(&mut self, bbox: &BBox) -> String {
-        format!("ST_MakeEnvelope({}, 4326)", bbox.to_array().map(|edge| self.value(edge)).join(", "))
+        let edges = bbox.to_array().map(|edge| self.value(edge)).join(", ");
+        self.constant(format!("ST_MakeEnvelope({edges}, 4326)"))
     }
 
     /// An array of geometries.
     pub(super) fn shapes(&mut self, boxes: &[BBox]) -> String {
         let shapes: Vec<Vec<u8>> =
             boxes.iter().map(|bbox| Geometry::of_box(bbox).wkb().into_owned()).collect();
-        format!("{}::bytea[]::geometry[]", self.value(shapes))
+        let shapes = self.value(shapes);
+        self.constant(format!("{shapes}::bytea[]::geometry[]")) + "::geometry[]"
     }
 
     /// Text compares by code point, whatever the database's collation.
@@ -137,7 +163,7 @@ impl Bound {
     }
 
     pub(super) fn into_statement(self, sql: String) -> Statement {
-        Statement { is_kept: sql.len() <= MAX_KEPT_LENGTH, sql, values: self.0 }
+        Statement { is_kept: sql.len() <= MAX_KEPT_LENGTH, sql, values: self.values }
     }
 }
 

@@ -24,7 +24,6 @@ use std::time::Duration;
 
 use async_trait::async_trait;
 use futures_util::future::BoxFuture;
-use quadrat_model::filter::Lookup;
 use quadrat_model::osm::TypeRule;
 use quadrat_model::{Changes, Collection, Feature, FeatureKey, Layer, Page, Query, Source, Summary, Version};
 use sqlx::{Connection, PgConnection};
@@ -210,10 +209,7 @@ impl Store for PostgisStore {
     }
 
     async fn load(&self, load: &Load) -> Result<Loaded, StoreError> {
-        self.read(load.layer, |mut reader| {
-            Box::pin(async move { reader.load(load, &Lookup::EVERYTHING).await })
-        })
-        .await
+        self.read(load.layer, |reader| Box::pin(reader.load(load))).await
     }
 
     async fn is_too_large(&self, load: &Load) -> Result<bool, StoreError> {

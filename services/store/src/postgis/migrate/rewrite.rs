@@ -92,8 +92,8 @@ fn terms_of(row: &PgRow) -> sqlx::Result<String> {
         1 => Layer::Lines,
         _ => Layer::Areas,
     };
-    let layers = [layer].into_iter().chain(row.try_get::<bool, _>("is_poi")?.then_some(Layer::Pois));
-    let terms = osm::terms(layers, tags.iter().map(|(key, value)| (&**key, &**value)), &types);
+    let poi = row.try_get::<Option<f64>, _>("x")?.zip(row.try_get::<Option<f64>, _>("y")?).map(Into::into);
+    let terms = osm::terms(layer, poi, tags.iter().map(|(key, value)| (&**key, &**value)), &types);
     Ok(format!("{{{}}}", terms.iter().map(i32::to_string).collect::<Vec<_>>().join(",")))
 }
 

@@ -3,6 +3,7 @@
 use quadrat_model::filter::Lookup;
 use quadrat_model::{Layer, Query, Region, Selection, TypeSet};
 use sqlx::Row;
+use sqlx::postgres::PgRow;
 
 use super::Reader;
 use crate::postgis::bound::Statement;
@@ -42,22 +43,18 @@ impl Reader<'_, '_> {
         Ok(if has_terms { rows.saturating_mul(objects / size).min(size).max(rows) } else { rows })
     }
 
-    /// The same, but counted if they may be `few`. The planner's figure is seldom good for those.
-    pub(super) async fn measure(
-        &mut self,
-        selection: &Selection,
-        keys: &Lookup,
-        few: usize,
-    ) -> Result<usize, Stop> {
+    /// The same, but counted in the index of terms where that is quick. The planner knows only the common terms,
+    /// and takes the trigrams of a word to have nothing to do with each other.
+    pub(super) async fn measure(&mut self, selection: &Selection, keys: &Lookup) -> Result<usize, Stop> {
         if let Some(count) = self.count_of_types(selection) {
             return Ok(count);
         }
         let estimate = self.estimate(selection, keys).await?;
-        if matches!(self.relation, Relation::Table { .. }) || estimate > 2 * few {
+        if !selection.has_indexed_filter() || selection.region != Region::Everywhere || !is_cheap(estimate) {
             return Ok(estimate);
         }
-        let count = self.count(statement::indexed(self.relation, selection, keys), Some(few + 1)).await?;
-        Ok(if count > few { 2 * few } else { count })
+        let plan = self.plan(statement::indexed(self.relation, selection, keys).started()).await?;
+        Ok(rows_in_bitmap(&plan).unwrap_or(estimate))
     }
 
     /// About how many features a selection has, if only its types restrict it.
@@ -70,6 +67,7 @@ impl Reader<'_, '_> {
     pub(super) fn short_walk(&self, query: &Query) -> usize {
         let budget = strategy::short_walk(query);
         let counts = self.relation.count_and_size(&query.selection.types);
+        let counts = counts.filter(|_| !query.selection.has_indexed_filter());
         budget * counts.map_or(1, |(count, size)| (size / count.max(1)).clamp(1, MAX_DILUTION))
     }
 
@@ -82,14 +80,18 @@ impl Reader<'_, '_> {
 
     /// By the planner. Of an imported layer, the statement must have only conditions that indexes answer.
     pub(super) async fn rows_read_by(&mut self, statement: &Statement) -> Result<usize, Stop> {
-        let plan = statement.explained().query().fetch_all(&mut *self.connection).await?;
-        let top: &str = plan.first().ok_or(sqlx::Error::RowNotFound)?.try_get(0)?;
+        let plan = self.plan(statement.explained()).await?;
+        let top = plan.first().ok_or(sqlx::Error::RowNotFound)?;
         let (cost, rows) =
             cost_and_rows(top).ok_or_else(|| sqlx::Error::Decode(format!("no plan: {top}").into()))?;
         Ok(match self.relation {
             Relation::Imported { .. } => rows,
             Relation::Table { .. } => cost * ROWS_A_COST,
         } as usize)
+    }
+
+    async fn plan(&mut self, explain: Statement) -> sqlx::Result<Vec<String>> {
+        explain.query().try_map(|row: PgRow| row.try_get(0)).fetch_all(&mut *self.connection).await
     }
 
     /// Takes the share for expensive reads if a query is about to go through that many rows.
@@ -117,6 +119,19 @@ impl Reader<'_, '_> {
 
 pub(super) fn is_cheap(rows: usize) -> bool {
     rows <= CHEAP_ROWS
+}
+
+/// From lines such as `Bitmap Index Scan on terms (actual rows=12 loops=1)`, if every region was read so.
+fn rows_in_bitmap(plan: &[String]) -> Option<usize> {
+    let rows =
+        |line: &String| line.split_once("(actual rows=")?.1.split([' ', '.']).next()?.parse::<usize>().ok();
+    let counts = plan.iter().filter(|line| line.contains("Bitmap Index Scan")).map(rows);
+    let counts: Vec<usize> = counts.collect::<Option<_>>()?;
+    if plan.iter().any(|line| line.contains("BitmapAnd")) {
+        counts.into_iter().min()
+    } else {
+        counts.into_iter().reduce(usize::saturating_add)
+    }
 }
 
 /// From a line such as `Limit  (cost=0.42..8.44 rows=1 width=0)`.

@@ -1,7 +1,6 @@
 //! Reads all features of some regions and types.
 
 use futures_util::TryStreamExt;
-use quadrat_model::filter::Lookup;
 use quadrat_model::{Region, Version};
 use sqlx::Row;
 
@@ -12,25 +11,24 @@ use crate::postgis::statement;
 use crate::{Load, Loaded};
 
 impl Reader<'_, '_> {
-    /// Leaves out the features that `sieve` does not find.
-    pub(in crate::postgis) async fn load(&mut self, load: &Load, sieve: &Lookup) -> Result<Loaded, Stop> {
+    pub(in crate::postgis) async fn load(mut self, load: &Load) -> Result<Loaded, Stop> {
         match self.relation {
-            Relation::Imported { .. } if !statement::load::is_spatial(self.relation, load) => {
+            _ if statement::load::needs_own_plan(self.relation, load) => {
                 if self.is_plainly_too_large(load) {
                     return Ok(Loaded { version: Version::default(), features: None });
                 }
                 let mut snapshot = self.snapshot().await?;
                 // Boxed, so that the future of a small load is small.
-                let loaded = Box::pin(snapshot.reader().fetch(load, sieve)).await?;
+                let loaded = Box::pin(snapshot.reader().fetch(load)).await?;
                 return snapshot.end(loaded).await;
             }
             Relation::Table { table, .. } if !table.has_spatial_index => {
-                let rows = self.rows_read_by(&statement::load::features(self.relation, load, sieve)).await?;
+                let rows = self.rows_read_by(&statement::load::features(self.relation, load)).await?;
                 self.admit_rows(rows)?;
             }
             _ => {}
         }
-        self.fetch(load, sieve).await
+        self.fetch(load).await
     }
 
     pub(in crate::postgis) async fn is_too_large(mut self, load: &Load) -> Result<bool, Stop> {
@@ -50,9 +48,9 @@ impl Reader<'_, '_> {
         types.are_stored() && self.relation.count_and_size(types).is_some_and(|(count, _)| count > most)
     }
 
-    async fn fetch(&mut self, load: &Load, sieve: &Lookup) -> Result<Loaded, Stop> {
+    async fn fetch(&mut self, load: &Load) -> Result<Loaded, Stop> {
         let Self { connection, intake, relation } = self;
-        let mut rows = statement::load::features(*relation, load, sieve).query().fetch(&mut **connection);
+        let mut rows = statement::load::features(*relation, load).query().fetch(&mut **connection);
         let (mut version, mut features) = (Version::default(), Vec::with_capacity(64));
         while let Some(row) = rows.try_next().await? {
             let mut are_too_many = false;

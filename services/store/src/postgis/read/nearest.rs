@@ -1,13 +1,15 @@
 //! Reads a page in the order of distance, as [`crate::strategy`] lays out.
 //!
-//! The spatial index walks outwards on a flat map of degrees, which settles most searches in one statement. From
-//! afar that order is too unlike the true one, and the long walk goes by the boxes of a [`Frontier`].
+//! The spatial index walks outwards on a flat map of degrees, which settles most searches in one statement. So does
+//! collecting the rarer kinds of POI from the cells nearby. From afar the flat order is too unlike the true one, and
+//! the long walk goes by the boxes of a [`Frontier`].
 
 use std::collections::HashSet;
 
 use futures_util::TryStreamExt;
 use quadrat_model::filter::Lookup;
 use quadrat_model::nearest::{Near, Search};
+use quadrat_model::osm::Term;
 use quadrat_model::{BBox, FeatureKey, Layer, Origin, Page, Query, Region, Selection, TypeSet};
 use sqlx::{Executor, Row};
 
@@ -18,6 +20,13 @@ use crate::postgis::statement;
 
 /// The more boxes cover a circle, the less of what lies outside it is read.
 const CIRCLE_STRIPS: u32 = 16;
+
+/// A kind that fewer than one POI in this many has is collected sooner than a walk meets enough of it.
+const RARE_KIND: usize = 16;
+
+/// In metres: for a town, and for the country round it.
+const CELL_RADII: [f64; 2] = [1500.0, 8000.0];
+const MAX_CELLS: usize = 200;
 
 /// A feature of this size is likely to be in several boxes.
 const LARGE_BYTES: usize = 4096;
@@ -45,10 +54,8 @@ impl Reader<'_, '_> {
         let can_walk = query.limit > 0 && !self.relation.is_small(&query.selection.region);
         let column = self.relation.indexed_column().filter(|_| can_walk);
         let mut found = Search::exhaustive(query, near);
-        let is_rare =
-            self.count_of_types(&query.selection).is_some_and(|count| count <= self.short_walk(query));
-        if let Some(column) = column.filter(|_| query.after.is_none() && !is_rare)
-            && self.walk_outwards(column, query, near, &mut found).await?
+        if let Some(column) = column.filter(|_| query.after.is_none())
+            && self.search_nearby(column, query, near, &mut found).await?
             && let Some(page) = found.conclude()
         {
             return Ok(page);
@@ -61,6 +68,66 @@ impl Reader<'_, '_> {
             None => Box::pin(snapshot.reader().search_by_circles(query, near)).await?,
         };
         snapshot.end(page).await
+    }
+
+    /// Tries the ways that take one statement, and says whether one has left `search` certain.
+    async fn search_nearby<'q>(
+        &mut self,
+        column: &str,
+        query: &'q Query,
+        near: &'q Near,
+        search: &mut Search<'q>,
+    ) -> Result<bool, Stop> {
+        let selection = &query.selection;
+        let counts = self.relation.count_and_size(&selection.types);
+        let are_pois = selection.layer == Layer::Pois;
+        let is_rare_kind = are_pois && counts.is_some_and(|(count, size)| count * RARE_KIND < size);
+        let are_few = self.count_of_types(selection).is_some_and(|count| count <= self.short_walk(query));
+        if !is_rare_kind && !are_few && self.walk_outwards(column, query, near, search).await? {
+            return Ok(true);
+        }
+        if is_rare_kind || are_pois && !search.is_full() && selection.has_indexed_filter() {
+            for metres in CELL_RADII {
+                *search = Search::exhaustive(query, near);
+                if self.collect_in_cells(query, near, metres, search).await? {
+                    return Ok(true);
+                }
+            }
+        }
+        Ok(false)
+    }
+
+    /// Offers the nearest matches in the cells of a circle, and says whether no other can be on the page.
+    async fn collect_in_cells(
+        &mut self,
+        query: &Query,
+        near: &Near,
+        metres: f64,
+        search: &mut Search<'_>,
+    ) -> Result<bool, Stop> {
+        let metres = metres.min(search.horizon());
+        // Across 180° a flat map will not do, and round a pole there are too many cells.
+        let [bbox] = near.origin.circle(metres, 1).clip(&[BBox::WORLD])[..] else { return Ok(false) };
+        let cells: Vec<Term> = Term::of_pois_in(&bbox).take(MAX_CELLS + 1).collect();
+        if cells.len() > MAX_CELLS {
+            return Ok(false);
+        }
+        self.admit(self.short_walk(query), query)?;
+        let cosine = bbox.north.max(-bbox.south).to_radians().cos();
+        let most = query.reach() + query.reach() / 16 + 3;
+        let statement = statement::nearest::in_cells(self.relation, query, near, cells, cosine, most);
+        let mut rows = statement.query().fetch(&mut *self.connection);
+        let mut within_horizon = 0;
+        while let Some(row) = rows.try_next().await? {
+            if row.try_get_unchecked::<f64, _>(row.len() - 1)? <= search.horizon()
+                && let Some(feature) = self.relation.feature(&row)?
+            {
+                self.intake.count(&feature).await?;
+                within_horizon += 1;
+                search.offer(&feature);
+            }
+        }
+        Ok(within_horizon < most && search.horizon() <= metres)
     }
 
     /// Offers the matches of a short walk, and says whether no other can be on the page.
@@ -103,8 +170,7 @@ impl Reader<'_, '_> {
         let (selection, reach) = (&query.selection, earlier.horizon());
         // A walk counts features before it reads them, and has to cover a whole circle.
         let few = self.walk_for_one_match(query).saturating_mul(2).isqrt();
-        let rows =
-            self.measure(selection, &Lookup::EVERYTHING, if earlier.is_full() { 0 } else { few }).await?;
+        let rows = self.measure(selection, &Lookup::EVERYTHING).await?;
         if earlier.is_full() || rows > few {
             let mut progress = Progress::of(query, near, Search::exhaustive(query, near));
             let mut frontier = Frontier::new(&progress.search, where_to_look(query, near, reach), reach);
@@ -190,7 +256,7 @@ impl Reader<'_, '_> {
     async fn offer_region(&mut self, progress: &mut Progress<'_>, region: &Region) -> Result<(), Stop> {
         let Progress { query, near, search, offered, .. } = progress;
         let is_count = query.limit == 0;
-        let mut most = if is_count { UNLIMITED } else { query.reach().saturating_mul(2).saturating_add(32) };
+        let mut most = if is_count { UNLIMITED } else { query.reach().saturating_mul(2).saturating_add(150) };
         loop {
             let horizon = search.horizon();
             let statement =

@@ -16,6 +16,9 @@ use crate::threads::QUICK_STEPS;
 /// Fewer features than this are read in less time than a statement for one page of them is planned.
 const LEAST_WORTH_PLANNING: usize = 128;
 
+/// A step of a walk to another page takes as long as this many steps on one.
+const SCATTERED_STEP_COST: usize = 4;
+
 /// The features of a page, and the one after them.
 type Leaders = Vec<Arc<Feature>>;
 
@@ -42,9 +45,11 @@ impl Reader<'_, '_> {
         let wants = vec![(region.clone(), types.clone())];
         let load = Load { layer: *layer, wants, held: Vec::new(), most_features, most_bytes: usize::MAX };
         let sieve = Lookup::of_filters(&query.selection, rules);
-        let Some(mut features) = self.load(&load, &sieve).await?.features else {
+        let mut features = self.features(statement::load::sifted(self.relation, &load, &sieve)).await?;
+        if features.len() > most_features {
+            self.intake.release();
             return Ok(None);
-        };
+        }
         features.retain(|feature| region.meets(feature));
         features.sort_unstable_by(|a, b| a.key().cmp(b.key()));
         let page = query.answer(keys, features.iter());
@@ -70,20 +75,30 @@ impl Reader<'_, '_> {
     }
 
     async fn leaders(&mut self, query: &Query, keys: &[SortKey]) -> Result<Leaders, Stop> {
-        let (selection, short_walk) = (&query.selection, self.short_walk(query));
-        if self.count_of_types(selection).is_none_or(|count| count > short_walk)
-            && let Some(leaders) = self.walk(query, keys, short_walk).await?
-        {
-            return Ok(leaders);
+        let (selection, index) = (&query.selection, OrderedBy::of(query, keys));
+        // Features that are neighbours by key mostly share pages, and those of other orders seldom do.
+        let step_cost = if index == Some(OrderedBy::Key) { 1 } else { SCATTERED_STEP_COST };
+        let (mut walked, mut found) = (self.short_walk(query), 0);
+        if self.count_of_types(selection).is_none_or(|count| count > walked * step_cost) {
+            let leaders = self.walk(query, keys, walked).await?;
+            found = leaders.len();
+            if let Some(leaders) = self.if_full(query, leaders) {
+                return Ok(leaders);
+            }
         }
-        let (ahead, walk_for_one) = (statement::page::keys_ahead(query), self.walk_for_one_match(query));
-        let rows = self.measure(selection, &ahead, walk_for_one.isqrt()).await?;
-        // As far as matches that are spread evenly need, and then as far as adds a fifth to the time at worst.
-        let mut walked = short_walk;
-        for budget in [(walk_for_one / rows.max(1)).min(rows / 2), rows / 5] {
+        let ahead = statement::page::keys_ahead(query);
+        let (rows, walk_for_one) = (self.measure(selection, &ahead).await?, self.walk_for_one_match(query));
+        // As far as the page seems to need, if that is less work than collecting. Then as far as adds little to that.
+        let needed = (2 * walked)
+            .saturating_mul(query.limit + 1)
+            .checked_div(found)
+            .unwrap_or(walk_for_one / rows.max(1));
+        let promising = if needed.saturating_mul(step_cost) <= 3 * rows { needed } else { 0 };
+        for budget in [promising, rows / (4 * step_cost)] {
             if budget > 2 * walked {
                 walked = budget;
-                if let Some(leaders) = self.walk(query, keys, budget).await? {
+                let leaders = self.walk(query, keys, budget).await?;
+                if let Some(leaders) = self.if_full(query, leaders) {
                     return Ok(leaders);
                 }
             }
@@ -98,17 +113,11 @@ impl Reader<'_, '_> {
         self.collect(query, keys, rows).await
     }
 
-    /// Gives nothing if no index has the order, or if the page is not full after `budget` features.
-    async fn walk(
-        &mut self,
-        query: &Query,
-        keys: &[SortKey],
-        budget: usize,
-    ) -> Result<Option<Leaders>, Stop> {
-        let Some(index) = OrderedBy::of(query, keys) else { return Ok(None) };
+    /// The leaders among the next `budget` features. There are none if no index has the order.
+    async fn walk(&mut self, query: &Query, keys: &[SortKey], budget: usize) -> Result<Leaders, Stop> {
+        let Some(index) = OrderedBy::of(query, keys) else { return Ok(Vec::new()) };
         self.admit(budget, query)?;
-        let leaders = self.features(statement::page::walk(self.relation, query, keys, index, budget)).await?;
-        Ok(self.if_full(query, leaders))
+        self.features(statement::page::walk(self.relation, query, keys, index, budget)).await
     }
 
     async fn collect(&mut self, query: &Query, keys: &[SortKey], rows: usize) -> Result<Leaders, Stop> {

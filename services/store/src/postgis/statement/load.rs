@@ -7,8 +7,17 @@ use crate::Load;
 use crate::postgis::bound::{Bound, Statement, any_of};
 use crate::postgis::relation::{Demand, Relation};
 
-/// Whether the spatial index is the best way in, so that the statement needs no plan of its own.
-pub(in crate::postgis) fn is_spatial(relation: Relation, load: &Load) -> bool {
+/// Whether the planner has to choose between the spatial index and that of terms.
+pub(in crate::postgis) fn needs_own_plan(relation: Relation, load: &Load) -> bool {
+    matches!(relation, Relation::Imported { .. }) && !is_spatial(relation, load)
+}
+
+fn bound_for(relation: Relation, load: &Load) -> Bound {
+    if needs_own_plan(relation, load) { Bound::default() } else { Bound::generic() }
+}
+
+/// Whether the spatial index of an imported layer is the best way in.
+fn is_spatial(relation: Relation, load: &Load) -> bool {
     let is_spatial = |(region, types): &(Region, TypeSet)| {
         let is_one_box = matches!(region, Region::Boxes(boxes) if boxes.len() == 1);
         relation.is_small(region) || is_one_box && relation.are_common(types, Demand::First)
@@ -16,14 +25,13 @@ pub(in crate::postgis) fn is_spatial(relation: Relation, load: &Load) -> bool {
     load.wants.iter().all(is_spatial)
 }
 
-/// The features that `sieve` finds too, with `version` and `too_many`. Where there may well be too many, they are
-/// counted first, and then none is sent. Otherwise one more than the most is.
-pub(in crate::postgis) fn features(relation: Relation, load: &Load, sieve: &Lookup) -> Statement {
-    let mut bound = Bound::default();
+/// The features, with `version` and `too_many`. Where there may well be too many, they are counted first, and then
+/// none is sent. Otherwise one more than the most is.
+pub(in crate::postgis) fn features(relation: Relation, load: &Load) -> Statement {
+    let mut bound = bound_for(relation, load);
     let (version, wanted) = (relation.version(&mut bound), wanted(relation, load, &mut bound));
-    let sifted = relation.lookup(|_| sieve.clone(), &mut bound);
     let (columns, select_list, most) = (relation.columns(), relation.select_list(), load.most_features);
-    let found = format!("SELECT {columns} FROM {wanted} AND ({sifted}) IS TRUE LIMIT {most} + 1");
+    let found = format!("SELECT {columns} FROM {wanted} LIMIT {most} + 1");
     let statement = bound.into_statement(if load.wants.iter().all(|(region, _)| relation.is_small(region)) {
         format!(
             "SELECT {select_list}, version, false AS too_many
@@ -37,10 +45,17 @@ pub(in crate::postgis) fn features(relation: Relation, load: &Load, sieve: &Look
             LEFT JOIN found ON NOT too_many"
         )
     });
-    match relation {
-        Relation::Imported { .. } if !is_spatial(relation, load) => statement.planned_each_time(),
-        _ => statement,
-    }
+    if needs_own_plan(relation, load) { statement.planned_each_time() } else { statement }
+}
+
+/// Those of the features of a small load that `sieve` finds, and one more than the most if there are more.
+pub(in crate::postgis) fn sifted(relation: Relation, load: &Load, sieve: &Lookup) -> Statement {
+    let mut bound = bound_for(relation, load);
+    let wanted = wanted(relation, load, &mut bound);
+    let sifted = relation.lookup(|_| sieve.clone(), &mut bound);
+    let (select_list, most) = (relation.select_list(), load.most_features);
+    bound
+        .into_statement(format!("SELECT {select_list} FROM {wanted} AND ({sifted}) IS TRUE LIMIT {most} + 1"))
 }
 
 /// A row without columns for each of those features.
@@ -55,10 +70,10 @@ fn wanted(relation: Relation, load: &Load, bound: &mut Bound) -> String {
     let (source, is_spatial) = (relation.source(bound), is_spatial(relation, load));
     let wanted = any_of(load.wants.iter().map(|(region, types)| {
         let is_there = match region {
-            // Planning takes as long as reading these. With the boxes in subqueries and the types out of
+            // Planning takes as long as reading these. With the boxes as constants and the types out of
             // their index's reach, every plan is the same, and PostgreSQL keeps one.
             Region::Boxes(boxes) if is_spatial => {
-                any_of(boxes.iter().map(|bbox| format!("extent && (SELECT {})", bound.envelope(bbox))))
+                any_of(boxes.iter().map(|bbox| format!("extent && {}", bound.envelope(bbox))))
             }
             _ => {
                 let lookup = relation.may_have(types, Demand::First, bound);

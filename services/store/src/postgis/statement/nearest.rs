@@ -2,10 +2,12 @@
 //! they are the cache's to the millimetre.
 
 use quadrat_model::distance::{GREATEST_RADIUS, LEAST_RADIUS};
+use quadrat_model::filter::Lookup;
 use quadrat_model::nearest::Near;
+use quadrat_model::osm::Term;
 use quadrat_model::{BBox, FeatureKey, Query, Region};
 
-use super::{matches, sifted};
+use super::{exactly, matches, sifted};
 use crate::postgis::bound::{Bound, Statement};
 use crate::postgis::relation::Relation;
 
@@ -19,7 +21,7 @@ pub(in crate::postgis) fn walk(
     budget: usize,
     most: usize,
 ) -> Statement {
-    let mut bound = Bound::default();
+    let mut bound = Bound::generic();
     let (source, select_list) = (relation.source(&mut bound), relation.select_list());
     let [x, y] = [near.origin.at().x, near.origin.at().y].map(|degrees| bound.value(degrees));
     let sifted = sifted(relation, &query.selection, &mut bound);
@@ -32,6 +34,33 @@ pub(in crate::postgis) fn walk(
     ))
 }
 
+/// Up to `most` matches among the POIs with one of the terms `cells`, in the order of `least_distance`, which is
+/// metres that the POI is not nearer than. No degree of longitude there is shorter than `cosine` of one of latitude.
+pub(in crate::postgis) fn in_cells(
+    relation: Relation,
+    query: &Query,
+    near: &Near,
+    cells: Vec<Term>,
+    cosine: f64,
+    most: usize,
+) -> Statement {
+    let (mut bound, selection) = (Bound::generic(), &query.selection);
+    let (source, columns, select_list) =
+        (relation.source(&mut bound), relation.columns(), relation.select_list());
+    let is_there = Lookup::Any(cells.into_iter().map(Lookup::Term).collect());
+    let by_index = relation.lookup(|rules| Lookup::all([Lookup::of(selection, rules), is_there]), &mut bound);
+    let exactly = exactly(relation, selection, &mut bound);
+    let [x, y, cosine] = [near.origin.at().x * cosine, near.origin.at().y, cosine].map(|it| bound.value(it));
+    let metres_a_degree = 0.999 * LEAST_RADIUS.to_radians();
+    bound.into_statement(format!(
+        "SELECT {select_list}, degrees * {metres_a_degree} AS least_distance FROM (
+            SELECT {columns}, point(ST_X(extent) * {cosine}, ST_Y(extent)) <-> (SELECT point({x}, {y})) AS degrees
+            FROM {source} WHERE {by_index} AND {exactly} IS TRUE ORDER BY degrees LIMIT {most}
+        ) AS nearest
+        ORDER BY degrees"
+    ))
+}
+
 /// For each box in turn, the number of the layer's features that may meet it, or at least one more than its most.
 pub(in crate::postgis) fn census(
     relation: Relation,
@@ -39,11 +68,11 @@ pub(in crate::postgis) fn census(
     boxes: &[BBox],
     most: &[i64],
 ) -> Statement {
-    let mut bound = Bound::default();
+    let mut bound = Bound::generic();
     let (source, shapes, most) = (relation.source(&mut bound), bound.shapes(boxes), bound.value(most));
     bound.into_statement(format!(
         "SELECT (SELECT count(*) FROM (SELECT FROM {source} WHERE {column} && shape LIMIT most + 1) AS found)
-        FROM unnest((SELECT {shapes}), (SELECT {most})) WITH ORDINALITY AS boxes (shape, most, place)
+        FROM unnest({shapes}, (SELECT {most})) WITH ORDINALITY AS boxes (shape, most, place)
         ORDER BY place"
     ))
 }
@@ -56,7 +85,7 @@ pub(in crate::postgis) fn in_boxes(
     boxes: &[BBox],
     known: &[FeatureKey],
 ) -> Statement {
-    let mut bound = Bound::default();
+    let mut bound = Bound::generic();
     let (source, shapes, select_list) =
         (relation.source(&mut bound), bound.shapes(boxes), relation.select_list());
     let (sifted, is_new) = (sifted(relation, &query.selection, &mut bound), bound.is_none_of(known));

@@ -73,7 +73,10 @@ impl Table {
         };
         any_of(boxes.iter().map(padded).map(|bbox| {
             let (outline, step) = (bound.geometry(&Geometry::of_box(&bbox)), bound.value(size(&bbox) / 8.0));
-            format!("native && ST_Transform(ST_Segmentize({outline}, {step}), {srid})")
+            format!(
+                "native && {}",
+                bound.constant(format!("ST_Transform(ST_Segmentize({outline}, {step}), {srid})"))
+            )
         }))
     }
 
