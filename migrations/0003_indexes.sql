@@ -11,6 +11,15 @@ ALTER TABLE quadrat.objects ADD COLUMN terms integer[] NOT NULL;
 -- Every search would read all of a pending list.
 CREATE INDEX ON quadrat.objects USING gin (terms) WITH (fastupdate = off);
 
+-- The terms find types too. The index of types goes by another name in a copy of the table.
+DO $$ BEGIN
+    EXECUTE coalesce((
+        SELECT format('DROP INDEX %s', min(indexrelid)::regclass) FROM pg_index
+        WHERE indrelid = 'quadrat.objects'::regclass AND pg_get_indexdef(indexrelid) LIKE '% USING gin (types)'
+        HAVING count(*) > 0
+    ), 'SELECT');
+END $$;
+
 CREATE INDEX ON quadrat.objects (key) WHERE poi IS NOT NULL;
 
 -- All layers share these two, since each further index would cost an import another scan. A walk through one layer
@@ -19,4 +28,4 @@ CREATE INDEX ON quadrat.objects (updated, dimension, (poi IS NOT NULL));
 
 CREATE INDEX ON quadrat.objects (
     (CASE WHEN strpos(tags::text, '"name":') > 0 THEN tags ->> 'name' END) COLLATE "C", key, dimension, (poi IS NOT NULL)
-) WHERE (CASE WHEN strpos(tags::text, '"name":') > 0 THEN tags ->> 'name' END) COLLATE "C" IS NOT NULL;
+) WHERE strpos(tags::text, '"name":') > 0;

@@ -19,7 +19,7 @@ pub const GREATEST_RADIUS: f64 = 6_399_594.0;
 pub(crate) const HALF_ROUND_THE_EARTH: f64 = PI * GREATEST_RADIUS;
 
 /// The fewest metres that a degree of latitude has.
-const METRES_NORTH: f64 = LEAST_RADIUS.to_radians();
+pub const METRES_NORTH: f64 = LEAST_RADIUS.to_radians();
 
 const EQUATORIAL_RADIUS: f64 = 6_378_137.0;
 const ECCENTRICITY_SQUARED: f64 = 0.006_694_379_990_141_317;

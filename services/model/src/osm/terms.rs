@@ -4,6 +4,8 @@
 //! An index of terms finds every match and a few other objects, so conditions are always tested again.
 //! Terms are stored with each object, so a change to them needs a migration.
 
+use std::sync::LazyLock;
+
 use geo::Coord;
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
@@ -17,8 +19,17 @@ const START: char = '\0';
 /// From here on are the scripts of East Asia, in which one character is a word.
 const FIRST_IDEOGRAPH: char = '\u{2e80}';
 
-/// Such a cell is 2.4 km from north to south.
-const CELL_LEVEL: u8 = 14;
+/// Such a cell is 1.2 km from north to south.
+const CELL_LEVEL: u8 = 15;
+
+/// Most of a layer has these, so they would only make its index slower to build.
+static TOO_COMMON: LazyLock<[(Layer, Term); 3]> = LazyLock::new(|| {
+    [
+        (Layer::Lines, Term::key("highway")),
+        (Layer::Areas, Term::key("building")),
+        (Layer::Areas, Term::tag("building", "yes")),
+    ]
+});
 
 /// Something that an object has, and that an index can find it by.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -43,14 +54,16 @@ impl Term {
         letters.windows(3).chain(ideographs).map(Self::gram).collect()
     }
 
-    /// Terms of which every POI in the box has one.
-    pub fn of_pois_in(bbox: &BBox) -> impl Iterator<Item = Self> + use<> {
+    /// A box that holds the given one, and terms of which every POI in it has one.
+    pub fn of_pois_round(bbox: &BBox) -> (BBox, impl Iterator<Item = Self> + use<>) {
         let first = Cell::at(CELL_LEVEL, [bbox.west, bbox.south]);
         let last = Cell::at(CELL_LEVEL, [bbox.east, bbox.north]);
-        let in_row = move |row| (first.column..=last.column).map(move |column| [row, column]);
-        (first.row..=last.row)
-            .flat_map(in_row)
-            .map(|cell| Self(xxh3_64_with_seed(cell.map(u32::to_le_bytes).as_flattened(), 1)))
+        let in_row = move |row| (first.column..=last.column).map(move |column| Self::cell(row, column));
+        (first.bounds().union(last.bounds()), (first.row..=last.row).flat_map(in_row))
+    }
+
+    fn cell(row: u32, column: u32) -> Self {
+        Self(xxh3_64_with_seed([row, column].map(u32::to_le_bytes).as_flattened(), 1))
     }
 
     fn gram(letters: &[char]) -> Self {
@@ -58,15 +71,15 @@ impl Term {
         Self(xxh3_64(&packed.to_le_bytes()))
     }
 
-    /// The number that it is stored as. Each layer has its own, so that a search reads few of another's objects.
+    /// The number that it is stored as, if it is. Each layer has its own, so that a search reads few of another's objects.
     /// Only POIs share those of points, which most of them are, and need then not be indexed twice.
-    pub fn in_layer(self, layer: Layer) -> i32 {
+    pub fn in_layer(self, layer: Layer) -> Option<i32> {
         let seed = match layer {
             Layer::Points | Layer::Pois | Layer::Table(_) => 1,
             Layer::Lines => 2,
             Layer::Areas => 3,
         };
-        xxh3_64_with_seed(&self.0.to_le_bytes(), seed) as i32
+        (!TOO_COMMON.contains(&(layer, self))).then(|| xxh3_64_with_seed(&self.0.to_le_bytes(), seed) as i32)
     }
 }
 
@@ -94,10 +107,10 @@ pub fn terms<'a>(
     // A type is nearly always a tag too, but `shop=books;music` gives two.
     let types = types.iter().filter_map(|name| name.as_ref().split_once('.'));
     terms.extend(types.map(|(key, value)| Term::tag(key, value)));
-    let mut stored: Vec<i32> = terms.iter().map(|term| term.in_layer(layer)).collect();
+    let mut stored: Vec<i32> = terms.iter().filter_map(|term| term.in_layer(layer)).collect();
     if let Some(at) = poi {
-        terms.extend(Term::of_pois_in(&BBox::at(at)));
-        stored.extend(terms.iter().map(|term| term.in_layer(Layer::Pois)));
+        terms.extend(Term::of_pois_round(&BBox::at(at)).1);
+        stored.extend(terms.iter().filter_map(|term| term.in_layer(Layer::Pois)));
     }
     stored.sort_unstable();
     stored.dedup();

@@ -124,7 +124,7 @@ impl Shelf {
                 parts.iter().map(|part| self.at_most(part)).fold(self.features.len(), usize::min)
             }
             Lookup::Any(parts) => parts.iter().map(|part| self.at_most(part)).sum(),
-            Lookup::Term(term) => self.posting(*term).len(),
+            Lookup::Term(term) => self.posting(*term).map_or(self.features.len(), <[_]>::len),
             Lookup::Keys(keys) => self.with_keys(keys).len(),
             Lookup::Updated(times) => self.edited(times).len(),
             Lookup::Undated => self.undated().len(),
@@ -141,7 +141,10 @@ impl Shelf {
                 positions.dedup();
                 Box::new(positions.into_iter())
             }
-            Lookup::Term(term) => Box::new(self.posting(*term).iter().copied()),
+            Lookup::Term(term) => match self.posting(*term) {
+                Some(posting) => Box::new(posting.iter().copied()),
+                None => self.intersection(&[]),
+            },
             Lookup::Keys(keys) => Box::new(self.with_keys(keys)),
             Lookup::Updated(times) => Box::new(self.edited(times).iter().map(|(_, position)| *position)),
             Lookup::Undated => Box::new(self.undated().iter().map(|(_, position)| *position)),
@@ -155,16 +158,16 @@ impl Shelf {
         let Some((narrowest, others)) = parts.split_first() else {
             return Box::new(0..self.features.len() as Position);
         };
-        let posting =
-            |part: &&Lookup| if let Lookup::Term(term) = part { Some(self.posting(*term)) } else { None };
+        let posting = |part: &&Lookup| if let Lookup::Term(term) = part { self.posting(*term) } else { None };
         let postings: Vec<&[Position]> = others.iter().filter_map(posting).collect();
         let is_in_all =
             move |position: &Position| postings.iter().all(|it| it.binary_search(position).is_ok());
         Box::new(self.look_up(narrowest).filter(is_in_all))
     }
 
-    fn posting(&self, term: osm::Term) -> &[Position] {
-        self.postings.get(&term.in_layer(self.layer)).map_or(&[], Vec::as_slice)
+    /// Nothing if the term is not indexed.
+    fn posting(&self, term: osm::Term) -> Option<&[Position]> {
+        Some(self.postings.get(&term.in_layer(self.layer)?).map_or(&[], Vec::as_slice))
     }
 }
 

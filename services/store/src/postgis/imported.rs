@@ -15,6 +15,9 @@ use super::relation::damaged;
 pub(super) const COLUMNS: &str = "key, updated, types, tags, extent";
 pub(super) const SELECT_LIST: &str = "key, updated, types, tags, ST_AsBinary(extent, 'NDR')";
 
+/// Searching the text is quicker than parsing it. The index of names holds the objects for which this is true.
+pub(super) const MAY_HAVE_NAME: &str = r#"strpos(tags::text, '"name":') > 0"#;
+
 /// The layer's name in `quadrat.tallies`.
 pub(super) fn name(layer: Layer) -> &'static str {
     match layer {
@@ -54,7 +57,7 @@ pub(super) fn source(layer: Layer, rules: &[TypeRule], bound: &mut Bound) -> Str
     };
     let view = format!(
         r#"(SELECT key, {extent} AS extent, tags, updated, terms, types AS stored_types, type_keys AS stored_keys,
-            (CASE WHEN strpos(tags::text, '"name":') > 0 THEN tags ->> 'name' END) COLLATE "C" AS name,
+            (CASE WHEN {MAY_HAVE_NAME} THEN tags ->> 'name' END) COLLATE "C" AS name,
             (ARRAY['node', 'way', 'relation'])[((key + (1::bigint << 60)) >> 61) + 1] AS osm_type,
             key - (((key + (1::bigint << 60)) >> 61) << 61) AS osm_id
         FROM quadrat.objects WHERE {is_in_layer} AND NOT superseded) AS stored"#

@@ -16,7 +16,9 @@ impl Bound {
         match lookup {
             Lookup::All(parts) => all_of(self.parts(layer, parts, false)),
             Lookup::Any(parts) => any_of(self.parts(layer, parts, true)),
-            Lookup::Term(term) => self.terms("@>", vec![term.in_layer(layer)]),
+            Lookup::Term(term) => {
+                term.in_layer(layer).map_or("true".into(), |term| self.terms("@>", vec![term]))
+            }
             Lookup::Keys(keys) => {
                 format!("key BETWEEN {} AND {}", self.value(keys.start()), self.value(keys.end()))
             }
@@ -32,12 +34,23 @@ impl Bound {
         }
     }
 
+    /// The same for rows that no index has chosen, in a form that no index answers.
+    pub(super) fn sieve(&mut self, layer: Layer, lookup: &Lookup) -> String {
+        match lookup {
+            // This does not take the array apart.
+            Lookup::Term(term) => term
+                .in_layer(layer)
+                .map_or("true".into(), |term| format!("{} = ANY(terms)", self.value(term))),
+            _ => format!("({}) IS TRUE", self.lookup(layer, lookup)),
+        }
+    }
+
     /// Terms, and single keys of which any will do, share one search of their index.
     fn parts(&mut self, layer: Layer, parts: &[Lookup], is_any: bool) -> Vec<String> {
         let (mut terms, mut keys, mut conditions) = (Vec::new(), Vec::new(), Vec::new());
         for part in parts {
             match part {
-                Lookup::Term(term) => terms.push(term.in_layer(layer)),
+                Lookup::Term(term) if term.in_layer(layer).is_some() => terms.extend(term.in_layer(layer)),
                 Lookup::Keys(range) if is_any && range.start() == range.end() => keys.push(*range.start()),
                 other => conditions.push(self.lookup(layer, other)),
             }

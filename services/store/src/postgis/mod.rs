@@ -24,6 +24,7 @@ use std::time::Duration;
 
 use async_trait::async_trait;
 use futures_util::future::BoxFuture;
+use quadrat_model::filter::Fold;
 use quadrat_model::osm::TypeRule;
 use quadrat_model::{Changes, Collection, Feature, FeatureKey, Layer, Page, Query, Source, Summary, Version};
 use sqlx::{Connection, PgConnection};
@@ -108,6 +109,8 @@ impl PostgisStore {
             tables,
         };
         if has_imports {
+            // Making these would be most of the time of the first search by name.
+            tokio::task::spawn_blocking(|| [Fold::Case, Fold::Accents].map(Fold::table));
             store.statistics.refresh(&mut connection).await.map_err(|error| store.database.explain(error))?;
             store
                 .pool

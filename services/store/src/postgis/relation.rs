@@ -10,7 +10,7 @@ use std::sync::Arc;
 
 use quadrat_model::filter::Lookup;
 use quadrat_model::osm::TypeRule;
-use quadrat_model::{BBox, Feature, Filter, Geometry, Layer, Region, TypeSet};
+use quadrat_model::{BBox, Feature, Filter, Geometry, Layer, Region, Selection, TypeSet};
 use sqlx::postgres::PgRow;
 
 use super::bound::{Bound, any_of};
@@ -95,6 +95,14 @@ impl Relation<'_> {
     pub(super) fn lookup(self, lookup: impl FnOnce(&[TypeRule]) -> Lookup, bound: &mut Bound) -> String {
         match self {
             Self::Imported { layer, rules, .. } => bound.lookup(layer, &lookup(rules)),
+            Self::Table { .. } => "true".into(),
+        }
+    }
+
+    /// A quick test that rules out most of the rows that fail the filters, before any tag is parsed.
+    pub(super) fn sieve(self, selection: &Selection, bound: &mut Bound) -> String {
+        match self {
+            Self::Imported { layer, rules, .. } => bound.sieve(layer, &Lookup::of_filters(selection, rules)),
             Self::Table { .. } => "true".into(),
         }
     }

@@ -42,10 +42,10 @@ impl Bound {
         let (text, table) = (self.operand(text), self.value(fold.table()));
         let ascii = if fold == Fold::Case { "lower(a)" } else { "a" };
         let folded = format!(
-            "CASE WHEN octet_length(a) = length(a) THEN {ascii} ELSE (
-                SELECT string_agg(coalesce((SELECT (SELECT {table})::jsonb) ->> letter, letter), '' ORDER BY place)
-                FROM unnest(string_to_array(a, NULL)) WITH ORDINALITY AS letters (letter, place)
-            ) END"
+            "CASE WHEN a IS NULL OR octet_length(a) = length(a) THEN {ascii} ELSE array_to_string(ARRAY(
+                SELECT coalesce((SELECT (SELECT {table})::jsonb) ->> letter, letter)
+                FROM unnest(string_to_array(a, NULL)) AS letter
+            ), '') END"
         );
         format!("({} COLLATE \"C\")", given(&format!("{text} AS a"), &folded))
     }

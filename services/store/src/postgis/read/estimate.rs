@@ -25,7 +25,7 @@ const ROWS_A_COST: f64 = 12.0;
 const MAX_DILUTION: usize = 8;
 
 /// Matches are not spread evenly, so a walk is allowed this many times what it would take if they were.
-const UNEVENNESS: usize = 3;
+const UNEVENNESS: usize = 6;
 
 const USUAL_TABLE_SIZE: usize = 1_000_000;
 
@@ -71,11 +71,10 @@ impl Reader<'_, '_> {
         budget * counts.map_or(1, |(count, size)| (size / count.max(1)).clamp(1, MAX_DILUTION))
     }
 
-    /// A walk for a page takes about this many features, divided by the number of matches in the layer. So does
-    /// collecting the matches, if they are as many as its square root.
-    pub(super) fn walk_for_one_match(&self, query: &Query) -> usize {
+    /// So many matches are collected as quickly as a walk among them finds a page.
+    pub(super) fn few(&self, query: &Query) -> usize {
         let size = self.relation.count_and_size(&TypeSet::All).map_or(USUAL_TABLE_SIZE, |(_, size)| size);
-        size.saturating_mul(query.reach()).saturating_mul(UNEVENNESS)
+        size.saturating_mul(query.reach()).saturating_mul(UNEVENNESS).isqrt()
     }
 
     /// By the planner. Of an imported layer, the statement must have only conditions that indexes answer.

@@ -7,6 +7,7 @@
 use std::collections::HashSet;
 
 use futures_util::TryStreamExt;
+use quadrat_model::distance::METRES_NORTH;
 use quadrat_model::filter::Lookup;
 use quadrat_model::nearest::{Near, Search};
 use quadrat_model::osm::Term;
@@ -24,9 +25,9 @@ const CIRCLE_STRIPS: u32 = 16;
 /// A kind that fewer than one POI in this many has is collected sooner than a walk meets enough of it.
 const RARE_KIND: usize = 16;
 
-/// In metres: for a town, and for the country round it.
-const CELL_RADII: [f64; 2] = [1500.0, 8000.0];
-const MAX_CELLS: usize = 200;
+/// In metres: for a town centre, a suburb and the country.
+const CELL_RADII: [f64; 3] = [800.0, 2400.0, 7200.0];
+const MAX_CELLS: usize = 300;
 
 /// A feature of this size is likely to be in several boxes.
 const LARGE_BYTES: usize = 4096;
@@ -88,6 +89,7 @@ impl Reader<'_, '_> {
         }
         if is_rare_kind || are_pois && !search.is_full() && selection.has_indexed_filter() {
             for metres in CELL_RADII {
+                let metres = metres.min(search.horizon() * 1.02);
                 *search = Search::exhaustive(query, near);
                 if self.collect_in_cells(query, near, metres, search).await? {
                     return Ok(true);
@@ -105,21 +107,27 @@ impl Reader<'_, '_> {
         metres: f64,
         search: &mut Search<'_>,
     ) -> Result<bool, Stop> {
-        let metres = metres.min(search.horizon());
         // Across 180° a flat map will not do, and round a pole there are too many cells.
-        let [bbox] = near.origin.circle(metres, 1).clip(&[BBox::WORLD])[..] else { return Ok(false) };
-        let cells: Vec<Term> = Term::of_pois_in(&bbox).take(MAX_CELLS + 1).collect();
+        let [circle] = near.origin.circle(metres, 1).clip(&[BBox::WORLD])[..] else { return Ok(false) };
+        let (block, cells) = Term::of_pois_round(&circle);
+        let cells: Vec<Term> = cells.take(MAX_CELLS + 1).collect();
         if cells.len() > MAX_CELLS {
             return Ok(false);
         }
         self.admit(self.short_walk(query), query)?;
-        let cosine = bbox.north.max(-bbox.south).to_radians().cos();
+        // No way within the block is longer on the flat map than it is on the ground.
+        let cosine = block.north.max(-block.south).to_radians().cos();
+        let on_the_ground = |degrees: f64| degrees * 0.999 * METRES_NORTH;
+        let (x, y) = near.origin.at().x_y();
+        let to_edges =
+            [(x - block.west) * cosine, (block.east - x) * cosine, y - block.south, block.north - y];
+        let covered = on_the_ground(to_edges.into_iter().fold(f64::INFINITY, f64::min));
         let most = query.reach() + query.reach() / 16 + 3;
         let statement = statement::nearest::in_cells(self.relation, query, near, cells, cosine, most);
         let mut rows = statement.query().fetch(&mut *self.connection);
         let mut within_horizon = 0;
         while let Some(row) = rows.try_next().await? {
-            if row.try_get_unchecked::<f64, _>(row.len() - 1)? <= search.horizon()
+            if on_the_ground(row.try_get_unchecked(row.len() - 1)?) <= search.horizon()
                 && let Some(feature) = self.relation.feature(&row)?
             {
                 self.intake.count(&feature).await?;
@@ -127,7 +135,7 @@ impl Reader<'_, '_> {
                 search.offer(&feature);
             }
         }
-        Ok(within_horizon < most && search.horizon() <= metres)
+        Ok(within_horizon < most && search.horizon() < covered)
     }
 
     /// Offers the matches of a short walk, and says whether no other can be on the page.
@@ -168,8 +176,7 @@ impl Reader<'_, '_> {
         earlier: &Search<'_>,
     ) -> Result<Page, Stop> {
         let (selection, reach) = (&query.selection, earlier.horizon());
-        // A walk counts features before it reads them, and has to cover a whole circle.
-        let few = self.walk_for_one_match(query).saturating_mul(2).isqrt();
+        let few = self.few(query);
         let rows = self.measure(selection, &Lookup::EVERYTHING).await?;
         if earlier.is_full() || rows > few {
             let mut progress = Progress::of(query, near, Search::exhaustive(query, near));
@@ -188,7 +195,7 @@ impl Reader<'_, '_> {
         let region =
             near.radius.map_or(Region::Everywhere, |radius| near.origin.circle(radius, CIRCLE_STRIPS));
         self.admit(2 * rows, query)?;
-        self.offer_region(&mut progress, &region).await?;
+        self.offer_region(&mut progress, &region, rows).await?;
         Ok(progress.search.conclude().expect("an exhaustive search has one round"))
     }
 
@@ -244,7 +251,7 @@ impl Reader<'_, '_> {
             let within = Selection { region, ..query.selection.clone() };
             let rows = self.estimate(&within, &Lookup::EVERYTHING).await?;
             self.admit(2 * rows, query)?;
-            self.offer_region(&mut progress, &within.region).await?;
+            self.offer_region(&mut progress, &within.region, rows).await?;
             if let Some(page) = progress.search.conclude() {
                 return Ok(page);
             }
@@ -253,17 +260,29 @@ impl Reader<'_, '_> {
     }
 
     /// Offers every match in the region that can be on the page.
-    async fn offer_region(&mut self, progress: &mut Progress<'_>, region: &Region) -> Result<(), Stop> {
+    async fn offer_region(
+        &mut self,
+        progress: &mut Progress<'_>,
+        region: &Region,
+        rows: usize,
+    ) -> Result<(), Stop> {
         let Progress { query, near, search, offered, .. } = progress;
         let is_count = query.limit == 0;
         let mut most = if is_count { UNLIMITED } else { query.reach().saturating_mul(2).saturating_add(150) };
         loop {
             let horizon = search.horizon();
-            let statement =
-                statement::nearest::collect(self.relation, query, near, region, horizon, most.min(UNLIMITED));
-            let mut rows = statement.query().fetch(&mut *self.connection);
+            let statement = statement::nearest::collect(
+                self.relation,
+                query,
+                near,
+                region,
+                rows,
+                horizon,
+                most.min(UNLIMITED),
+            );
+            let mut found = statement.query().fetch(&mut *self.connection);
             let mut within_horizon = 0;
-            while let Some(row) = rows.try_next().await? {
+            while let Some(row) = found.try_next().await? {
                 if row.try_get::<f64, _>(row.len() - 1)? <= search.horizon()
                     && let Some(feature) = self.relation.feature(&row)?
                 {

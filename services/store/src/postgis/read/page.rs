@@ -19,6 +19,9 @@ const LEAST_WORTH_PLANNING: usize = 128;
 /// A step of a walk to another page takes as long as this many steps on one.
 const SCATTERED_STEP_COST: usize = 4;
 
+/// So does collecting a match.
+const COLLECTING_COST: usize = 3;
+
 /// The features of a page, and the one after them.
 type Leaders = Vec<Arc<Feature>>;
 
@@ -36,7 +39,6 @@ impl Reader<'_, '_> {
     /// It is quickest made here, from all that may match in the box, unless that is much more than the page.
     async fn page_of_small_box(&mut self, query: &Query, keys: &[SortKey]) -> Result<Option<Page>, Stop> {
         let Selection { layer, region, types, .. } = &query.selection;
-        let Relation::Imported { rules, .. } = self.relation else { return Ok(None) };
         // Few different numbers, since each makes another statement to keep.
         let most_features = query.limit.max(LEAST_WORTH_PLANNING).next_power_of_two();
         if !self.relation.is_small(region) || most_features.saturating_mul(query.steps()) > QUICK_STEPS {
@@ -44,8 +46,8 @@ impl Reader<'_, '_> {
         }
         let wants = vec![(region.clone(), types.clone())];
         let load = Load { layer: *layer, wants, held: Vec::new(), most_features, most_bytes: usize::MAX };
-        let sieve = Lookup::of_filters(&query.selection, rules);
-        let mut features = self.features(statement::load::sifted(self.relation, &load, &sieve)).await?;
+        let mut features =
+            self.features(statement::load::sifted(self.relation, &load, &query.selection)).await?;
         if features.len() > most_features {
             self.intake.release();
             return Ok(None);
@@ -54,9 +56,9 @@ impl Reader<'_, '_> {
         features.sort_unstable_by(|a, b| a.key().cmp(b.key()));
         let page = query.answer(keys, features.iter());
         // Whether matches are counted depends on the number of candidates, some of which the sieve has hidden.
-        let is_count_certain = sieve == Lookup::EVERYTHING
+        let is_count_certain = page.next.is_none() && query.is_first_page()
             || query.always_counts()
-            || page.next.is_none() && query.is_first_page();
+            || !query.selection.has_indexed_filter();
         if !is_count_certain {
             self.intake.release();
         }
@@ -87,13 +89,12 @@ impl Reader<'_, '_> {
             }
         }
         let ahead = statement::page::keys_ahead(query);
-        let (rows, walk_for_one) = (self.measure(selection, &ahead).await?, self.walk_for_one_match(query));
+        let rows = self.measure(selection, &ahead).await?;
         // As far as the page seems to need, if that is less work than collecting. Then as far as adds little to that.
-        let needed = (2 * walked)
-            .saturating_mul(query.limit + 1)
-            .checked_div(found)
-            .unwrap_or(walk_for_one / rows.max(1));
-        let promising = if needed.saturating_mul(step_cost) <= 3 * rows { needed } else { 0 };
+        let needed = (2 * walked).saturating_mul(query.limit + 1) / found.max(1);
+        // Without a match to go by, that is only a guess.
+        let worth = if found > 0 { COLLECTING_COST * rows } else { rows };
+        let promising = if needed.saturating_mul(step_cost) <= worth { needed } else { 0 };
         for budget in [promising, rows / (4 * step_cost)] {
             if budget > 2 * walked {
                 walked = budget;
@@ -103,7 +104,7 @@ impl Reader<'_, '_> {
                 }
             }
         }
-        if let Some(tagged) = query.among_tagged().filter(|_| rows > walk_for_one.isqrt()) {
+        if let Some(tagged) = query.among_tagged().filter(|_| rows > self.few(query)) {
             let rows = self.estimate(&tagged.selection, &ahead).await?;
             let leaders = self.collect(&tagged, keys, rows).await?;
             if let Some(leaders) = self.if_full(query, leaders) {
@@ -122,7 +123,7 @@ impl Reader<'_, '_> {
 
     async fn collect(&mut self, query: &Query, keys: &[SortKey], rows: usize) -> Result<Leaders, Stop> {
         self.admit(rows, query)?;
-        self.features(statement::page::collect(self.relation, query, keys)).await
+        self.features(statement::page::collect(self.relation, query, keys, rows)).await
     }
 
     fn if_full(&mut self, query: &Query, leaders: Leaders) -> Option<Leaders> {
@@ -134,9 +135,9 @@ impl Reader<'_, '_> {
 
     /// A table's way is the planner's choice.
     async fn leaders_by_plan(&mut self, query: &Query, keys: &[SortKey]) -> Result<Leaders, Stop> {
-        let statement = statement::page::collect(self.relation, query, keys);
-        // Either figure can be far too high: this one for a plan that stops early, and the other for exact tests.
         let rows = self.estimate(&query.selection, &Lookup::EVERYTHING).await?;
+        let statement = statement::page::collect(self.relation, query, keys, rows);
+        // Either figure can be far too high: that one for a plan that stops early, and this one for exact tests.
         if !estimate::is_cheap(rows) {
             let rows = self.rows_read_by(&statement).await?;
             self.admit_rows(rows)?;

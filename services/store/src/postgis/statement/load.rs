@@ -1,7 +1,6 @@
 //! The statements that fetch all features of some regions and types.
 
-use quadrat_model::filter::Lookup;
-use quadrat_model::{Region, TypeSet};
+use quadrat_model::{Region, Selection, TypeSet};
 
 use crate::Load;
 use crate::postgis::bound::{Bound, Statement, any_of};
@@ -48,14 +47,13 @@ pub(in crate::postgis) fn features(relation: Relation, load: &Load) -> Statement
     if needs_own_plan(relation, load) { statement.planned_each_time() } else { statement }
 }
 
-/// Those of the features of a small load that `sieve` finds, and one more than the most if there are more.
-pub(in crate::postgis) fn sifted(relation: Relation, load: &Load, sieve: &Lookup) -> Statement {
+/// Those of the features of a small load that may pass the filters of a selection, and one more than the most if there are more.
+pub(in crate::postgis) fn sifted(relation: Relation, load: &Load, selection: &Selection) -> Statement {
     let mut bound = bound_for(relation, load);
     let wanted = wanted(relation, load, &mut bound);
-    let sifted = relation.lookup(|_| sieve.clone(), &mut bound);
+    let sieve = relation.sieve(selection, &mut bound);
     let (select_list, most) = (relation.select_list(), load.most_features);
-    bound
-        .into_statement(format!("SELECT {select_list} FROM {wanted} AND ({sifted}) IS TRUE LIMIT {most} + 1"))
+    bound.into_statement(format!("SELECT {select_list} FROM {wanted} AND {sieve} LIMIT {most} + 1"))
 }
 
 /// A row without columns for each of those features.

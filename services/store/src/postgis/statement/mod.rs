@@ -14,6 +14,9 @@ use super::bound::{Bound, Statement, all_of, any_of};
 use super::imported;
 use super::relation::{Demand, Relation};
 
+/// More rows than this are not worth sorting before they are tested, since the sort could not drop any.
+const MAX_SORTED_WHOLE: usize = 10_000;
+
 pub(super) fn feature(relation: Relation, key: &FeatureKey) -> Statement {
     let mut bound = Bound::default();
     let (source, key) = (relation.source(&mut bound), bound.key(key));
@@ -31,7 +34,7 @@ pub(super) fn summary(relation: Relation, selection: &Selection, time: Option<&P
             tallies(selection.layer, &selection.types, &mut bound)
         )
     } else {
-        let matches = matches(relation, selection, "true", &mut bound);
+        let matches = matches(relation, selection, &mut bound);
         let time = time.map_or("NULL".into(), |time| bound.property(time));
         format!(
             "SELECT count, ARRAY[ST_XMin(box), ST_YMin(box), ST_XMax(box), ST_YMax(box)], first, last FROM (
@@ -87,7 +90,7 @@ pub(super) fn indexed(relation: Relation, selection: &Selection, keys: &Lookup) 
 /// A row without columns for each feature of a selection.
 pub(super) fn selected(relation: Relation, selection: &Selection) -> Statement {
     let mut bound = Bound::default();
-    let matches = matches(relation, selection, "true", &mut bound);
+    let matches = matches(relation, selection, &mut bound);
     bound.into_statement(format!("SELECT FROM {matches}")).planned_each_time()
 }
 
@@ -102,18 +105,48 @@ pub(super) fn candidates(relation: Relation, selection: &Selection) -> Statement
     bound.into_statement(sql).planned_each_time()
 }
 
-/// What follows `FROM` for the features of a selection, up to the end of a `WHERE` clause. `also` is a
-/// condition that an index may answer.
-fn matches(relation: Relation, selection: &Selection, also: &str, bound: &mut Bound) -> String {
-    let source = relation.source(bound);
-    let (by_index, exactly) =
-        (by_index(relation, selection, Demand::All, bound), exactly(relation, selection, bound));
-    match relation {
-        Relation::Imported { .. } => {
-            format!("(SELECT * FROM {source} WHERE {by_index} AND {also} OFFSET 0) AS layer WHERE {exactly}")
+/// What follows `FROM` for the features of a selection, up to the end of a `WHERE` clause.
+fn matches(relation: Relation, selection: &Selection, bound: &mut Bound) -> String {
+    Ranking::of(relation, selection, "true", usize::MAX, bound).rows
+}
+
+/// The conditions of a selection whose first features in some order are wanted.
+struct Ranking {
+    /// What follows `FROM` for the rows to sort, up to the end of a `WHERE` clause.
+    rows: String,
+    /// What is left to test of the sorted rows, until the page is full.
+    deferred: Option<String>,
+}
+
+impl Ranking {
+    /// `also` is a condition that an index may answer. The indexes leave about `rows` rows.
+    fn of(relation: Relation, selection: &Selection, also: &str, rows: usize, bound: &mut Bound) -> Self {
+        let (source, by_index) = (relation.source(bound), by_index(relation, selection, Demand::All, bound));
+        if let Relation::Table { .. } = relation {
+            // Only the planner knows a table's indexes.
+            let rows =
+                format!("{source} WHERE {by_index} AND {also} AND {}", exactly(relation, selection, bound));
+            return Self { rows, deferred: None };
         }
-        // Only the planner knows a table's indexes.
-        Relation::Table { .. } => format!("{source} WHERE {by_index} AND {also} AND {exactly}"),
+        let exactly = exactly(relation, selection, bound);
+        let found = format!("(SELECT * FROM {source} WHERE {by_index} AND {also} OFFSET 0) AS layer");
+        // Nearly all that a filter's index finds passes the filter, and testing that can take longer than the rest.
+        if rows <= MAX_SORTED_WHOLE && selection.has_indexed_filter() {
+            Self { rows: format!("{found} WHERE true"), deferred: Some(exactly) }
+        } else {
+            Self { rows: format!("{found} WHERE {exactly}"), deferred: None }
+        }
+    }
+
+    /// A subquery for the first of the sorted rows that pass. `sorted` selects from [`Ranking::rows`], and ends
+    /// in `order`.
+    fn first(&self, sorted: &str, order: &str, limit: &str) -> String {
+        match &self.deferred {
+            Some(deferred) => format!(
+                "(SELECT * FROM ({sorted} OFFSET 0) AS layer WHERE {deferred} {order} {limit}) AS first"
+            ),
+            None => format!("({sorted} {limit}) AS first"),
+        }
     }
 }
 
@@ -136,10 +169,9 @@ fn exactly(relation: Relation, selection: &Selection, bound: &mut Bound) -> Stri
     ])
 }
 
-/// The same for rows that no index has chosen. Their terms rule most out before any tag is parsed.
+/// The same for rows that no index has chosen.
 fn sifted(relation: Relation, selection: &Selection, bound: &mut Bound) -> String {
-    let lookup = relation.lookup(|rules| Lookup::of_filters(selection, rules), bound);
-    format!("{lookup} AND {}", exactly(relation, selection, bound))
+    format!("{} AND {}", relation.sieve(selection, bound), exactly(relation, selection, bound))
 }
 
 fn passes(selection: &Selection, bound: &mut Bound) -> String {

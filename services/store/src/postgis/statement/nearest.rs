@@ -7,7 +7,7 @@ use quadrat_model::nearest::Near;
 use quadrat_model::osm::Term;
 use quadrat_model::{BBox, FeatureKey, Query, Region};
 
-use super::{exactly, matches, sifted};
+use super::{Ranking, exactly, sifted};
 use crate::postgis::bound::{Bound, Statement};
 use crate::postgis::relation::Relation;
 
@@ -34,8 +34,8 @@ pub(in crate::postgis) fn walk(
     ))
 }
 
-/// Up to `most` matches among the POIs with one of the terms `cells`, in the order of `least_distance`, which is
-/// metres that the POI is not nearer than. No degree of longitude there is shorter than `cosine` of one of latitude.
+/// Up to `most` matches among the POIs with one of the terms `cells`, in the order of their `degrees` from the
+/// origin on a flat map on which a degree of longitude is `cosine` of one of latitude.
 pub(in crate::postgis) fn in_cells(
     relation: Relation,
     query: &Query,
@@ -51,9 +51,8 @@ pub(in crate::postgis) fn in_cells(
     let by_index = relation.lookup(|rules| Lookup::all([Lookup::of(selection, rules), is_there]), &mut bound);
     let exactly = exactly(relation, selection, &mut bound);
     let [x, y, cosine] = [near.origin.at().x * cosine, near.origin.at().y, cosine].map(|it| bound.value(it));
-    let metres_a_degree = 0.999 * LEAST_RADIUS.to_radians();
     bound.into_statement(format!(
-        "SELECT {select_list}, degrees * {metres_a_degree} AS least_distance FROM (
+        "SELECT {select_list}, degrees FROM (
             SELECT {columns}, point(ST_X(extent) * {cosine}, ST_Y(extent)) <-> (SELECT point({x}, {y})) AS degrees
             FROM {source} WHERE {by_index} AND {exactly} IS TRUE ORDER BY degrees LIMIT {most}
         ) AS nearest
@@ -96,19 +95,19 @@ pub(in crate::postgis) fn in_boxes(
 }
 
 /// Up to `most` matches that may meet `region` and be within `horizon`, in the order of `least_distance`, which
-/// is metres that the feature is not nearer than.
+/// is metres that the feature is not nearer than. The indexes leave about `rows` rows there.
 pub(in crate::postgis) fn collect(
     relation: Relation,
     query: &Query,
     near: &Near,
     region: &Region,
+    rows: usize,
     horizon: f64,
     most: usize,
 ) -> Statement {
     let mut bound = Bound::default();
-    let (columns, select_list) = (relation.columns(), relation.select_list());
     let is_near = relation.may_meet(region, &mut bound);
-    let matches = matches(relation, &query.selection, &is_near, &mut bound);
+    let ranking = Ranking::of(relation, &query.selection, &is_near, rows, &mut bound);
     let [x, y, horizon] = [near.origin.at().x, near.origin.at().y, horizon].map(|value| bound.value(value));
     // The haversine formula. The floor of a tenth of a micrometre keeps its squares from underflowing.
     let angle = |longitudes: &str, latitudes: &str, latitude: &str| {
@@ -129,18 +128,17 @@ pub(in crate::postgis) fn collect(
             "{GREATEST_RADIUS} * ({to_corner} + radians(east - west + north - south)) + 0.001 >= {passed}"
         )
     });
-    let sql = format!(
-        "SELECT {select_list}, least_distance FROM (
-            SELECT {columns}, least_distance FROM (SELECT * FROM {matches}) AS layer,
-            LATERAL (
-                SELECT ST_XMin(box) AS west, ST_YMin(box) AS south, ST_XMax(box) AS east, ST_YMax(box) AS north
-                FROM (SELECT box3d(extent) AS box OFFSET 0) AS boxed OFFSET 0
-            ) AS edges,
-            LATERAL (SELECT {LEAST_RADIUS} * {least_angle} - 0.001 AS least_distance OFFSET 0) AS bounded
-            WHERE extent IS NOT NULL AND least_distance <= {horizon} AND {may_follow}
-            ORDER BY least_distance LIMIT {most}
-        ) AS nearest
-        ORDER BY least_distance"
+    let (rows, order) = (&ranking.rows, "ORDER BY least_distance");
+    let sorted = format!(
+        "SELECT layer.*, least_distance FROM (SELECT * FROM {rows}) AS layer,
+        LATERAL (
+            SELECT ST_XMin(box) AS west, ST_YMin(box) AS south, ST_XMax(box) AS east, ST_YMax(box) AS north
+            FROM (SELECT box3d(extent) AS box OFFSET 0) AS boxed OFFSET 0
+        ) AS edges,
+        LATERAL (SELECT {LEAST_RADIUS} * {least_angle} - 0.001 AS least_distance OFFSET 0) AS bounded
+        WHERE extent IS NOT NULL AND least_distance <= {horizon} AND {may_follow} {order}"
     );
+    let nearest = ranking.first(&sorted, order, &format!("LIMIT {most}"));
+    let sql = format!("SELECT {}, least_distance FROM {nearest} {order}", relation.select_list());
     bound.into_statement(sql).planned_each_time()
 }

@@ -3,18 +3,23 @@
 use quadrat_model::filter::Lookup;
 use quadrat_model::{Cursor, FeatureKey, Query, SortKey};
 
-use super::{matches, sifted};
+use super::{Ranking, sifted};
 use crate::postgis::bound::{Bound, Statement};
 use crate::postgis::imported;
 use crate::postgis::relation::Relation;
 use crate::strategy::{self, OrderedBy};
 
-/// From all that the indexes leave of the selection.
-pub(in crate::postgis) fn collect(relation: Relation, query: &Query, keys: &[SortKey]) -> Statement {
+/// From all that the indexes leave of the selection, which are about `rows`.
+pub(in crate::postgis) fn collect(
+    relation: Relation,
+    query: &Query,
+    keys: &[SortKey],
+    rows: usize,
+) -> Statement {
     let mut bound = Bound::default();
     let ahead = relation.lookup(|_| keys_ahead(query), &mut bound);
-    let matches = matches(relation, &query.selection, &ahead, &mut bound);
-    page(relation, query, keys, &matches, bound)
+    let ranking = Ranking::of(relation, &query.selection, &ahead, rows, &mut bound);
+    page(relation, query, keys, &ranking, bound)
 }
 
 /// From the next `budget` features in an index of an imported layer. It is the page only if it is full.
@@ -36,11 +41,14 @@ pub(in crate::postgis) fn walk(
                 )
             };
             // The index of names has the features of each in key order.
-            let is_named =
-                selection.exact_name().map_or("true".into(), |name| format!("name = {}", bound.value(name)));
+            let is_named = selection.exact_name().map_or("true".into(), |name| {
+                format!("{} AND name = {}", imported::MAY_HAVE_NAME, bound.value(name))
+            });
             format!("{is_named} AND {} ORDER BY key LIMIT {budget}", relation.lookup(in_range, &mut bound))
         }
-        OrderedBy::Name => by_column("name", query, keys, budget, &mut bound),
+        OrderedBy::Name => {
+            format!("{} AND {}", imported::MAY_HAVE_NAME, by_column("name", query, keys, budget, &mut bound))
+        }
         OrderedBy::Updated => {
             let in_range = |rules: &_| Lookup::Updated(Lookup::of_filters(selection, rules).edits());
             let in_range = relation.lookup(in_range, &mut bound);
@@ -48,13 +56,8 @@ pub(in crate::postgis) fn walk(
         }
     };
     let sifted = sifted(relation, selection, &mut bound);
-    page(
-        relation,
-        query,
-        keys,
-        &format!("(SELECT * FROM {source} WHERE {path}) AS layer WHERE {sifted}"),
-        bound,
-    )
+    let rows = format!("(SELECT * FROM {source} WHERE {path}) AS layer WHERE {sifted}");
+    page(relation, query, keys, &Ranking { rows, deferred: None }, bound)
 }
 
 /// The end of a subquery for the next rows in an index on a column. That of names has the key next.
@@ -87,10 +90,14 @@ fn keys_after(query: &Query) -> Lookup {
     }
 }
 
-/// `matches` is what follows `FROM`, up to the end of a `WHERE` clause.
-fn page(relation: Relation, query: &Query, keys: &[SortKey], matches: &str, mut bound: Bound) -> Statement {
+fn page(
+    relation: Relation,
+    query: &Query,
+    keys: &[SortKey],
+    ranking: &Ranking,
+    mut bound: Bound,
+) -> Statement {
     let Query { after, offset, limit, .. } = query;
-    let (columns, select_list) = (relation.columns(), relation.select_list());
     let values: Vec<String> = keys.iter().map(|key| bound.property(&key.property)).collect();
     let follows = after.as_ref().map_or("true".into(), |cursor| follows(keys, &values, cursor, &mut bound));
     let (mut sort_columns, mut order) = (String::new(), String::new());
@@ -98,13 +105,10 @@ fn page(relation: Relation, query: &Query, keys: &[SortKey], matches: &str, mut 
         sort_columns += &format!(", {value} AS s{index}");
         order += &format!("s{index} {} NULLS LAST, ", if key.descending { "DESC" } else { "ASC" });
     }
-    let sql = format!(
-        "SELECT {select_list} FROM (
-            SELECT {columns}{sort_columns} FROM {matches} AND {follows}
-            ORDER BY {order}key OFFSET {offset} LIMIT {limit} + 1
-        ) AS page
-        ORDER BY {order}key"
-    );
+    let order = format!("ORDER BY {order}key");
+    let sorted = format!("SELECT *{sort_columns} FROM {} AND {follows} {order}", ranking.rows);
+    let page = ranking.first(&sorted, &order, &format!("OFFSET {offset} LIMIT {limit} + 1"));
+    let sql = format!("SELECT {} FROM {page} {order}", relation.select_list());
     bound.into_statement(sql).planned_each_time()
 }
 
