@@ -28,7 +28,7 @@ COPIES = 30
 SCANNERS = 16
 SMALL_MISSES = 1000
 # No index finds these, so every area is read.
-SCAN = "/collections/areas/items?resultType=hits&filter=" + quote("osm_id % 1000 = 7")
+SCAN = "/collections/areas/items?resultType=hits&filter=" + quote("name IS NULL")
 
 Milliseconds = dict[str, float]
 """By the question's title."""
@@ -112,13 +112,21 @@ def check(question: Question, body: bytes, expected: list[str]) -> None:
 def wait_for_fills(node: Node) -> None:
     """So that one question's work in the background is not timed with the next."""
     calls = -1.0
-    while calls != (calls := node.metric('store_calls_total{outcome="answered"}')) or node.metric("store_calls_running"):
+    while calls != (calls := node.metric('store_calls_total{outcome="answered"}')) or node.metric(
+        "store_calls_running"
+    ):
         time.sleep(0.1)
 
 
 def misses_beside_scans(binary: Path) -> str:
     progress(f"Timing misses beside {SCANNERS} scans")
-    command: list[str | Path] = [binary, "serve", "--database-url", url(database(COPIES)), "--cache-size=2MiB"]
+    command: list[str | Path] = [
+        binary,
+        "serve",
+        "--database-url",
+        url(database(COPIES)),
+        "--cache-size=2MiB",
+    ]
     is_over = Event()
 
     def scan(node: Node) -> int:
@@ -140,8 +148,8 @@ def misses_beside_scans(binary: Path) -> str:
             is_over.set()
         finished = sum(each.result() for each in scans)
     return (
-        f"While {SCANNERS} clients ran {finished} scans of all areas, {SMALL_MISSES:,} small misses all succeeded, "
-        f"with a p99 of {times[len(times) * 99 // 100]:.0f} ms."
+        f"While {SCANNERS} clients ran {finished} scans of all areas, {SMALL_MISSES:,} small misses "
+        f"all succeeded, with a p99 of {times[len(times) * 99 // 100]:.0f} ms."
     )
 
 

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 
 from answers import survey
 from cases import CASES, Case
-from command import HERE, add_extract, build, count, parser_for, run
+from command import HERE, add_extract, build, count, file, parser_for, run
 from processes import LOAD_CORE, SERVER_CORE, BenchmarkError, output_of, pin_family, progress
 from report import Result, markdown
 from rivals import RIVALS, Rival
@@ -19,7 +19,10 @@ def main() -> None:
         raise BenchmarkError("two cores are needed: one for the servers and one for the load")
     cases = [case for case in CASES if case.name in options.only] or CASES
     rivals = [rival for rival in RIVALS if rival.name in options.only] or RIVALS
-    stage = Stage(options.binary or build(), os.environ["BENCHMARK_POSTGRES"], options.extract)
+    rivals = [rival for rival in rivals if options.baseline or rival.name != "baseline"]
+    stage = Stage(
+        options.binary or build(), os.environ["BENCHMARK_POSTGRES"], options.extract, options.baseline
+    )
 
     progress(f"Importing {options.extract}")
     output_of([stage.binary, "import", options.extract, "--database-url", stage.database_url])
@@ -64,6 +67,9 @@ def parse_arguments() -> argparse.Namespace:
     )
     parser.add_argument(
         "--seconds", type=count, default=5, help="one-second turns for each rival (default: 5)"
+    )
+    parser.add_argument(
+        "--baseline", type=file, help="also measure this other quadrat warm, such as a release"
     )
     options = parser.parse_args()
     if unknown := [name for name in options.only if name not in names]:

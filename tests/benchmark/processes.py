@@ -61,7 +61,9 @@ def free_port() -> int:
 
 
 @contextmanager
-def serving(command: Command, port: int, ready: str, settings: Mapping[str, str] = {}, is_pinned: bool = True) -> Iterator[int]:
+def serving(
+    command: Command, port: int, ready: str, settings: Mapping[str, str] = {}, is_pinned: bool = True
+) -> Iterator[int]:
     """Runs a server on the server's core or on all, and gives its pid once the path `ready` answers 200."""
     with tempfile.TemporaryFile("w+") as log:
         environment = {**ENVIRONMENT, **settings}

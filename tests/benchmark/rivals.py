@@ -94,6 +94,7 @@ def in_depth(case: Case) -> bool:
 
 RIVALS = [
     Rival("warm", "Quadrat, warm", warm),
+    Rival("baseline", "Baseline, warm", situations.baseline),
     Rival("cold", f"Quadrat, first {COLD_REQUESTS} requests", cold),
     Rival("uncached", "Quadrat, cache off", uncached),
     Rival("missing", "Quadrat, all misses", situations.missing, in_depth),

@@ -44,6 +44,22 @@ def enlarged(stage: Stage) -> Stage:
     return replace(stage, database_url=url)
 
 
+@cache
+def of_baseline(stage: Stage) -> Stage:
+    """The stage for the other build, with a database that it has imported itself."""
+    assert stage.baseline
+    url = f"{stage.database_url.rpartition('/')[0]}/baseline"
+    output_of(["psql", "--no-psqlrc", stage.database_url], "CREATE DATABASE baseline")
+    output_of([stage.baseline, "import", stage.extract, "--database-url", url])
+    return replace(stage, binary=stage.baseline, database_url=url)
+
+
+@contextmanager
+def baseline(stage: Stage, case: Case, survey: Survey) -> Iterator[Turn]:
+    with node(of_baseline(stage), case) as endpoint:
+        yield when_warm(endpoint, survey)
+
+
 @contextmanager
 def missing(stage: Stage, case: Case, survey: Survey) -> Iterator[Turn]:
     with node(enlarged(stage), case, TINY_CACHE) as endpoint:

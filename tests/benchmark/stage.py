@@ -21,6 +21,8 @@ class Stage:
     binary: Path
     database_url: str
     extract: Path
+    baseline: Path | None = None
+    """Another build to compare with."""
 
 
 @contextmanager

@@ -19,7 +19,7 @@ impl Swap {
         let has_neighbours = sqlx::query_scalar("SELECT count(*) > 1 FROM quadrat.regions");
         match &self.incoming[..] {
             [(id, tallies)] if !has_neighbours.fetch_one(&mut *connection).await? => {
-                tallies.store(connection, *id).await?
+                tallies.store(connection, *id).await?;
             }
             _ => self.supersede_and_count(connection).await?,
         }

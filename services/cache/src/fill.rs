@@ -180,7 +180,7 @@ impl Cache {
                 },
                 Err(Gap::OtherVersion) => return Ok(true),
                 Err(Gap::TooLarge) if cells.len() > 1 => {
-                    open.extend([cells.split_off(cells.len() / 2), cells])
+                    open.extend([cells.split_off(cells.len() / 2), cells]);
                 }
                 Err(Gap::TooLarge) => {
                     let children = children_in(cells[0], region);

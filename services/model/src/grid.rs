@@ -126,7 +126,7 @@ pub fn outline(cells: impl IntoIterator<Item = Cell>) -> Vec<BBox> {
     for bounds in cells.into_iter().map(Cell::bounds) {
         match runs.last_mut() {
             Some(run) if (run.south, run.north, run.east) == (bounds.south, bounds.north, bounds.west) => {
-                run.east = bounds.east
+                run.east = bounds.east;
             }
             _ => runs.push(bounds),
         }

@@ -9,6 +9,10 @@ use crate::{Property, Selection, Type, TypeSet, Value};
 /// More trigrams of one pattern cost more to look up than they rule out.
 const MAX_GRAMS: usize = 12;
 
+/// A planner tries every way through nested alternatives, so a lookup with more searches or levels is made coarser.
+const MAX_SEARCHES: usize = 32;
+const MAX_DEPTH: usize = 3;
+
 const EVERY_NUMBER: RangeInclusive<i64> = i64::MIN..=i64::MAX;
 const NO_NUMBER: RangeInclusive<i64> = RangeInclusive::new(i64::MAX, i64::MIN);
 
@@ -83,6 +87,8 @@ impl Lookup {
             }
         }
         all.dedup();
+        let mut left = MAX_SEARCHES;
+        all.retain(|part| left.checked_sub(part.searches_beside_others()).map(|rest| left = rest).is_some());
         if all.len() == 1 { all.remove(0) } else { Self::All(all) }
     }
 
@@ -95,7 +101,31 @@ impl Lookup {
                 other => any.push(other),
             }
         }
-        if any.len() == 1 { any.remove(0) } else { Self::Any(any) }
+        let any = if any.len() == 1 { any.remove(0) } else { Self::Any(any) };
+        if any.depth() > MAX_DEPTH || any.searches_beside_others() > MAX_SEARCHES {
+            Self::EVERYTHING
+        } else {
+            any
+        }
+    }
+
+    /// How many searches of an index it adds to a list. A list's terms and single keys share one.
+    fn searches_beside_others(&self) -> usize {
+        match self {
+            Self::All(parts) | Self::Any(parts) => {
+                1 + parts.iter().map(Self::searches_beside_others).sum::<usize>()
+            }
+            Self::Term(_) => 0,
+            Self::Keys(keys) => usize::from(keys.start() != keys.end()),
+            Self::Updated(_) | Self::Undated => 1,
+        }
+    }
+
+    fn depth(&self) -> usize {
+        match self {
+            Self::All(parts) | Self::Any(parts) => 1 + parts.iter().map(Self::depth).max().unwrap_or(0),
+            _ => 0,
+        }
     }
 
     fn of_type(kind: &Type, rules: &[TypeRule]) -> Self {

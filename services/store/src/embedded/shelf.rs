@@ -118,7 +118,7 @@ impl Shelf {
     }
 
     /// No fewer than [`Shelf::look_up`] gives.
-    pub(super) fn at_most(&self, lookup: &Lookup) -> usize {
+    fn at_most(&self, lookup: &Lookup) -> usize {
         match lookup {
             Lookup::All(parts) => {
                 parts.iter().map(|part| self.at_most(part)).fold(self.features.len(), usize::min)

@@ -216,7 +216,7 @@ impl Store for PostgisStore {
     }
 
     async fn is_too_large(&self, load: &Load) -> Result<bool, StoreError> {
-        self.read(load.layer, |reader| Box::pin(reader.is_too_large(load))).await
+        self.read(load.layer, |mut reader| Box::pin(async move { reader.is_too_large(load).await })).await
     }
 
     async fn page(&self, query: &Query) -> Result<Page, StoreError> {

@@ -13,7 +13,7 @@ use quadrat_model::nearest::Search;
 const DIVISIONS: u32 = 4;
 
 /// Boxes that are counted in one statement.
-const BATCH: usize = 48;
+const BATCH: usize = 32;
 
 /// Counting an empty box takes as long as counting this many features.
 const BOX_ROWS: usize = 16;
@@ -52,7 +52,7 @@ struct Pending {
 
 impl Frontier {
     pub(super) fn new(search: &Search, boxes: Vec<BBox>, reach: f64) -> Self {
-        let mut frontier = Self { boxes: BinaryHeap::new(), reach, quota: 2 * MAX_IN_NARROW_BOX, spent: 0 };
+        let mut frontier = Self { boxes: BinaryHeap::new(), reach, quota: MAX_IN_NARROW_BOX, spent: 0 };
         boxes.into_iter().for_each(|bbox| frontier.add(search, bbox, None));
         frontier
     }

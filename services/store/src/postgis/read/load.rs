@@ -1,7 +1,8 @@
 //! Reads all features of some regions and types.
 
 use futures_util::TryStreamExt;
-use quadrat_model::{Region, Version};
+use quadrat_model::filter::Lookup;
+use quadrat_model::{Region, Selection, Version};
 use sqlx::Row;
 
 use super::Reader;
@@ -19,7 +20,7 @@ impl Reader<'_, '_> {
                 }
                 let mut snapshot = self.snapshot().await?;
                 // Boxed, so that the future of a small load is small.
-                let loaded = Box::pin(snapshot.reader().fetch(load)).await?;
+                let loaded = Box::pin(snapshot.reader().fetch_by_plan(load)).await?;
                 return snapshot.end(loaded).await;
             }
             Relation::Table { table, .. } if !table.has_spatial_index => {
@@ -31,7 +32,7 @@ impl Reader<'_, '_> {
         self.fetch(load).await
     }
 
-    pub(in crate::postgis) async fn is_too_large(mut self, load: &Load) -> Result<bool, Stop> {
+    pub(in crate::postgis) async fn is_too_large(&mut self, load: &Load) -> Result<bool, Stop> {
         let mut snapshot = self.snapshot().await?;
         let mut reader = snapshot.reader();
         let rows = statement::load::rows(reader.relation, load);
@@ -46,6 +47,21 @@ impl Reader<'_, '_> {
         // A feature with several of the types counts several times.
         let most = (load.most_features + load.held.len()) * types.listed().len().clamp(1, 2);
         types.are_stored() && self.relation.count_and_size(types).is_some_and(|(count, _)| count > most)
+    }
+
+    async fn fetch_by_plan(&mut self, load: &Load) -> Result<Loaded, Stop> {
+        // No index may serve the rule that gives a type.
+        for (region, types) in load.wants.iter().filter(|(_, types)| !types.are_stored()) {
+            let wanted = Selection {
+                layer: load.layer,
+                region: region.clone(),
+                types: types.clone(),
+                filters: Vec::new(),
+            };
+            let rows = self.estimate(&wanted, &Lookup::EVERYTHING).await?;
+            self.admit_rows(rows)?;
+        }
+        self.fetch(load).await
     }
 
     async fn fetch(&mut self, load: &Load) -> Result<Loaded, Stop> {

@@ -3,6 +3,7 @@
 mod estimate;
 mod frontier;
 mod load;
+mod nearby;
 mod nearest;
 mod page;
 

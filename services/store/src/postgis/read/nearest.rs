@@ -1,17 +1,13 @@
 //! Reads a page in the order of distance, as [`crate::strategy`] lays out.
 //!
-//! The spatial index walks outwards on a flat map of degrees, which settles most searches in one statement. So does
-//! collecting the rarer kinds of POI from the cells nearby. From afar the flat order is too unlike the true one, and
-//! the long walk goes by the boxes of a [`Frontier`].
+//! Most searches are settled nearby, in one statement. From afar the long walk goes by the boxes of a [`Frontier`].
 
 use std::collections::HashSet;
 
 use futures_util::TryStreamExt;
-use quadrat_model::distance::METRES_NORTH;
 use quadrat_model::filter::Lookup;
 use quadrat_model::nearest::{Near, Search};
-use quadrat_model::osm::Term;
-use quadrat_model::{BBox, FeatureKey, Layer, Origin, Page, Query, Region, Selection, TypeSet};
+use quadrat_model::{BBox, FeatureKey, Layer, Page, Query, Region, Selection, TypeSet};
 use sqlx::{Executor, Row};
 
 use super::Reader;
@@ -21,13 +17,6 @@ use crate::postgis::statement;
 
 /// The more boxes cover a circle, the less of what lies outside it is read.
 const CIRCLE_STRIPS: u32 = 16;
-
-/// A kind that fewer than one POI in this many has is collected sooner than a walk meets enough of it.
-const RARE_KIND: usize = 16;
-
-/// In metres: for a town centre, a suburb and the country.
-const CELL_RADII: [f64; 3] = [800.0, 2400.0, 7200.0];
-const MAX_CELLS: usize = 300;
 
 /// A feature of this size is likely to be in several boxes.
 const LARGE_BYTES: usize = 4096;
@@ -69,102 +58,6 @@ impl Reader<'_, '_> {
             None => Box::pin(snapshot.reader().search_by_circles(query, near)).await?,
         };
         snapshot.end(page).await
-    }
-
-    /// Tries the ways that take one statement, and says whether one has left `search` certain.
-    async fn search_nearby<'q>(
-        &mut self,
-        column: &str,
-        query: &'q Query,
-        near: &'q Near,
-        search: &mut Search<'q>,
-    ) -> Result<bool, Stop> {
-        let selection = &query.selection;
-        let counts = self.relation.count_and_size(&selection.types);
-        let are_pois = selection.layer == Layer::Pois;
-        let is_rare_kind = are_pois && counts.is_some_and(|(count, size)| count * RARE_KIND < size);
-        let are_few = self.count_of_types(selection).is_some_and(|count| count <= self.short_walk(query));
-        if !is_rare_kind && !are_few && self.walk_outwards(column, query, near, search).await? {
-            return Ok(true);
-        }
-        if is_rare_kind || are_pois && !search.is_full() && selection.has_indexed_filter() {
-            for metres in CELL_RADII {
-                let metres = metres.min(search.horizon() * 1.02);
-                *search = Search::exhaustive(query, near);
-                if self.collect_in_cells(query, near, metres, search).await? {
-                    return Ok(true);
-                }
-            }
-        }
-        Ok(false)
-    }
-
-    /// Offers the nearest matches in the cells of a circle, and says whether no other can be on the page.
-    async fn collect_in_cells(
-        &mut self,
-        query: &Query,
-        near: &Near,
-        metres: f64,
-        search: &mut Search<'_>,
-    ) -> Result<bool, Stop> {
-        // Across 180° a flat map will not do, and round a pole there are too many cells.
-        let [circle] = near.origin.circle(metres, 1).clip(&[BBox::WORLD])[..] else { return Ok(false) };
-        let (block, cells) = Term::of_pois_round(&circle);
-        let cells: Vec<Term> = cells.take(MAX_CELLS + 1).collect();
-        if cells.len() > MAX_CELLS {
-            return Ok(false);
-        }
-        self.admit(self.short_walk(query), query)?;
-        // No way within the block is longer on the flat map than it is on the ground.
-        let cosine = block.north.max(-block.south).to_radians().cos();
-        let on_the_ground = |degrees: f64| degrees * 0.999 * METRES_NORTH;
-        let (x, y) = near.origin.at().x_y();
-        let to_edges =
-            [(x - block.west) * cosine, (block.east - x) * cosine, y - block.south, block.north - y];
-        let covered = on_the_ground(to_edges.into_iter().fold(f64::INFINITY, f64::min));
-        let most = query.reach() + query.reach() / 16 + 3;
-        let statement = statement::nearest::in_cells(self.relation, query, near, cells, cosine, most);
-        let mut rows = statement.query().fetch(&mut *self.connection);
-        let mut within_horizon = 0;
-        while let Some(row) = rows.try_next().await? {
-            if on_the_ground(row.try_get_unchecked(row.len() - 1)?) <= search.horizon()
-                && let Some(feature) = self.relation.feature(&row)?
-            {
-                self.intake.count(&feature).await?;
-                within_horizon += 1;
-                search.offer(&feature);
-            }
-        }
-        Ok(within_horizon < most && search.horizon() < covered)
-    }
-
-    /// Offers the matches of a short walk, and says whether no other can be on the page.
-    async fn walk_outwards(
-        &mut self,
-        column: &str,
-        query: &Query,
-        near: &Near,
-        search: &mut Search<'_>,
-    ) -> Result<bool, Stop> {
-        let budget = self.short_walk(query);
-        self.admit(budget, query)?;
-        // A circle is an ellipse on the flat map, so the walk has to pass more matches than the page has.
-        let stretch = 1.0 / near.origin.at().y.to_radians().cos().max(0.2);
-        let most = (query.reach() as f64 * (stretch * 2.0).ceil() / 2.0) as usize + 4;
-        let statement = statement::nearest::walk(self.relation, column, query, near, budget, most);
-        let mut rows = statement.query().fetch(&mut *self.connection);
-        let (mut is_certain, mut passed) = (false, 0.0);
-        while let Some(row) = rows.try_next().await? {
-            let Some(degrees) = row.try_get_unchecked::<Option<f64>, _>(row.len() - 1)? else { continue };
-            passed = degrees;
-            is_certain =
-                is_certain || search.is_full() && passed > flat_reach(&near.origin, search.horizon());
-            if !is_certain && let Some(feature) = self.relation.feature(&row)? {
-                self.intake.count(&feature).await?;
-                search.offer(&feature);
-            }
-        }
-        Ok(is_certain || passed > flat_reach(&near.origin, search.horizon()))
     }
 
     /// `earlier` has what a short walk found, in data that may have changed since.
@@ -309,11 +202,4 @@ fn where_to_look(query: &Query, near: &Near, metres: f64) -> Vec<BBox> {
     // A line or an area may meet the region at one end, and be nearest at the other.
     let are_points = matches!(query.selection.layer, Layer::Points | Layer::Pois);
     if are_points { query.selection.region.clip(&circle) } else { circle }
-}
-
-/// Degrees on the flat map beyond which no point is within `metres`, with room for the index's rounding.
-fn flat_reach(origin: &Origin, metres: f64) -> f64 {
-    let corners = origin.circle(metres, 8).clip(&[BBox::WORLD]).into_iter().flat_map(|bbox| bbox.corners());
-    let offsets = corners.map(|corner| corner - origin.at());
-    offsets.map(|offset| offset.x.hypot(offset.y)).fold(0.0, f64::max) * 1.000_01 + 4e-5
 }
