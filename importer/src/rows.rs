@@ -1,7 +1,8 @@
 //! Writes objects and buckets of elements in PostgreSQL's binary COPY format.
 
+use quadrat_model::Geometry;
 use quadrat_model::osm::{self, OsmObject};
-use quadrat_model::{Geometry, Layer};
+use quadrat_store::postgis::layers;
 
 use crate::writer::RegionId;
 
@@ -26,11 +27,7 @@ pub(crate) fn encode<'a>(objects: impl IntoIterator<Item = &'a OsmObject>, regio
 /// The columns are those of `load/sql/copy.sql`.
 pub(crate) fn add_object(bytes: &mut Vec<u8>, object: &OsmObject, region: RegionId) {
     let mut out = Fields(bytes);
-    let dimension: i16 = match object.layer {
-        Layer::Points => 0,
-        Layer::Lines => 1,
-        _ => 2,
-    };
+    let dimension = layers::dimension(object.layer).expect("an object is a point, a line or an area");
     let mut json = String::with_capacity(256);
     object.tags.write_json(&mut json);
 

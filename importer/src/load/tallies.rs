@@ -3,6 +3,7 @@
 use foldhash::HashMap;
 use quadrat_model::osm::OsmObject;
 use quadrat_model::{BBox, Layer, Timestamp};
+use quadrat_store::postgis::layers;
 use sqlx::PgConnection;
 use sqlx::types::chrono::{DateTime, Utc};
 
@@ -56,7 +57,7 @@ impl Tallies {
     pub(super) async fn store(&self, connection: &mut PgConnection, region: RegionId) -> sqlx::Result<()> {
         let mut all = Vec::new();
         for (types, layers) in &self.0 {
-            let named = ["points", "lines", "areas", "pois"].into_iter().zip(layers);
+            let named = Layer::OSM.map(layers::name).into_iter().zip(layers);
             all.extend(named.filter_map(|(layer, tally)| Some((layer, types, (*tally)?))));
         }
         let edge = |side: usize| Vec::from_iter(all.iter().map(|(.., tally)| tally.bounds.to_array()[side]));

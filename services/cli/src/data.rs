@@ -7,7 +7,7 @@ use std::time::Duration;
 use anyhow::{Context, bail};
 use quadrat_model::osm::TypeRule;
 use quadrat_model::{Collection, Crs, Source, Type};
-use quadrat_store::postgis::{Allowance, PostgisStore, TableChoice};
+use quadrat_store::postgis::{PostgisStore, ReadLimits, TableChoice};
 use quadrat_store::{EmbeddedStore, Store, StoreError};
 
 use crate::config::Config;
@@ -99,7 +99,7 @@ impl DataArguments {
             let database = database
                 .context("there is nothing to serve; give --sample, an extract, or --database-url")?;
             let subject = database.to_string();
-            let allowance = Allowance {
+            let allowance = ReadLimits {
                 connections: self.database_connections.into(),
                 large_reads: 1 + cache_size / CACHE_FOR_A_LARGE_READ,
                 query_timeout: Duration::from_secs(self.query_timeout.into()),

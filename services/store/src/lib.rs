@@ -2,10 +2,10 @@
 
 mod embedded;
 mod error;
+mod limiter;
 pub mod postgis;
 mod strategy;
 mod threads;
-mod turnstile;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -17,8 +17,16 @@ use quadrat_model::{
 
 pub use embedded::EmbeddedStore;
 pub use error::StoreError;
+pub use limiter::{Limiter, Permit};
 pub use threads::ScanThreads;
-pub use turnstile::{Pass, Turnstile};
+
+/// The former name of [`Limiter`].
+#[deprecated(note = "renamed to `Limiter`")]
+pub type Turnstile = Limiter;
+
+/// The former name of [`Permit`].
+#[deprecated(note = "renamed to `Permit`")]
+pub type Pass = Permit;
 
 /// The source of truth behind a cache. Each call sees one committed state of the data.
 #[async_trait]
@@ -32,7 +40,7 @@ pub trait Store: Send + Sync {
     /// Fetches whole areas for the cache, in one round trip.
     async fn load(&self, load: &Load) -> Result<Loaded, StoreError>;
 
-    /// Whether a load would bring more than its most features. It need not fetch any.
+    /// Whether a load would bring more features than it allows. It need not fetch any.
     async fn is_too_large(&self, load: &Load) -> Result<bool, StoreError> {
         Ok(self.load(load).await?.features.is_none())
     }

@@ -5,20 +5,20 @@ use std::time::Duration;
 use tokio::runtime::{Handle, RuntimeFlavor};
 use tokio::task::block_in_place;
 
-use crate::{StoreError, Turnstile};
+use crate::{Limiter, StoreError};
 
 /// About 5 ms, in the steps of [`quadrat_model::Query::steps`].
 pub(crate) const QUICK_STEPS: usize = 100_000;
 
 const THREADS: usize = 4;
-const STANDSTILL: Duration = Duration::from_secs(20);
+const STALL_TIMEOUT: Duration = Duration::from_secs(20);
 
 /// The share of the threads for scans and sorts that take long.
-pub struct ScanThreads(Turnstile);
+pub struct ScanThreads(Limiter);
 
 impl Default for ScanThreads {
     fn default() -> Self {
-        Self(Turnstile::new("threads for long queries", THREADS, STANDSTILL))
+        Self(Limiter::new("threads for long queries", THREADS, STALL_TIMEOUT))
     }
 }
 
@@ -30,7 +30,7 @@ impl ScanThreads {
             return Ok(work());
         }
         // Boxed, so that the future of a quick request is small.
-        let _pass = Box::pin(self.0.enter(1)).await?;
+        let _permit = Box::pin(self.0.acquire(1)).await?;
         let has_other_threads =
             Handle::try_current().is_ok_and(|runtime| runtime.runtime_flavor() == RuntimeFlavor::MultiThread);
         Ok(if has_other_threads { block_in_place(work) } else { work() })

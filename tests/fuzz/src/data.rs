@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use quadrat_importer::{Options, Region, Scratch};
 use quadrat_model::{Collection, Crs, Feature, Query};
-use quadrat_store::postgis::{Allowance, Database, PostgisStore, TableChoice};
+use quadrat_store::postgis::{Database, PostgisStore, ReadLimits, TableChoice};
 use quadrat_store::{EmbeddedStore, Store};
 use tokio::runtime::{Builder, Runtime};
 
@@ -41,7 +41,7 @@ impl Postgis {
             expiry: Duration::from_secs(u32::MAX.into()),
             ..Default::default()
         }];
-        let allowance = Allowance { connections: 2, large_reads: 1, query_timeout: Duration::from_secs(30) };
+        let allowance = ReadLimits { connections: 2, large_reads: 1, query_timeout: Duration::from_secs(30) };
         let store = runtime.block_on(PostgisStore::open(database, Vec::new(), &things, allowance)).unwrap();
         Self { runtime, store: Arc::new(store) }
     }

@@ -1,7 +1,7 @@
 //! A store in memory, for serving extracts without a database. Its data never changes.
 
-mod page;
-mod shelf;
+mod indexed_layer;
+mod search;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -16,12 +16,38 @@ use quadrat_model::{
 
 use crate::threads::QUICK_STEPS;
 use crate::{DENSITY_SAMPLES, Dataset, Load, Loaded, ScanThreads, Store, StoreError};
-use page::Attempt;
-use shelf::Shelf;
+use indexed_layer::IndexedLayer;
+use search::PageSearch;
 
 /// Features in key order, with indexes of their places, tags, names and times.
+///
+/// ```
+/// use quadrat_model::osm::{OsmId, OsmObject, Shape, Tags};
+/// use quadrat_model::{FeatureKey, Query};
+/// use quadrat_store::{EmbeddedStore, Store};
+///
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> Result<(), quadrat_store::StoreError> {
+/// let node = |id: &str, key: &str, value: &str| {
+///     let id = OsmId::parse(id).unwrap();
+///     let tags = Tags::new(vec![(key.into(), value.into())]);
+///     OsmObject::new(id, 1, None, tags, Shape::Point((7.42, 43.73).into()))
+/// };
+/// let objects = vec![node("n1", "natural", "tree"), node("n2", "amenity", "cafe")];
+/// let store = EmbeddedStore::new(objects, &[]);
+///
+/// let collections = store.collections();
+/// let pois = collections.iter().find(|collection| collection.id == "pois").unwrap();
+/// let page = store.page(&Query::first(10, pois.everything())).await?;
+///
+/// // The café is a point of interest, and the tree is not.
+/// assert_eq!(page.matched, Some(1));
+/// assert_eq!(page.features[0].key(), &FeatureKey::Number(2));
+/// # Ok(())
+/// # }
+/// ```
 pub struct EmbeddedStore {
-    layers: BTreeMap<Layer, Shelf>,
+    layers: BTreeMap<Layer, IndexedLayer>,
     rules: Vec<TypeRule>,
     threads: ScanThreads,
 }
@@ -31,37 +57,39 @@ impl EmbeddedStore {
     pub fn new(mut objects: Vec<OsmObject>, rules: &[TypeRule]) -> Self {
         objects.sort_by(|a, b| a.id.cmp(&b.id).then((b.version, b.updated).cmp(&(a.version, a.updated))));
         objects.dedup_by_key(|object| object.id);
-        let mut layers = BTreeMap::from(Layer::OSM.map(|layer| (layer, Shelf::new(layer))));
+        let mut layers = BTreeMap::from(Layer::OSM.map(|layer| (layer, IndexedLayer::new(layer))));
         for object in objects {
             for (layer, feature) in object.features(rules) {
-                layers.entry(layer).or_insert_with(|| Shelf::new(layer)).add(&object, feature);
+                layers.entry(layer).or_insert_with(|| IndexedLayer::new(layer)).add(&object, feature);
             }
         }
-        layers.values_mut().for_each(Shelf::finish);
+        layers.values_mut().for_each(IndexedLayer::finish);
         Self { layers, rules: rules.to_vec(), threads: ScanThreads::default() }
     }
 
-    /// The features of a load in key order, unless they are more than its most.
+    /// The features of a load in key order, unless they are more than its limit.
     fn find(&self, load: &Load) -> Option<Vec<&Arc<Feature>>> {
-        let (shelf, mut positions) = (&self.layers[&load.layer], Vec::new());
+        let layer = &self.layers[&load.layer];
+        let mut positions = Vec::new();
         for (region, types) in &load.wants {
             let is_wanted = |position: &u32| {
-                let feature = shelf.feature(*position);
+                let feature = layer.feature(*position);
                 types.matches(feature.types()) && region.meets(feature) && !load.held.contains(feature.key())
             };
-            let near = shelf.narrowed(&Lookup::of_types(types, &self.rules), region);
+            let near = layer.narrowed(&Lookup::of_types(types, &self.rules), region);
             positions.extend(near.filter(is_wanted).take(load.most_features.saturating_add(1)));
         }
         positions.sort_unstable();
         positions.dedup();
         let fits = positions.len() <= load.most_features;
-        fits.then(|| positions.into_iter().map(|position| shelf.feature(position)).collect())
+        fits.then(|| positions.into_iter().map(|position| layer.feature(position)).collect())
     }
 
     fn sum_up(&self, collection: &Collection) -> Summary {
-        let (selection, shelf) = (collection.everything(), &self.layers[&collection.layer]);
-        let found = shelf.narrowed(&Lookup::of(&selection, &self.rules), &selection.region);
-        let mut features: Vec<&Arc<Feature>> = found.map(|position| shelf.feature(position)).collect();
+        let selection = collection.everything();
+        let layer = &self.layers[&collection.layer];
+        let found = layer.narrowed(&Lookup::of(&selection, &self.rules), &selection.region);
+        let mut features: Vec<&Arc<Feature>> = found.map(|position| layer.feature(position)).collect();
         features.retain(|feature| selection.contains(feature));
         let time = |feature: &&Arc<Feature>| match collection.schema.time.as_ref()?.value(feature)? {
             Value::Timestamp(at) => Some(at),
@@ -83,7 +111,7 @@ impl Store for EmbeddedStore {
     }
 
     async fn dataset(&self) -> Result<Dataset, StoreError> {
-        let features = || self.layers.values().flat_map(|shelf| &shelf.features);
+        let features = || self.layers.values().flat_map(|layer| &layer.features);
         let mut identity = xxhash_rust::xxh3::Xxh3::new();
         features().for_each(|feature| identity.update(&feature.digest().to_le_bytes()));
         let drawn = features()
@@ -105,12 +133,12 @@ impl Store for EmbeddedStore {
     }
 
     async fn page(&self, query: &Query) -> Result<Page, StoreError> {
-        let shelf = &self.layers[&query.selection.layer];
-        let within = |most| Attempt { shelf, rules: &self.rules, query, most }.page();
+        let layer = &self.layers[&query.selection.layer];
+        let within = |max_features| PageSearch { layer, rules: &self.rules, query, max_features }.run();
         if let Some(page) = within(QUICK_STEPS / (query.steps() + 1)) {
             return Ok(page);
         }
-        let page = self.threads.run(usize::MAX, || within(shelf.features.len())).await?;
+        let page = self.threads.run(usize::MAX, || within(layer.features.len())).await?;
         Ok(page.expect("no more can be found than there is"))
     }
 

@@ -55,7 +55,8 @@ impl Database {
 
     /// Says what a driver error means for the person who has to mend it.
     pub fn explain(&self, error: sqlx::Error) -> StoreError {
-        let (database, cause) = (self.to_string(), cause_of(&error));
+        let database = self.to_string();
+        let cause = cause_of(&error);
         let refused = |database, cause, advice| StoreError::Refused { database, cause, advice };
         match (&error, sql_state(&error).as_str()) {
             (sqlx::Error::Io(_) | sqlx::Error::Tls(_) | sqlx::Error::PoolTimedOut, _)
@@ -83,7 +84,8 @@ impl std::fmt::Display for Database {
     fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
         let options = &self.options;
         let host = options.get_socket().map_or(options.get_host().into(), |path| path.to_string_lossy());
-        let (user, port) = (options.get_username(), options.get_port());
+        let user = options.get_username();
+        let port = options.get_port();
         write!(formatter, "postgres://{user}@{host}:{port}/{}", options.get_database().unwrap_or(user))
     }
 }

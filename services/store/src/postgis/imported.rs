@@ -9,7 +9,8 @@ use quadrat_model::{Feature, Geometry, Layer, Timestamp};
 use sqlx::Row;
 use sqlx::postgres::PgRow;
 
-use super::bound::Bound;
+use super::layers;
+use super::params::Params;
 use super::relation::damaged;
 
 pub(super) const COLUMNS: &str = "key, updated, types, tags, extent";
@@ -17,16 +18,6 @@ pub(super) const SELECT_LIST: &str = "key, updated, types, tags, ST_AsBinary(ext
 
 /// Searching the text is quicker than parsing it. The index of names holds the objects for which this is true.
 pub(super) const MAY_HAVE_NAME: &str = r#"strpos(tags::text, '"name":') > 0"#;
-
-/// The layer's name in `quadrat.tallies`.
-pub(super) fn name(layer: Layer) -> &'static str {
-    match layer {
-        Layer::Points => "points",
-        Layer::Lines => "lines",
-        Layer::Areas => "areas",
-        Layer::Pois | Layer::Table(_) => "pois",
-    }
-}
 
 /// The keys that a layer's features can have. They let a walk in key order start and stop early.
 pub(super) fn keys(layer: Layer) -> RangeInclusive<i64> {
@@ -39,7 +30,7 @@ pub(super) fn keys(layer: Layer) -> RangeInclusive<i64> {
 }
 
 /// It gives what the layer's view does, and `terms` too. Its conditions and `name` are spelt as the indexes are.
-pub(super) fn source(layer: Layer, rules: &[TypeRule], bound: &mut Bound) -> String {
+pub(super) fn source(layer: Layer, rules: &[TypeRule], params: &mut Params) -> String {
     // The fields are in the order of `Schema::osm`.
     let with_types = |types: &str, from: &str| {
         format!(
@@ -49,11 +40,9 @@ pub(super) fn source(layer: Layer, rules: &[TypeRule], bound: &mut Bound) -> Str
             FROM {from}) AS layer"
         )
     };
-    let (extent, is_in_layer) = match layer {
-        Layer::Points => ("extent", "dimension = 0"),
-        Layer::Lines => ("extent", "dimension = 1"),
-        Layer::Areas => ("extent", "dimension = 2"),
-        Layer::Pois | Layer::Table(_) => ("poi", "poi IS NOT NULL"),
+    let (extent, is_in_layer) = match layers::dimension(layer) {
+        Some(dimension) => ("extent", format!("dimension = {dimension}")),
+        None => ("poi", "poi IS NOT NULL".into()),
     };
     let view = format!(
         r#"(SELECT key, {extent} AS extent, tags, updated, terms, types AS stored_types, type_keys AS stored_keys,
@@ -67,7 +56,7 @@ pub(super) fn source(layer: Layer, rules: &[TypeRule], bound: &mut Bound) -> Str
         return stored;
     }
     let names = rules.iter().map(|rule| {
-        format!("CASE WHEN {} THEN {} END", bound.filter(&rule.filter), bound.value(rule.name.as_str()))
+        format!("CASE WHEN {} THEN {} END", params.filter(&rule.filter), params.value(rule.name.as_str()))
     });
     with_types(
         &format!("(stored_types || array_remove(ARRAY[{}], NULL))", names.collect::<Vec<_>>().join(", ")),
@@ -79,7 +68,8 @@ pub(super) fn source(layer: Layer, rules: &[TypeRule], bound: &mut Bound) -> Str
 pub(super) fn texts(array: &[u8]) -> Option<Vec<&str>> {
     // The number of dimensions, flags and the elements' type, and then a length and a start for each dimension.
     let dimensions = u32::from_be_bytes(*array.first_chunk()?) as usize;
-    let (mut rest, mut texts) = (array.get(12 + 8 * dimensions..)?, Vec::new());
+    let mut rest = array.get(12 + 8 * dimensions..)?;
+    let mut texts = Vec::new();
     while let Some((length, after)) = rest.split_first_chunk() {
         let text;
         (text, rest) = after.split_at_checked(u32::from_be_bytes(*length) as usize)?;

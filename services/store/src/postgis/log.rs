@@ -55,43 +55,43 @@ pub(super) async fn changes_since(
 }
 
 /// Wakes the follower of the log.
-pub(super) struct Alarm {
-    bell: Arc<Notify>,
-    listener: JoinHandle<Infallible>,
+pub(super) struct ChangeListener {
+    wake: Arc<Notify>,
+    task: JoinHandle<Infallible>,
 }
 
-impl Alarm {
+impl ChangeListener {
     pub(super) fn new(database: Database) -> Self {
-        let bell = Arc::new(Notify::new());
-        let rung = Arc::clone(&bell);
-        let listener = tokio::spawn(async move {
+        let wake = Arc::new(Notify::new());
+        let notifier = Arc::clone(&wake);
+        let task = tokio::spawn(async move {
             loop {
-                if let Err(error) = listen(&database, &rung).await {
+                if let Err(error) = listen(&database, &notifier).await {
                     tracing::debug!("only polling for changes: {}", database.explain(error));
                 }
                 sleep(LISTEN_AGAIN).await;
             }
         });
-        Self { bell, listener }
+        Self { wake, task }
     }
 
     pub(super) async fn wait(&self) {
-        _ = timeout(POLL, self.bell.notified()).await;
+        _ = timeout(POLL, self.wake.notified()).await;
     }
 }
 
-impl Drop for Alarm {
+impl Drop for ChangeListener {
     fn drop(&mut self) {
-        self.listener.abort();
+        self.task.abort();
     }
 }
 
-async fn listen(database: &Database, bell: &Notify) -> sqlx::Result<()> {
+async fn listen(database: &Database, wake: &Notify) -> sqlx::Result<()> {
     let mut listener = database.listener().await?;
     listener.eager_reconnect(false);
     listener.listen("quadrat_changes").await?;
     while listener.try_recv().await?.is_some() {
-        bell.notify_one();
+        wake.notify_one();
     }
     Ok(())
 }

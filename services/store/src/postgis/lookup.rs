@@ -6,12 +6,12 @@ use chrono::DateTime;
 use quadrat_model::Layer;
 use quadrat_model::filter::Lookup;
 
-use super::bound::{Bound, all_of, any_of};
+use super::params::{Params, all_of, any_of};
 
 /// In microseconds: wider than the years that can be written, and within those of PostgreSQL.
 const TIMES: RangeInclusive<i64> = -100_000_000_000_000_000..=1_000_000_000_000_000_000;
 
-impl Bound {
+impl Params {
     pub(super) fn lookup(&mut self, layer: Layer, lookup: &Lookup) -> String {
         match lookup {
             Lookup::All(parts) => all_of(self.parts(layer, parts, false)),
@@ -35,7 +35,7 @@ impl Bound {
     }
 
     /// The same for rows that no index has chosen, in a form that no index answers.
-    pub(super) fn sieve(&mut self, layer: Layer, lookup: &Lookup) -> String {
+    pub(super) fn prefilter(&mut self, layer: Layer, lookup: &Lookup) -> String {
         match lookup {
             // This does not take the array apart.
             Lookup::Term(term) => term
@@ -47,7 +47,9 @@ impl Bound {
 
     /// Terms, and single keys of which any will do, share one search of their index.
     fn parts(&mut self, layer: Layer, parts: &[Lookup], is_any: bool) -> Vec<String> {
-        let (mut terms, mut keys, mut conditions) = (Vec::new(), Vec::new(), Vec::new());
+        let mut terms = Vec::new();
+        let mut keys = Vec::new();
+        let mut conditions = Vec::new();
         for part in parts {
             match part {
                 Lookup::Term(term) if term.in_layer(layer).is_some() => terms.extend(term.in_layer(layer)),

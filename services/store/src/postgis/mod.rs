@@ -1,17 +1,18 @@
 //! The store in PostGIS.
 
-mod bound;
 mod database;
 mod dataset;
 mod filter;
+mod health_check;
 mod imported;
-mod intake;
+pub mod layers;
 mod log;
 mod lookup;
 mod migrate;
+mod params;
 mod pool;
-mod pulse;
 mod read;
+mod read_budget;
 mod relation;
 mod schema;
 mod statement;
@@ -30,11 +31,11 @@ use quadrat_model::{Changes, Collection, Feature, FeatureKey, Layer, Page, Query
 use sqlx::{Connection, PgConnection};
 
 pub use database::Database;
-use intake::{Intake, Shares, Stop};
+use health_check::HealthCheck;
 pub use migrate::Migrated;
-use pool::{Lent, Pool};
-use pulse::Pulse;
+use pool::{Lease, Pool};
 use read::Reader;
+use read_budget::{ReadBudget, ReadLimiters, Stop};
 use relation::Relation;
 use statistics::Statistics;
 use table::Table;
@@ -43,14 +44,14 @@ pub use table::TableChoice;
 use crate::{Calls, Dataset, Load, Loaded, Store, StoreError};
 
 /// A day's changes may take longer than any request should.
-const LEAST_LOG_TIMEOUT: Duration = Duration::from_secs(30);
+const MIN_LOG_TIMEOUT: Duration = Duration::from_secs(30);
 
 /// Connections that are opened at the start. A new session's first read takes as long as a hundred others.
 const READY_CONNECTIONS: usize = 3;
 
 /// How much a node may ask of the database.
 #[derive(Clone, Copy, Debug)]
-pub struct Allowance {
+pub struct ReadLimits {
     /// Reads at a time.
     pub connections: usize,
     /// How many of them may bring more than a mebibyte.
@@ -59,14 +60,18 @@ pub struct Allowance {
     pub query_timeout: Duration,
 }
 
+/// The former name of [`ReadLimits`].
+#[deprecated(note = "renamed to `ReadLimits`")]
+pub type Allowance = ReadLimits;
+
 /// Reads what `quadrat import` stored, and tables of the user's. Each answer comes from one snapshot.
 pub struct PostgisStore {
     database: Database,
     pool: Pool,
     /// Apart, so that no crowd of requests can keep changes from being followed.
     log_pool: Pool,
-    shares: Shares,
-    alarm: log::Alarm,
+    limiters: ReadLimiters,
+    listener: log::ChangeListener,
     has_imports: bool,
     rules: Vec<TypeRule>,
     statistics: Statistics,
@@ -79,7 +84,7 @@ impl PostgisStore {
         database: Database,
         rules: Vec<TypeRule>,
         choices: &[TableChoice],
-        allowance: Allowance,
+        limits: ReadLimits,
     ) -> Result<Self, StoreError> {
         let mut connection = database.connect().await?;
         let has_imports = match database.check_imported(&mut connection).await {
@@ -95,13 +100,13 @@ impl PostgisStore {
         for (choice, index) in choices.iter().zip(0..) {
             tables.push(Table::inspect(&database, &mut connection, choice, Layer::Table(index)).await?);
         }
-        let pulse = Pulse::of(database.clone());
-        let pool = |size, deadline| Pool::new(database.clone(), pulse.clone(), size, deadline);
+        let health_check = HealthCheck::start(database.clone());
+        let pool = |size, deadline| Pool::new(database.clone(), health_check.clone(), size, deadline);
         let store = Self {
-            pool: pool(allowance.connections, allowance.query_timeout),
-            log_pool: pool(1, allowance.query_timeout.max(LEAST_LOG_TIMEOUT)),
-            shares: Shares::new(allowance),
-            alarm: log::Alarm::new(database.clone()),
+            pool: pool(limits.connections, limits.query_timeout),
+            log_pool: pool(1, limits.query_timeout.max(MIN_LOG_TIMEOUT)),
+            limiters: ReadLimiters::new(limits),
+            listener: log::ChangeListener::new(database.clone()),
             database,
             has_imports,
             rules,
@@ -114,7 +119,7 @@ impl PostgisStore {
             store.statistics.refresh(&mut connection).await.map_err(|error| store.database.explain(error))?;
             store
                 .pool
-                .prepare(READY_CONNECTIONS.min(allowance.connections), include_str!("sql/warm_up.sql"))
+                .prepare(READY_CONNECTIONS.min(limits.connections), include_str!("sql/warm_up.sql"))
                 .await;
         }
         Ok(store)
@@ -131,11 +136,11 @@ impl PostgisStore {
             let has_queued = queued.is_some();
             let attempt = self
                 .pool
-                .run(move |lent: &mut Lent<'a>| Box::pin(self.attempt(lent, layer, read, has_queued)));
+                .run(move |lease: &mut Lease<'a>| Box::pin(self.attempt(lease, layer, read, has_queued)));
             if let Some(answer) = attempt.await? {
                 return Ok(answer);
             }
-            let waiting = Box::pin(self.shares.expensive.enter(1));
+            let waiting = Box::pin(self.limiters.expensive.acquire(1));
             queued = Some(waiting.await.inspect_err(|_| self.pool.count_shed())?);
         }
     }
@@ -143,7 +148,7 @@ impl PostgisStore {
     /// Gives nothing if the read has to queue.
     async fn attempt<'a, T, F>(
         &'a self,
-        lent: &mut Lent<'a>,
+        lease: &mut Lease<'a>,
         layer: Layer,
         read: F,
         has_queued: bool,
@@ -153,8 +158,8 @@ impl PostgisStore {
     {
         let mut relation = self.relation(layer);
         loop {
-            let intake = &mut Intake::new(&self.shares, has_queued);
-            match read(Reader { connection: &mut lent.connection, intake, relation }).await {
+            let read_budget = &mut ReadBudget::new(&self.limiters, has_queued);
+            match read(Reader { connection: &mut lease.connection, read_budget, relation }).await {
                 Ok(answer) => return Ok(Some(answer)),
                 Err(Stop::Shed(error)) => return Err(error),
                 Err(Stop::MustQueue) => break,
@@ -164,7 +169,7 @@ impl PostgisStore {
             }
         }
         // This ends what was under way, whose locks would otherwise stay while the connection is idle.
-        lent.connection.ping().await.map_err(|error| self.database.explain(error))?;
+        lease.connection.ping().await.map_err(|error| self.database.explain(error))?;
         Ok(None)
     }
 
@@ -202,9 +207,10 @@ impl Store for PostgisStore {
     }
 
     async fn dataset(&self) -> Result<Dataset, StoreError> {
-        let described = self.pool.run(|lent| {
+        let described = self.pool.run(|lease| {
             Box::pin(async move {
-                let described = dataset::describe(&mut lent.connection, self.has_imports, &self.tables).await;
+                let described =
+                    dataset::describe(&mut lease.connection, self.has_imports, &self.tables).await;
                 described.map_err(|error| self.database.explain(error))
             })
         });
@@ -220,7 +226,7 @@ impl Store for PostgisStore {
     }
 
     async fn page(&self, query: &Query) -> Result<Page, StoreError> {
-        self.read(query.selection.layer, |reader| Box::pin(reader.page(query))).await
+        self.read(query.selection.layer, |reader| Box::pin(reader.answer(query))).await
     }
 
     async fn feature(&self, layer: Layer, key: &FeatureKey) -> Result<Option<Arc<Feature>>, StoreError> {
@@ -232,13 +238,13 @@ impl Store for PostgisStore {
     }
 
     async fn changes_since(&self, source: Source, known: Version) -> Result<Changes, StoreError> {
-        let changes = self.log_pool.run(|lent| {
+        let changes = self.log_pool.run(|lease| {
             Box::pin(async move {
-                let connection = &mut lent.connection;
+                let connection = &mut lease.connection;
                 let changes = match source {
                     Source::Osm => self.imported_changes_since(connection, known).await,
                     Source::Table(index) => {
-                        self.tables[usize::from(index)].freshness.changes_since(connection, known).await
+                        self.tables[usize::from(index)].change_tracker.changes_since(connection, known).await
                     }
                 };
                 changes.map_err(|error| self.database.explain(error))
@@ -248,12 +254,12 @@ impl Store for PostgisStore {
     }
 
     async fn wait_for_change(&self) {
-        let expiry = self.tables.iter().filter_map(|table| table.freshness.time_to_expiry()).min();
-        _ = tokio::time::timeout(expiry.unwrap_or(Duration::MAX), self.alarm.wait()).await;
+        let expiry = self.tables.iter().filter_map(|table| table.change_tracker.time_to_expiry()).min();
+        _ = tokio::time::timeout(expiry.unwrap_or(Duration::MAX), self.listener.wait()).await;
     }
 
     fn calls(&self) -> Calls {
         let calls = self.pool.calls();
-        Calls { waiting: calls.waiting + self.shares.expensive.waiting(), ..calls }
+        Calls { waiting: calls.waiting + self.limiters.expensive.waiting(), ..calls }
     }
 }

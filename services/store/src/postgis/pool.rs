@@ -16,28 +16,28 @@ use tokio::runtime::Handle;
 use tokio::time::{Instant, timeout};
 
 use super::Database;
-use super::pulse::Pulse;
-use crate::{Calls, Pass, StoreError, Turnstile};
+use super::health_check::HealthCheck;
+use crate::{Calls, Limiter, Permit, StoreError};
 
 /// A firewall may have forgotten a connection that was idle for longer, so it is tested first.
-const TRUSTED_IDLE: Duration = Duration::from_secs(5);
-const TEST_PATIENCE: Duration = Duration::from_secs(1);
+const MAX_UNTESTED_IDLE: Duration = Duration::from_secs(5);
+const PING_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// Reads take milliseconds, so if none has ended in this time the database is swamped.
-const STANDSTILL: Duration = Duration::from_millis(1500);
+const STALL_TIMEOUT: Duration = Duration::from_millis(1500);
 
 /// How long a statement may go on after its reader has left. Map clients drop requests all the time, and a new
 /// session costs PostgreSQL as much as a hundred reads.
-const ABANDONED_PATIENCE: Duration = Duration::from_millis(500);
+const ABANDONED_TIMEOUT: Duration = Duration::from_millis(500);
 
 /// The most recently used last.
 type Idle = Arc<Mutex<Vec<(PgConnection, Instant)>>>;
 
 pub(super) struct Pool {
     database: Database,
-    pulse: Pulse,
+    health_check: HealthCheck,
     deadline: Duration,
-    turns: Turnstile,
+    limiter: Limiter,
     idle: Idle,
     answered: AtomicU64,
     failed: AtomicU64,
@@ -46,57 +46,71 @@ pub(super) struct Pool {
 }
 
 /// A connection, lent to work that borrows for `'a`.
-pub(super) struct Lent<'a> {
+pub(super) struct Lease<'a> {
     pub(super) connection: PgConnection,
     borrows: PhantomData<&'a ()>,
 }
 
 /// A read's share of the pool, with its connection while a statement may be running on that.
-struct Turn<'p, 'a> {
+struct Checkout<'p, 'a> {
     idle: &'p Idle,
-    pass: Option<Pass>,
-    busy: Option<Lent<'a>>,
+    permit: Option<Permit>,
+    busy: Option<Lease<'a>>,
 }
 
-impl Drop for Turn<'_, '_> {
+impl Drop for Checkout<'_, '_> {
     fn drop(&mut self) {
-        let (Some(Lent { mut connection, .. }), Ok(runtime)) = (self.busy.take(), Handle::try_current())
-        else {
-            return;
-        };
-        let (idle, pass) = (Arc::clone(self.idle), self.pass.take());
+        let Some(Lease { mut connection, .. }) = self.busy.take() else { return };
+        let Ok(runtime) = Handle::try_current() else { return };
+        let idle = Arc::clone(self.idle);
+        let permit = self.permit.take();
         runtime.spawn(async move {
             // This also discards the rest of the statement's answer.
-            if let Ok(Ok(())) = timeout(ABANDONED_PATIENCE, connection.ping()).await {
+            if let Ok(Ok(())) = timeout(ABANDONED_TIMEOUT, connection.ping()).await {
                 idle.lock().push((connection, Instant::now()));
             }
-            drop(pass);
+            drop(permit);
         });
     }
 }
 
 impl Pool {
-    pub(super) fn new(database: Database, pulse: Pulse, size: usize, deadline: Duration) -> Self {
-        let (idle, answered, failed, shed, microseconds) = Default::default();
-        let turns = Turnstile::new("database connections", size, STANDSTILL);
-        Self { database, pulse, deadline, turns, idle, answered, failed, shed, microseconds }
+    pub(super) fn new(
+        database: Database,
+        health_check: HealthCheck,
+        size: usize,
+        deadline: Duration,
+    ) -> Self {
+        let limiter = Limiter::new("database connections", size, STALL_TIMEOUT);
+        Self {
+            database,
+            health_check,
+            deadline,
+            limiter,
+            idle: Idle::default(),
+            answered: AtomicU64::new(0),
+            failed: AtomicU64::new(0),
+            shed: AtomicU64::new(0),
+            microseconds: AtomicU64::new(0),
+        }
     }
 
     /// `work` must only read, since it may run twice. If this future is dropped and the statement does not end
     /// soon, its connection closes, and PostgreSQL then ends the statement.
     pub(super) async fn run<'a, T>(
         &self,
-        work: impl for<'c> Fn(&'c mut Lent<'a>) -> BoxFuture<'c, Result<T, StoreError>>,
+        work: impl for<'c> Fn(&'c mut Lease<'a>) -> BoxFuture<'c, Result<T, StoreError>>,
     ) -> Result<T, StoreError> {
         let started = Instant::now();
         let admitted = async {
-            let mut turn = Turn { idle: &self.idle, pass: Some(self.turns.enter(1).await?), busy: None };
-            let outcome = timeout(self.deadline, self.on_any_connection(&mut turn, work)).await;
+            let mut checkout =
+                Checkout { idle: &self.idle, permit: Some(self.limiter.acquire(1).await?), busy: None };
+            let outcome = timeout(self.deadline, self.on_any_connection(&mut checkout, work)).await;
             outcome.unwrap_or_else(|_| Err(StoreError::TimedOut { database: self.database.to_string() }))
         };
         let outcome = tokio::select! {
             biased;
-            () = self.pulse.silence() => {
+            () = self.health_check.failure() => {
                 self.idle.lock().clear();
                 let database = self.database.to_string();
                 Err(StoreError::Unreachable { database, cause: "it does not answer".into() })
@@ -117,7 +131,7 @@ impl Pool {
     pub(super) async fn prepare(&self, count: usize, script: &'static str) {
         let opening = (0..count).map(async |_| {
             let mut connection = self.database.connect_to_serve(self.deadline).await.ok()?;
-            timeout(TEST_PATIENCE, connection.execute(script)).await.ok()?.ok()?;
+            timeout(PING_TIMEOUT, connection.execute(script)).await.ok()?.ok()?;
             Some((connection, Instant::now()))
         });
         let opened = join_all(opening).await;
@@ -135,15 +149,15 @@ impl Pool {
             failed: self.failed.load(Relaxed),
             shed: self.shed.load(Relaxed),
             time: Duration::from_micros(self.microseconds.load(Relaxed)),
-            running: self.turns.in_use(),
-            waiting: self.turns.waiting(),
+            running: self.limiter.in_use(),
+            waiting: self.limiter.waiting(),
         }
     }
 
     async fn on_any_connection<'a, T>(
         &self,
-        turn: &mut Turn<'_, 'a>,
-        work: impl for<'c> Fn(&'c mut Lent<'a>) -> BoxFuture<'c, Result<T, StoreError>>,
+        checkout: &mut Checkout<'_, 'a>,
+        work: impl for<'c> Fn(&'c mut Lease<'a>) -> BoxFuture<'c, Result<T, StoreError>>,
     ) -> Result<T, StoreError> {
         let mut kept = self.take_idle().await;
         loop {
@@ -152,14 +166,14 @@ impl Pool {
                 Some(connection) => connection,
                 None => self.database.connect_to_serve(self.deadline).await?,
             };
-            let outcome = work(turn.busy.insert(Lent { connection, borrows: PhantomData })).await;
-            let done = turn.busy.take();
+            let outcome = work(checkout.busy.insert(Lease { connection, borrows: PhantomData })).await;
+            let done = checkout.busy.take();
             match outcome {
                 // The server has restarted since, so the other idle ones are dead too.
                 Err(StoreError::Unreachable { .. }) if was_kept => self.idle.lock().clear(),
                 Err(error) => return Err(error),
                 Ok(answer) => {
-                    self.idle.lock().extend(done.map(|lent| (lent.connection, Instant::now())));
+                    self.idle.lock().extend(done.map(|lease| (lease.connection, Instant::now())));
                     return Ok(answer);
                 }
             }
@@ -168,8 +182,8 @@ impl Pool {
 
     async fn take_idle(&self) -> Option<PgConnection> {
         let (mut connection, since) = self.idle.lock().pop()?;
-        let is_alive = since.elapsed() < TRUSTED_IDLE
-            || matches!(timeout(TEST_PATIENCE, connection.ping()).await, Ok(Ok(())));
+        let is_alive = since.elapsed() < MAX_UNTESTED_IDLE
+            || matches!(timeout(PING_TIMEOUT, connection.ping()).await, Ok(Ok(())));
         is_alive.then_some(connection)
     }
 }

@@ -13,8 +13,8 @@ use quadrat_model::osm::TypeRule;
 use quadrat_model::{BBox, Feature, Filter, Geometry, Layer, Region, Selection, TypeSet};
 use sqlx::postgres::PgRow;
 
-use super::bound::{Bound, any_of};
 use super::database::sql_state;
+use super::params::{Params, any_of};
 use super::statistics::Statistics;
 use super::table::Table;
 use super::{imported, log};
@@ -51,9 +51,9 @@ pub(super) enum Relation<'a> {
 
 impl Relation<'_> {
     /// What follows `FROM`.
-    pub(super) fn source(self, bound: &mut Bound) -> String {
+    pub(super) fn source(self, params: &mut Params) -> String {
         match self {
-            Self::Imported { layer, rules, .. } => imported::source(layer, rules, bound),
+            Self::Imported { layer, rules, .. } => imported::source(layer, rules, params),
             Self::Table { table, .. } => table.source.clone(),
         }
     }
@@ -84,25 +84,27 @@ impl Relation<'_> {
     }
 
     /// The version of the data that the statement reads.
-    pub(super) fn version(self, bound: &mut Bound) -> String {
+    pub(super) fn version(self, params: &mut Params) -> String {
         match self {
-            Self::Imported { .. } => log::version_of(&bound.value(log::IMPORTS)),
-            Self::Table { table, .. } => table.freshness.version(bound),
+            Self::Imported { .. } => log::version_of(&params.value(log::IMPORTS)),
+            Self::Table { table, .. } => table.change_tracker.version(params),
         }
     }
 
     /// A condition for a lookup, which is made from the rules for types. A table has no such indexes.
-    pub(super) fn lookup(self, lookup: impl FnOnce(&[TypeRule]) -> Lookup, bound: &mut Bound) -> String {
+    pub(super) fn lookup(self, lookup: impl FnOnce(&[TypeRule]) -> Lookup, params: &mut Params) -> String {
         match self {
-            Self::Imported { layer, rules, .. } => bound.lookup(layer, &lookup(rules)),
+            Self::Imported { layer, rules, .. } => params.lookup(layer, &lookup(rules)),
             Self::Table { .. } => "true".into(),
         }
     }
 
     /// A quick test that rules out most of the rows that fail the filters, before any tag is parsed.
-    pub(super) fn sieve(self, selection: &Selection, bound: &mut Bound) -> String {
+    pub(super) fn prefilter(self, selection: &Selection, params: &mut Params) -> String {
         match self {
-            Self::Imported { layer, rules, .. } => bound.sieve(layer, &Lookup::of_filters(selection, rules)),
+            Self::Imported { layer, rules, .. } => {
+                params.prefilter(layer, &Lookup::of_filters(selection, rules))
+            }
             Self::Table { .. } => "true".into(),
         }
     }
@@ -111,21 +113,21 @@ impl Relation<'_> {
     /// all features of a type before it gives the first, which the planner underrates.
     pub(super) fn are_common(self, types: &TypeSet, demand: Demand) -> bool {
         let Self::Imported { layer, statistics, .. } = self else { return false };
-        let least_share = match demand {
+        let min_share = match demand {
             Demand::First => 0.01,
             Demand::All => 0.3,
         };
         let counted = statistics.count(layer, types).zip(statistics.share(layer, types));
         *types == TypeSet::All
-            || counted.is_some_and(|(count, share)| count > QUICKLY_LISTED && share > least_share)
+            || counted.is_some_and(|(count, share)| count > QUICKLY_LISTED && share > min_share)
     }
 
     /// A condition for the types, if looking them up is worth it.
-    pub(super) fn may_have(self, types: &TypeSet, demand: Demand, bound: &mut Bound) -> String {
+    pub(super) fn may_have(self, types: &TypeSet, demand: Demand, params: &mut Params) -> String {
         if self.are_common(types, demand) {
             "true".into()
         } else {
-            self.lookup(|rules| Lookup::of_types(types, rules), bound)
+            self.lookup(|rules| Lookup::of_types(types, rules), params)
         }
     }
 
@@ -153,31 +155,31 @@ impl Relation<'_> {
     }
 
     /// True for whatever intersects the region, and for what else an index cannot tell from that.
-    pub(super) fn may_meet(self, region: &Region, bound: &mut Bound) -> String {
+    pub(super) fn may_meet(self, region: &Region, params: &mut Params) -> String {
         let Region::Boxes(boxes) = region else { return "true".into() };
         let mut overlaps = |column: &str| match &boxes[..] {
-            [bbox] => format!("{column} && {}", bound.envelope(bbox)),
-            _ => format!("{column} && ANY({})", bound.shapes(boxes)),
+            [bbox] => format!("{column} && {}", params.envelope(bbox)),
+            _ => format!("{column} && ANY({})", params.shapes(boxes)),
         };
         match self {
             Self::Table { table, .. } if table.is_in_degrees() => overlaps("native"),
             Self::Table { table, transforms_boxes: true } => {
-                format!("({} AND {})", overlaps("extent"), table.may_meet_natively(boxes, bound))
+                format!("({} AND {})", overlaps("extent"), table.may_meet_natively(boxes, params))
             }
             _ => overlaps("extent"),
         }
     }
 
     /// True for exactly what intersects the region.
-    pub(super) fn meets(self, region: &Region, bound: &mut Bound) -> String {
+    pub(super) fn meets(self, region: &Region, params: &mut Params) -> String {
         let Region::Boxes(boxes) = region else { return "true".into() };
         any_of(boxes.iter().map(|bbox| match self {
             Self::Imported { .. } if bbox.west < bbox.east || bbox.south < bbox.north => {
-                intersects(bbox, bound)
+                intersects(bbox, params)
             }
             // A table's geometries may be invalid, and plain `ST_Intersects` can raise an error for those.
             // It is also inexact for a point beside a slanting edge. Filters cope with both.
-            _ => bound.filter(&Filter::intersects(Geometry::of_box(bbox).to_geo())),
+            _ => params.filter(&Filter::intersects(Geometry::of_box(bbox).to_geo())),
         }))
     }
 
@@ -193,12 +195,12 @@ impl Relation<'_> {
 }
 
 /// For a valid geometry. Most in a large box are well inside it, which their own boxes show much sooner.
-fn intersects(bbox: &BBox, bound: &mut Bound) -> String {
-    let exactly = format!("ST_Intersects(extent, {})", bound.geometry(&Geometry::of_box(bbox)));
+fn intersects(bbox: &BBox, params: &mut Params) -> String {
+    let exactly = format!("ST_Intersects(extent, {})", params.geometry(&Geometry::of_box(bbox)));
     let by = ROUNDING_DEGREES;
     let inner = BBox::new(bbox.west + by, bbox.south + by, bbox.east - by, bbox.north - by);
     if inner.west < inner.east && inner.south < inner.north {
-        format!("(extent @ {} OR {exactly})", bound.envelope(&inner))
+        format!("(extent @ {} OR {exactly})", params.envelope(&inner))
     } else {
         exactly
     }

@@ -8,7 +8,7 @@ use parking_lot::{Mutex, RwLock};
 use quadrat_model::{Layer, TypeSet};
 use sqlx::PgConnection;
 
-use super::imported;
+use super::layers;
 
 /// While the data keeps changing, refreshing takes no more than one part in this many of the time.
 const REFRESH_SHARE: u32 = 100;
@@ -48,12 +48,7 @@ impl Statistics {
     }
 
     fn named(&self, layer: Layer, name: &str) -> usize {
-        self.counts
-            .read()
-            .get(imported::name(layer))
-            .and_then(|counts| counts.get(name))
-            .copied()
-            .unwrap_or(0)
+        self.counts.read().get(layers::name(layer)).and_then(|counts| counts.get(name)).copied().unwrap_or(0)
     }
 
     pub(super) fn note_change(&self) {

@@ -7,9 +7,9 @@ use chrono::{DateTime, Utc};
 use quadrat_model::filter::{Condition, List, SetRelation};
 use quadrat_model::{Filter, Value};
 
-use super::bound::{Bound, all_of, any_of};
+use super::params::{Params, all_of, any_of};
 
-impl Bound {
+impl Params {
     /// A condition in brackets, true where the filter matches and false or NULL elsewhere.
     pub(super) fn filter(&mut self, filter: &Filter) -> String {
         self.condition(filter.condition())
@@ -61,8 +61,11 @@ impl Bound {
 
     /// Values of one kind as one parameter, however many they are.
     fn array(&mut self, values: &[Value]) -> String {
-        let (mut truths, mut integers, mut doubles) = (Vec::new(), Vec::new(), Vec::new());
-        let (mut texts, mut times) = (Vec::new(), Vec::new());
+        let mut truths = Vec::new();
+        let mut integers = Vec::new();
+        let mut doubles = Vec::new();
+        let mut texts = Vec::new();
+        let mut times = Vec::new();
         for value in values {
             match value {
                 Value::Boolean(truth) => truths.push(*truth),

@@ -3,9 +3,9 @@
 use quadrat_model::filter::{Fold, LARGEST, MAX_NUMBER_LENGTH, NUMBER_PATTERN, Operator, SMALLEST, Scalar};
 use quadrat_model::{Kind, Value};
 
-use crate::postgis::bound::Bound;
+use crate::postgis::params::Params;
 
-impl Bound {
+impl Params {
     /// Needs no brackets round it.
     pub(super) fn operand(&mut self, scalar: &Scalar) -> String {
         match scalar {
@@ -25,7 +25,8 @@ impl Bound {
             }
             Scalar::Folded(fold, text) => self.folded(*fold, text),
             Scalar::Arithmetic(operator, operands) => {
-                let (a, b) = (self.operand(&operands[0]), self.operand(&operands[1]));
+                let a = self.operand(&operands[0]);
+                let b = self.operand(&operands[1]);
                 if scalar.kind() == Kind::Integer {
                     on_integers(*operator, &a, &b)
                 } else {
@@ -39,7 +40,8 @@ impl Bound {
     /// Looks each character up in the model's own table, unless the text is ASCII. The inner subquery keeps
     /// the table from being parsed before a text needs it.
     fn folded(&mut self, fold: Fold, text: &Scalar) -> String {
-        let (text, table) = (self.operand(text), self.value(fold.table()));
+        let text = self.operand(text);
+        let table = self.value(fold.table());
         let ascii = if fold == Fold::Case { "lower(a)" } else { "a" };
         let folded = format!(
             "CASE WHEN a IS NULL OR octet_length(a) = length(a) THEN {ascii} ELSE array_to_string(ARRAY(

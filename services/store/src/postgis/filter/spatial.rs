@@ -4,7 +4,7 @@ use quadrat_model::Geometry;
 use quadrat_model::filter::{STEPS_PER_DEGREE, Shape, Topology};
 
 use super::scalar::given;
-use crate::postgis::bound::Bound;
+use crate::postgis::params::Params;
 
 /// GEOS may raise an error for any other geometry.
 const IS_VALID: &str = "(GeometryType(extent) <> 'GEOMETRYCOLLECTION' AND ST_IsValid(extent, 0))";
@@ -12,7 +12,7 @@ const IS_VALID: &str = "(GeometryType(extent) <> 'GEOMETRYCOLLECTION' AND ST_IsV
 /// A double this large has no fraction, so adding it rounds. `ST_SnapToGrid` would also drop parts that collapse.
 const ROUNDER: u64 = 3 << 51;
 
-impl Bound {
+impl Params {
     pub(super) fn spatial(&mut self, topology: Topology, shape: &Shape, is_feature_valid: bool) -> String {
         let literal = self.geometry(shape.geometry());
         let relation = self.relation(topology, shape);

@@ -3,15 +3,20 @@
 //! The new tables are partitions of `quadrat.incoming`, which no reader can see, until they take the old ones' place.
 
 use quadrat_model::json::Json;
-use quadrat_model::{Layer, osm};
+use quadrat_model::osm;
 use sqlx::postgres::PgRow;
 use sqlx::{AssertSqlSafe, Executor, PgConnection, Row};
 
-use crate::postgis::imported;
 use crate::postgis::relation::damaged;
 use crate::postgis::writer::{Advance, Progress};
+use crate::postgis::{imported, layers};
 
 const FETCH: &str = "FETCH 10000 FROM stored";
+
+/// Attaching a table builds its indexes.
+const INDEX: &str = "
+    ALTER TABLE quadrat.incoming ATTACH PARTITION quadrat.incoming_{region} FOR VALUES IN ({region});
+    ANALYZE quadrat.incoming_{region}";
 
 /// New tables that are filled and indexed.
 pub(super) struct Rewrite {
@@ -37,7 +42,7 @@ impl Rewrite {
             let advance = progress(format!("Rewriting region {name}"), Some(count.cast_unsigned()));
             objects += copy(connection, *id, advance).await?;
             let _step = progress(format!("Building the indexes of region {name}"), None);
-            run(connection, include_str!("index.sql"), *id).await?;
+            run(connection, INDEX, *id).await?;
         }
         Ok(Self { regions: regions.into_iter().map(|(id, ..)| id).collect(), objects })
     }
@@ -69,7 +74,8 @@ async fn copy(connection: &mut PgConnection, region: i32, advance: Advance) -> s
             connection.execute("CLOSE stored").await?;
             return Ok(copied);
         }
-        let (mut places, mut terms) = (Vec::<&str>::new(), Vec::new());
+        let mut places: Vec<&str> = Vec::new();
+        let mut terms = Vec::new();
         for row in &rows {
             places.push(row.try_get("place")?);
             terms.push(terms_of(row)?);
@@ -87,11 +93,8 @@ fn terms_of(row: &PgRow) -> sqlx::Result<String> {
     let types = types.ok_or_else(|| damaged(key, "its types are no list of texts"))?;
     let members = Json(row.try_get_unchecked("tags")?).members();
     let tags: Vec<_> = members.filter_map(|(key, value)| key.as_str().zip(value.as_str())).collect();
-    let layer = match row.try_get::<i16, _>("dimension")? {
-        0 => Layer::Points,
-        1 => Layer::Lines,
-        _ => Layer::Areas,
-    };
+    let layer = layers::of_dimension(row.try_get("dimension")?);
+    let layer = layer.ok_or_else(|| damaged(key, "its dimension is that of no layer"))?;
     let poi = row.try_get::<Option<f64>, _>("x")?.zip(row.try_get::<Option<f64>, _>("y")?).map(Into::into);
     let terms = osm::terms(layer, poi, tags.iter().map(|(key, value)| (&**key, &**value)), &types);
     Ok(format!("{{{}}}", terms.iter().map(i32::to_string).collect::<Vec<_>>().join(",")))

@@ -6,10 +6,10 @@ use sqlx::Row;
 use sqlx::postgres::PgRow;
 
 use super::Reader;
-use crate::postgis::bound::Statement;
-use crate::postgis::intake::Stop;
+use crate::postgis::params::Statement;
+use crate::postgis::read_budget::Stop;
 use crate::postgis::relation::{Demand, Relation};
-use crate::postgis::statement;
+use crate::postgis::{layers, statement};
 use crate::strategy;
 
 /// A read of more rows than this, about a tenth of a second's worth, is expensive.
@@ -37,8 +37,7 @@ impl Reader<'_, '_> {
         // Terms belong to one layer, yet the planner takes only that layer's share of the objects to be in it.
         let has_terms =
             selection.has_indexed_filter() || !self.relation.are_common(&selection.types, Demand::All);
-        let objects: usize =
-            [Layer::Points, Layer::Lines, Layer::Areas].map(|it| statistics.size(it)).iter().sum();
+        let objects: usize = layers::BY_DIMENSION.map(|it| statistics.size(it)).iter().sum();
         let size = statistics.size(layer).max(1);
         Ok(if has_terms { rows.saturating_mul(objects / size).min(size).max(rows) } else { rows })
     }
@@ -100,7 +99,7 @@ impl Reader<'_, '_> {
 
     /// The same for rows that are only fetched.
     pub(super) fn admit_rows(&mut self, rows: usize) -> Result<(), Stop> {
-        if is_cheap(rows) { Ok(()) } else { self.intake.become_expensive() }
+        if is_cheap(rows) { Ok(()) } else { self.read_budget.become_expensive() }
     }
 
     /// How many features of an imported layer have one of these stored types, and how many of those are surely in

@@ -24,7 +24,7 @@ const MAX_IN_WIDE_BOX: usize = 32;
 const MAX_IN_NARROW_BOX: usize = 192;
 
 /// A box of ten metres is read however many features overlap in it.
-const LEAST_DEGREES: f64 = 1e-4;
+const MIN_DEGREES: f64 = 1e-4;
 
 pub(super) struct Frontier {
     boxes: BinaryHeap<Pending>,
@@ -62,7 +62,9 @@ impl Frontier {
         let nearest = self.boxes.peek().filter(|nearest| nearest.distance <= search.horizon())?;
         // While a nearer box is still to be counted, reading may prove needless.
         let may_read = nearest.count.is_some();
-        let (mut round, mut rows, mut postponed) = (Round::default(), 0, Vec::new());
+        let mut round = Round::default();
+        let mut rows = 0;
+        let mut postponed = Vec::new();
         while round.to_count.len() < BATCH
             && rows < self.quota
             && let Some(pending) = self.boxes.pop().filter(|pending| pending.distance <= search.horizon())
@@ -85,7 +87,7 @@ impl Frontier {
     /// Takes the count of a box, which need not go on beyond [`max_in`] it.
     pub(super) fn counted(&mut self, search: &Search, bbox: BBox, count: usize) {
         self.spent += count + BOX_ROWS;
-        if count > max_in(&bbox) && side(&bbox) > LEAST_DEGREES {
+        if count > max_in(&bbox) && side(&bbox) > MIN_DEGREES {
             parts(&bbox).for_each(|part| self.add(search, part, None));
         } else if count > 0 {
             self.add(search, bbox, Some(count));
@@ -114,7 +116,8 @@ fn parts(bbox: &BBox) -> impl Iterator<Item = BBox> {
     };
     let BBox { west, south, east, north } = *bbox;
     (0..DIVISIONS * DIVISIONS).map(move |number| {
-        let (row, column) = (number / DIVISIONS, number % DIVISIONS);
+        let row = number / DIVISIONS;
+        let column = number % DIVISIONS;
         BBox::new(
             cut(west, east, column),
             cut(south, north, row),

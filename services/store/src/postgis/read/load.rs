@@ -6,7 +6,7 @@ use quadrat_model::{Region, Selection, Version};
 use sqlx::Row;
 
 use super::Reader;
-use crate::postgis::intake::Stop;
+use crate::postgis::read_budget::Stop;
 use crate::postgis::relation::Relation;
 use crate::postgis::statement;
 use crate::{Load, Loaded};
@@ -45,8 +45,9 @@ impl Reader<'_, '_> {
     fn is_plainly_too_large(&self, load: &Load) -> bool {
         let [(Region::Everywhere, types)] = &load.wants[..] else { return false };
         // A feature with several of the types counts several times.
-        let most = (load.most_features + load.held.len()) * types.listed().len().clamp(1, 2);
-        types.are_stored() && self.relation.count_and_size(types).is_some_and(|(count, _)| count > most)
+        let max_features = (load.most_features + load.held.len()) * types.listed().len().clamp(1, 2);
+        types.are_stored()
+            && self.relation.count_and_size(types).is_some_and(|(count, _)| count > max_features)
     }
 
     async fn fetch_by_plan(&mut self, load: &Load) -> Result<Loaded, Stop> {
@@ -65,9 +66,10 @@ impl Reader<'_, '_> {
     }
 
     async fn fetch(&mut self, load: &Load) -> Result<Loaded, Stop> {
-        let Self { connection, intake, relation } = self;
+        let Self { connection, read_budget, relation } = self;
         let mut rows = statement::load::features(*relation, load).query().fetch(&mut **connection);
-        let (mut version, mut features) = (Version::default(), Vec::with_capacity(64));
+        let mut version = Version::default();
+        let mut features = Vec::with_capacity(64);
         while let Some(row) = rows.try_next().await? {
             let mut are_too_many = false;
             // Every row says the same.
@@ -76,12 +78,12 @@ impl Reader<'_, '_> {
                 are_too_many = row.try_get_unchecked(row.len() - 1)?;
             }
             if let Some(feature) = relation.feature(&row)? {
-                intake.count(&feature).await?;
+                read_budget.count(&feature).await?;
                 features.push(feature);
             }
-            if are_too_many || features.len() > load.most_features || intake.bytes > load.most_bytes {
+            if are_too_many || features.len() > load.most_features || read_budget.bytes > load.most_bytes {
                 drop(features);
-                intake.release();
+                read_budget.release();
                 // A statement whose rows are left unread keeps its locks while the connection is idle.
                 while rows.try_next().await?.is_some() {}
                 return Ok(Loaded { version, features: None });

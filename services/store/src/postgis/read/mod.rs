@@ -5,7 +5,7 @@ mod frontier;
 mod load;
 mod nearby;
 mod nearest;
-mod page;
+mod sorted;
 
 use std::sync::Arc;
 
@@ -15,27 +15,27 @@ use quadrat_model::filter::Lookup;
 use quadrat_model::{BBox, Collection, Feature, FeatureKey, Order, Page, Query, Summary, Timestamp};
 use sqlx::{Connection, PgConnection, Postgres, Row, Transaction};
 
-use super::bound::Statement;
-use super::intake::{Intake, Stop};
+use super::params::Statement;
+use super::read_budget::{ReadBudget, Stop};
 use super::relation::Relation;
 use super::statement;
 
 /// One read of one layer.
 pub(super) struct Reader<'c, 'a> {
     pub(super) connection: &'c mut PgConnection,
-    pub(super) intake: &'c mut Intake<'a>,
+    pub(super) read_budget: &'c mut ReadBudget<'a>,
     pub(super) relation: Relation<'a>,
 }
 
 /// A transaction in which all statements see the same data.
 struct Snapshot<'c, 'a> {
     transaction: Transaction<'c, Postgres>,
-    intake: &'c mut Intake<'a>,
+    read_budget: &'c mut ReadBudget<'a>,
     relation: Relation<'a>,
 }
 
 impl<'a> Reader<'_, 'a> {
-    pub(super) async fn page(mut self, query: &Query) -> Result<Page, Stop> {
+    pub(super) async fn answer(mut self, query: &Query) -> Result<Page, Stop> {
         match &query.order {
             Order::By(keys) => self.sorted_page(query, keys).await,
             Order::Nearest(near) => self.nearest_page(query, near).await,
@@ -83,7 +83,7 @@ impl<'a> Reader<'_, 'a> {
             }
         };
         let transaction = self.connection.begin_with(begin).await?;
-        Ok(Snapshot { transaction, intake: self.intake, relation: self.relation })
+        Ok(Snapshot { transaction, read_budget: self.read_budget, relation: self.relation })
     }
 
     async fn features(&mut self, statement: Statement) -> Result<Vec<Arc<Feature>>, Stop> {
@@ -91,23 +91,23 @@ impl<'a> Reader<'_, 'a> {
         let mut features = Vec::new();
         while let Some(row) = rows.try_next().await? {
             if let Some(feature) = self.relation.feature(&row)? {
-                self.intake.count(&feature).await?;
+                self.read_budget.count(&feature).await?;
                 features.push(feature);
             }
         }
         Ok(features)
     }
 
-    /// The number of a statement's rows, up to `most`.
-    async fn count(&mut self, statement: Statement, most: Option<usize>) -> Result<usize, Stop> {
-        let row = statement.counted(most).query().fetch_one(&mut *self.connection).await?;
+    /// The number of a statement's rows, up to `max_rows`.
+    async fn count(&mut self, statement: Statement, max_rows: Option<usize>) -> Result<usize, Stop> {
+        let row = statement.counted(max_rows).query().fetch_one(&mut *self.connection).await?;
         Ok(row.try_get::<i64, _>(0)? as usize)
     }
 }
 
 impl<'a> Snapshot<'_, 'a> {
     fn reader(&mut self) -> Reader<'_, 'a> {
-        Reader { connection: &mut self.transaction, intake: self.intake, relation: self.relation }
+        Reader { connection: &mut self.transaction, read_budget: self.read_budget, relation: self.relation }
     }
 
     async fn end<T>(self, answer: T) -> Result<T, Stop> {

@@ -11,7 +11,7 @@ use quadrat_model::{BBox, Layer, Origin, Query};
 use sqlx::Row;
 
 use super::Reader;
-use crate::postgis::intake::Stop;
+use crate::postgis::read_budget::Stop;
 use crate::postgis::statement;
 
 /// A kind that fewer than one POI in this many has is collected sooner than a walk meets enough of it.
@@ -20,6 +20,9 @@ const RARE_KIND: usize = 16;
 /// In metres: for a town centre, and for a suburb.
 const CELL_RADII: [f64; 2] = [800.0, 2800.0];
 const MAX_CELLS: usize = 200;
+
+/// No degree on the flat map of some cells is shorter on the ground.
+const METRES_A_DEGREE: f64 = 0.999 * METRES_NORTH;
 
 impl Reader<'_, '_> {
     /// Tries the ways that take one statement, and says whether one has left `search` certain.
@@ -68,25 +71,14 @@ impl Reader<'_, '_> {
         self.admit(self.short_walk(query), query)?;
         // No way within the block is longer on the flat map than it is on the ground.
         let cosine = block.north.max(-block.south).to_radians().cos();
-        let on_the_ground = |degrees: f64| degrees * 0.999 * METRES_NORTH;
         let (x, y) = near.origin.at().x_y();
         let to_edges =
             [(x - block.west) * cosine, (block.east - x) * cosine, y - block.south, block.north - y];
-        let covered = on_the_ground(to_edges.into_iter().fold(f64::INFINITY, f64::min));
-        let most = query.reach() + query.reach() / 16 + 3;
-        let statement = statement::nearest::in_cells(self.relation, query, near, cells, cosine, most);
-        let mut rows = statement.query().fetch(&mut *self.connection);
-        let mut within_horizon = 0;
-        while let Some(row) = rows.try_next().await? {
-            if on_the_ground(row.try_get_unchecked(row.len() - 1)?) <= search.horizon()
-                && let Some(feature) = self.relation.feature(&row)?
-            {
-                self.intake.count(&feature).await?;
-                within_horizon += 1;
-                search.offer(&feature);
-            }
-        }
-        Ok(within_horizon < most && search.horizon() < covered)
+        let covered = METRES_A_DEGREE * to_edges.into_iter().fold(f64::INFINITY, f64::min);
+        let max_rows = query.reach() + query.reach() / 16 + 3;
+        let statement = statement::nearest::in_cells(self.relation, query, near, cells, cosine, max_rows);
+        let within_horizon = self.offer_rows(statement, METRES_A_DEGREE, search, |_| true).await?;
+        Ok(within_horizon < max_rows && search.horizon() < covered)
     }
 
     /// Offers the matches of a short walk, and says whether no other can be on the page.
@@ -101,17 +93,18 @@ impl Reader<'_, '_> {
         self.admit(budget, query)?;
         // A circle is an ellipse on the flat map, so the walk has to pass more matches than the page has.
         let stretch = 1.0 / near.origin.at().y.to_radians().cos().max(0.2);
-        let most = (query.reach() as f64 * (stretch * 2.0).ceil() / 2.0) as usize + 4;
-        let statement = statement::nearest::walk(self.relation, column, query, near, budget, most);
+        let max_rows = (query.reach() as f64 * (stretch * 2.0).ceil() / 2.0) as usize + 4;
+        let statement = statement::nearest::walk(self.relation, column, query, near, budget, max_rows);
         let mut rows = statement.query().fetch(&mut *self.connection);
-        let (mut is_certain, mut passed) = (false, 0.0);
+        let mut is_certain = false;
+        let mut passed = 0.0;
         while let Some(row) = rows.try_next().await? {
             let Some(degrees) = row.try_get_unchecked::<Option<f64>, _>(row.len() - 1)? else { continue };
             passed = degrees;
             is_certain =
                 is_certain || search.is_full() && passed > flat_reach(&near.origin, search.horizon());
             if !is_certain && let Some(feature) = self.relation.feature(&row)? {
-                self.intake.count(&feature).await?;
+                self.read_budget.count(&feature).await?;
                 search.offer(&feature);
             }
         }

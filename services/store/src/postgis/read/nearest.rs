@@ -12,7 +12,8 @@ use sqlx::{Executor, Row};
 
 use super::Reader;
 use super::frontier::{self, Frontier};
-use crate::postgis::intake::Stop;
+use crate::postgis::params::Statement;
+use crate::postgis::read_budget::Stop;
 use crate::postgis::statement;
 
 /// The more boxes cover a circle, the less of what lies outside it is read.
@@ -24,7 +25,7 @@ const LARGE_BYTES: usize = 4096;
 const UNLIMITED: usize = isize::MAX.cast_unsigned();
 
 /// A search, and what has been offered to its current round.
-struct Progress<'q> {
+struct SearchState<'q> {
     query: &'q Query,
     near: &'q Near,
     search: Search<'q>,
@@ -33,7 +34,7 @@ struct Progress<'q> {
     large: Vec<FeatureKey>,
 }
 
-impl<'q> Progress<'q> {
+impl<'q> SearchState<'q> {
     fn of(query: &'q Query, near: &'q Near, search: Search<'q>) -> Self {
         Self { query, near, search, offered: HashSet::new(), large: Vec::new() }
     }
@@ -50,7 +51,7 @@ impl Reader<'_, '_> {
         {
             return Ok(page);
         }
-        self.intake.release();
+        self.read_budget.release();
         let mut snapshot = self.snapshot().await?;
         // Boxed, so that the future of a short walk is small.
         let page = match column {
@@ -68,52 +69,54 @@ impl Reader<'_, '_> {
         near: &Near,
         earlier: &Search<'_>,
     ) -> Result<Page, Stop> {
-        let (selection, reach) = (&query.selection, earlier.horizon());
+        let selection = &query.selection;
+        let reach = earlier.horizon();
         let few = self.few(query);
         let rows = self.measure(selection, &Lookup::EVERYTHING).await?;
         if earlier.is_full() || rows > few {
-            let mut progress = Progress::of(query, near, Search::exhaustive(query, near));
-            let mut frontier = Frontier::new(&progress.search, where_to_look(query, near, reach), reach);
+            let mut state = SearchState::of(query, near, Search::exhaustive(query, near));
+            let mut frontier = Frontier::new(&state.search, where_to_look(query, near, reach), reach);
             let budget = rows.max(2 * few);
-            if self.explore(column, &mut progress, &mut frontier, budget).await?
-                && progress.search.horizon() <= reach
-                && let Some(page) = progress.search.conclude()
+            if self.explore(column, &mut state, &mut frontier, budget).await?
+                && state.search.horizon() <= reach
+                && let Some(page) = state.search.conclude()
             {
                 return Ok(page);
             }
-            self.intake.release();
+            self.read_budget.release();
             self.connection.execute("SET LOCAL plan_cache_mode = force_custom_plan").await?;
         }
-        let mut progress = Progress::of(query, near, Search::exhaustive(query, near));
+        let mut state = SearchState::of(query, near, Search::exhaustive(query, near));
         let region =
             near.radius.map_or(Region::Everywhere, |radius| near.origin.circle(radius, CIRCLE_STRIPS));
         self.admit(2 * rows, query)?;
-        self.offer_region(&mut progress, &region, rows).await?;
-        Ok(progress.search.conclude().expect("an exhaustive search has one round"))
+        self.offer_region(&mut state, &region, rows).await?;
+        Ok(state.search.conclude().expect("an exhaustive search has one round"))
     }
 
     /// Whether it got through the frontier within the budget.
     async fn explore(
         &mut self,
         column: &str,
-        progress: &mut Progress<'_>,
+        state: &mut SearchState<'_>,
         frontier: &mut Frontier,
         budget: usize,
     ) -> Result<bool, Stop> {
         self.connection.execute("SET LOCAL plan_cache_mode = force_generic_plan").await?;
         while frontier.spent <= budget {
-            let Some(round) = frontier.next_round(&progress.search) else { return Ok(true) };
-            self.admit(frontier.spent, progress.query)?;
+            let Some(round) = frontier.next_round(&state.search) else { return Ok(true) };
+            self.admit(frontier.spent, state.query)?;
             if !round.to_read.is_empty() {
-                self.offer_boxes(column, progress, &round.to_read).await?;
+                self.offer_boxes(column, state, &round.to_read).await?;
             }
             if !round.to_count.is_empty() {
-                let most: Vec<i64> =
+                let max_rows: Vec<i64> =
                     round.to_count.iter().map(|bbox| frontier::max_in(bbox) as i64).collect();
-                let census = statement::nearest::census(self.relation, column, &round.to_count, &most);
-                let counts = census.query().fetch_all(&mut *self.connection).await?;
+                let count_in_boxes =
+                    statement::nearest::count_in_boxes(self.relation, column, &round.to_count, &max_rows);
+                let counts = count_in_boxes.query().fetch_all(&mut *self.connection).await?;
                 for (bbox, row) in round.to_count.into_iter().zip(counts) {
-                    frontier.counted(&progress.search, bbox, row.try_get::<i64, _>(0)? as usize);
+                    frontier.counted(&state.search, bbox, row.try_get::<i64, _>(0)? as usize);
                 }
             }
         }
@@ -123,10 +126,10 @@ impl Reader<'_, '_> {
     async fn offer_boxes(
         &mut self,
         column: &str,
-        progress: &mut Progress<'_>,
+        state: &mut SearchState<'_>,
         boxes: &[BBox],
     ) -> Result<(), Stop> {
-        let Progress { query, search, offered, large, .. } = progress;
+        let SearchState { query, search, offered, large, .. } = state;
         let mut found =
             self.features(statement::nearest::in_boxes(self.relation, column, query, boxes, large)).await?;
         found.retain(|feature| offered.insert(feature.key().clone()));
@@ -138,30 +141,31 @@ impl Reader<'_, '_> {
 
     /// Reads ever wider circles.
     async fn search_by_circles(&mut self, query: &Query, near: &Near) -> Result<Page, Stop> {
-        let mut progress = Progress::of(query, near, Search::new(query, near));
+        let mut state = SearchState::of(query, near, Search::new(query, near));
         loop {
-            let region = progress.search.region(CIRCLE_STRIPS);
+            let region = state.search.region(CIRCLE_STRIPS);
             let within = Selection { region, ..query.selection.clone() };
             let rows = self.estimate(&within, &Lookup::EVERYTHING).await?;
             self.admit(2 * rows, query)?;
-            self.offer_region(&mut progress, &within.region, rows).await?;
-            if let Some(page) = progress.search.conclude() {
+            self.offer_region(&mut state, &within.region, rows).await?;
+            if let Some(page) = state.search.conclude() {
                 return Ok(page);
             }
-            progress.offered.clear();
+            state.offered.clear();
         }
     }
 
     /// Offers every match in the region that can be on the page.
     async fn offer_region(
         &mut self,
-        progress: &mut Progress<'_>,
+        state: &mut SearchState<'_>,
         region: &Region,
         rows: usize,
     ) -> Result<(), Stop> {
-        let Progress { query, near, search, offered, .. } = progress;
+        let SearchState { query, near, search, offered, .. } = state;
         let is_count = query.limit == 0;
-        let mut most = if is_count { UNLIMITED } else { query.reach().saturating_mul(2).saturating_add(150) };
+        let mut max_rows =
+            if is_count { UNLIMITED } else { query.reach().saturating_mul(2).saturating_add(150) };
         loop {
             let horizon = search.horizon();
             let statement = statement::nearest::collect(
@@ -171,28 +175,43 @@ impl Reader<'_, '_> {
                 region,
                 rows,
                 horizon,
-                most.min(UNLIMITED),
+                max_rows.min(UNLIMITED),
             );
-            let mut found = statement.query().fetch(&mut *self.connection);
-            let mut within_horizon = 0;
-            while let Some(row) = found.try_next().await? {
-                if row.try_get::<f64, _>(row.len() - 1)? <= search.horizon()
-                    && let Some(feature) = self.relation.feature(&row)?
-                {
-                    self.intake.count(&feature).await?;
-                    within_horizon += 1;
-                    // A count has one statement, and no need to remember all its keys.
-                    if is_count || offered.insert(feature.key().clone()) {
-                        search.offer(&feature);
-                    }
-                }
-            }
-            if within_horizon < most {
+            // A count has one statement, and no need to remember all its keys.
+            let is_new = |key: &FeatureKey| is_count || offered.insert(key.clone());
+            let within_horizon = self.offer_rows(statement, 1.0, search, is_new).await?;
+            if within_horizon < max_rows {
                 return Ok(());
             }
             // Even the last row might have been among the nearest, so a row that was cut off might be too.
-            most = most.saturating_mul(16);
+            max_rows = max_rows.saturating_mul(16);
         }
+    }
+
+    /// Offers the features that are new and may be within the horizon, and returns how many rows may be within it.
+    /// The last column is a distance that the row is not nearer than, in units of `metres_a_unit`.
+    pub(super) async fn offer_rows(
+        &mut self,
+        statement: Statement,
+        metres_a_unit: f64,
+        search: &mut Search<'_>,
+        mut is_new: impl FnMut(&FeatureKey) -> bool,
+    ) -> Result<usize, Stop> {
+        let mut rows = statement.query().fetch(&mut *self.connection);
+        let mut within_horizon = 0;
+        while let Some(row) = rows.try_next().await? {
+            let min_distance: f64 = row.try_get_unchecked(row.len() - 1)?;
+            if min_distance * metres_a_unit <= search.horizon()
+                && let Some(feature) = self.relation.feature(&row)?
+            {
+                self.read_budget.count(&feature).await?;
+                within_horizon += 1;
+                if is_new(feature.key()) {
+                    search.offer(&feature);
+                }
+            }
+        }
+        Ok(within_horizon)
     }
 }
 

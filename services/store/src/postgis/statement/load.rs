@@ -3,7 +3,7 @@
 use quadrat_model::{Region, Selection, TypeSet};
 
 use crate::Load;
-use crate::postgis::bound::{Bound, Statement, any_of};
+use crate::postgis::params::{Params, Statement, any_of};
 use crate::postgis::relation::{Demand, Relation};
 
 /// Whether the planner has to choose between the spatial index and that of terms.
@@ -11,8 +11,8 @@ pub(in crate::postgis) fn needs_own_plan(relation: Relation, load: &Load) -> boo
     matches!(relation, Relation::Imported { .. }) && !is_spatial(relation, load)
 }
 
-fn bound_for(relation: Relation, load: &Load) -> Bound {
-    if needs_own_plan(relation, load) { Bound::default() } else { Bound::generic() }
+fn params_for(relation: Relation, load: &Load) -> Params {
+    if needs_own_plan(relation, load) { Params::default() } else { Params::generic() }
 }
 
 /// Whether the spatial index of an imported layer is the best way in.
@@ -25,60 +25,68 @@ fn is_spatial(relation: Relation, load: &Load) -> bool {
 }
 
 /// The features, with `version` and `too_many`. Where there may well be too many, they are counted first, and then
-/// none is sent. Otherwise one more than the most is.
+/// none is sent. Otherwise one more than the limit is.
 pub(in crate::postgis) fn features(relation: Relation, load: &Load) -> Statement {
-    let mut bound = bound_for(relation, load);
-    let (version, wanted) = (relation.version(&mut bound), wanted(relation, load, &mut bound));
-    let (columns, select_list, most) = (relation.columns(), relation.select_list(), load.most_features);
-    let found = format!("SELECT {columns} FROM {wanted} LIMIT {most} + 1");
-    let statement = bound.into_statement(if load.wants.iter().all(|(region, _)| relation.is_small(region)) {
-        format!(
-            "SELECT {select_list}, version, false AS too_many
+    let mut params = params_for(relation, load);
+    let version = relation.version(&mut params);
+    let wanted = wanted(relation, load, &mut params);
+    let columns = relation.columns();
+    let select_list = relation.select_list();
+    let max_features = load.most_features;
+    let found = format!("SELECT {columns} FROM {wanted} LIMIT {max_features} + 1");
+    let statement =
+        params.into_statement(if load.wants.iter().all(|(region, _)| relation.is_small(region)) {
+            format!(
+                "SELECT {select_list}, version, false AS too_many
             FROM (SELECT {version} AS version OFFSET 0) AS snapshot LEFT JOIN ({found}) AS found ON true"
-        )
-    } else {
-        format!(
-            "WITH found AS MATERIALIZED ({found})
+            )
+        } else {
+            format!(
+                "WITH found AS MATERIALIZED ({found})
             SELECT {select_list}, {version} AS version, too_many
-            FROM (SELECT count(*) > {most} AS too_many FROM found) AS size
+            FROM (SELECT count(*) > {max_features} AS too_many FROM found) AS size
             LEFT JOIN found ON NOT too_many"
-        )
-    });
+            )
+        });
     if needs_own_plan(relation, load) { statement.planned_each_time() } else { statement }
 }
 
-/// Those of the features of a small load that may pass the filters of a selection, and one more than the most if there are more.
-pub(in crate::postgis) fn sifted(relation: Relation, load: &Load, selection: &Selection) -> Statement {
-    let mut bound = bound_for(relation, load);
-    let wanted = wanted(relation, load, &mut bound);
-    let sieve = relation.sieve(selection, &mut bound);
-    let (select_list, most) = (relation.select_list(), load.most_features);
-    bound.into_statement(format!("SELECT {select_list} FROM {wanted} AND {sieve} LIMIT {most} + 1"))
+/// Those of the features of a small load that may pass the filters of a selection, and one more than the limit if there are more.
+pub(in crate::postgis) fn prefiltered(relation: Relation, load: &Load, selection: &Selection) -> Statement {
+    let mut params = params_for(relation, load);
+    let wanted = wanted(relation, load, &mut params);
+    let prefilter = relation.prefilter(selection, &mut params);
+    let select_list = relation.select_list();
+    let max_features = load.most_features;
+    params.into_statement(format!(
+        "SELECT {select_list} FROM {wanted} AND {prefilter} LIMIT {max_features} + 1"
+    ))
 }
 
 /// A row without columns for each of those features.
 pub(in crate::postgis) fn rows(relation: Relation, load: &Load) -> Statement {
-    let mut bound = Bound::default();
-    let wanted = wanted(relation, load, &mut bound);
-    bound.into_statement(format!("SELECT FROM {wanted}")).planned_each_time()
+    let mut params = Params::default();
+    let wanted = wanted(relation, load, &mut params);
+    params.into_statement(format!("SELECT FROM {wanted}")).planned_each_time()
 }
 
 /// What follows `FROM`, up to the end of a `WHERE` clause.
-fn wanted(relation: Relation, load: &Load, bound: &mut Bound) -> String {
-    let (source, is_spatial) = (relation.source(bound), is_spatial(relation, load));
+fn wanted(relation: Relation, load: &Load, params: &mut Params) -> String {
+    let source = relation.source(params);
+    let is_spatial = is_spatial(relation, load);
     let wanted = any_of(load.wants.iter().map(|(region, types)| {
         let is_there = match region {
             // Planning takes as long as reading these. With the boxes as constants and the types out of
             // their index's reach, every plan is the same, and PostgreSQL keeps one.
             Region::Boxes(boxes) if is_spatial => {
-                any_of(boxes.iter().map(|bbox| format!("extent && {}", bound.envelope(bbox))))
+                any_of(boxes.iter().map(|bbox| format!("extent && {}", params.envelope(bbox))))
             }
             _ => {
-                let lookup = relation.may_have(types, Demand::First, bound);
-                format!("{} AND {lookup}", relation.may_meet(region, bound))
+                let lookup = relation.may_have(types, Demand::First, params);
+                format!("{} AND {lookup}", relation.may_meet(region, params))
             }
         };
-        format!("{is_there} AND ({}) IS TRUE", bound.has_type(types))
+        format!("{is_there} AND ({}) IS TRUE", params.has_type(types))
     }));
-    format!("{source} WHERE {wanted} AND {}", bound.is_none_of(&load.held))
+    format!("{source} WHERE {wanted} AND {}", params.is_none_of(&load.held))
 }

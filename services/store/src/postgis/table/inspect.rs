@@ -4,7 +4,7 @@ use quadrat_model::{Collection, GeometryType, Kind, Layer, Schema, TypeSet};
 use sqlx::{AssertSqlSafe, PgConnection};
 
 use super::columns::{self, Column};
-use super::{Freshness, Table, TableChoice};
+use super::{ChangeTracker, Table, TableChoice};
 use crate::StoreError;
 use crate::postgis::Database;
 
@@ -108,9 +108,9 @@ async fn inspect(connection: &mut PgConnection, choice: &TableChoice, layer: Lay
         types: TypeSet::All,
         filters: Vec::new(),
     };
-    let freshness = Freshness::new(table, choice.expiry, key.starts_with(NUMBERED));
+    let change_tracker = ChangeTracker::new(table, choice.expiry, key.starts_with(NUMBERED));
     let has_spatial_index = has_spatial_index(connection, &source, shape.srid).await?;
-    Ok(Table { collection, source, srid: shape.srid, sag: shape.sag, has_spatial_index, freshness })
+    Ok(Table { collection, source, srid: shape.srid, sag: shape.sag, has_spatial_index, change_tracker })
 }
 
 /// Asks the planner, which also knows of the indexes behind a view.

@@ -1,7 +1,7 @@
 //! A table or view of the user's, published as a layer.
 
+mod change_tracker;
 mod columns;
-mod freshness;
 mod inspect;
 mod trigger;
 
@@ -13,12 +13,12 @@ use quadrat_model::{BBox, Collection, Feature, FeatureKey, Geometry, Kind, Value
 use sqlx::Row;
 use sqlx::postgres::PgRow;
 
-use super::bound::{Bound, any_of};
+use super::params::{Params, any_of};
 use super::relation::damaged;
-use freshness::Freshness;
+use change_tracker::ChangeTracker;
 
 /// A larger box is not transformed into a table's SRID: few projections are good for more.
-const MOST_DEGREES: f64 = 20.0;
+const MAX_TRANSFORMED_DEGREES: f64 = 20.0;
 
 /// A table that the operator has named.
 #[derive(Clone, Debug, Default)]
@@ -51,7 +51,7 @@ pub(super) struct Table {
     sag: f64,
     /// Whether an index can give its rows in the order of their distance from a point.
     pub(super) has_spatial_index: bool,
-    pub(super) freshness: Freshness,
+    pub(super) change_tracker: ChangeTracker,
 }
 
 impl Table {
@@ -60,22 +60,23 @@ impl Table {
     }
 
     /// A condition on `native` that holds for whatever meets one of the boxes.
-    pub(super) fn may_meet_natively(&self, boxes: &[BBox], bound: &mut Bound) -> String {
+    pub(super) fn may_meet_natively(&self, boxes: &[BBox], params: &mut Params) -> String {
         let size = |bbox: &BBox| (bbox.east - bbox.west).max(bbox.north - bbox.south);
         let padding = |bbox: &BBox| size(bbox) / 50.0 + self.sag + 1e-5;
         let padded = |bbox: &BBox| {
             let by = padding(bbox);
             BBox::new(bbox.west - by, bbox.south - by, bbox.east + by, bbox.north + by)
         };
-        let is_safe = |bbox: &BBox| size(bbox) <= MOST_DEGREES && BBox::WORLD.covers(bbox);
+        let is_safe = |bbox: &BBox| size(bbox) <= MAX_TRANSFORMED_DEGREES && BBox::WORLD.covers(bbox);
         let Some(srid) = self.srid.filter(|_| boxes.iter().map(padded).all(|bbox| is_safe(&bbox))) else {
             return "true".into();
         };
         any_of(boxes.iter().map(padded).map(|bbox| {
-            let (outline, step) = (bound.geometry(&Geometry::of_box(&bbox)), bound.value(size(&bbox) / 8.0));
+            let outline = params.geometry(&Geometry::of_box(&bbox));
+            let step = params.value(size(&bbox) / 8.0);
             format!(
                 "native && {}",
-                bound.constant(format!("ST_Transform(ST_Segmentize({outline}, {step}), {srid})"))
+                params.constant(format!("ST_Transform(ST_Segmentize({outline}, {step}), {srid})"))
             )
         }))
     }

@@ -7,14 +7,14 @@ use quadrat_model::{COUNT_LIMIT, Feature, Page, Query, Selection, SortKey};
 
 use super::{Reader, estimate};
 use crate::Load;
-use crate::postgis::intake::Stop;
+use crate::postgis::read_budget::Stop;
 use crate::postgis::relation::Relation;
 use crate::postgis::statement;
 use crate::strategy::OrderedBy;
 use crate::threads::QUICK_STEPS;
 
 /// Fewer features than this are read in less time than a statement for one page of them is planned.
-const LEAST_WORTH_PLANNING: usize = 128;
+const MIN_WORTH_PLANNING: usize = 128;
 
 /// A step of a walk to another page takes as long as this many steps on one.
 const SCATTERED_STEP_COST: usize = 4;
@@ -40,27 +40,33 @@ impl Reader<'_, '_> {
     async fn page_of_small_box(&mut self, query: &Query, keys: &[SortKey]) -> Result<Option<Page>, Stop> {
         let Selection { layer, region, types, .. } = &query.selection;
         // Few different numbers, since each makes another statement to keep.
-        let most_features = query.limit.max(LEAST_WORTH_PLANNING).next_power_of_two();
-        if !self.relation.is_small(region) || most_features.saturating_mul(query.steps()) > QUICK_STEPS {
+        let max_features = query.limit.max(MIN_WORTH_PLANNING).next_power_of_two();
+        if !self.relation.is_small(region) || max_features.saturating_mul(query.steps()) > QUICK_STEPS {
             return Ok(None);
         }
         let wants = vec![(region.clone(), types.clone())];
-        let load = Load { layer: *layer, wants, held: Vec::new(), most_features, most_bytes: usize::MAX };
+        let load = Load {
+            layer: *layer,
+            wants,
+            held: Vec::new(),
+            most_features: max_features,
+            most_bytes: usize::MAX,
+        };
         let mut features =
-            self.features(statement::load::sifted(self.relation, &load, &query.selection)).await?;
-        if features.len() > most_features {
-            self.intake.release();
+            self.features(statement::load::prefiltered(self.relation, &load, &query.selection)).await?;
+        if features.len() > max_features {
+            self.read_budget.release();
             return Ok(None);
         }
         features.retain(|feature| region.meets(feature));
         features.sort_unstable_by(|a, b| a.key().cmp(b.key()));
         let page = query.answer(keys, features.iter());
-        // Whether matches are counted depends on the number of candidates, some of which the sieve has hidden.
+        // Whether matches are counted depends on the number of candidates, some of which the prefilter has hidden.
         let is_count_certain = page.next.is_none() && query.is_first_page()
             || query.always_counts()
             || !query.selection.has_indexed_filter();
         if !is_count_certain {
-            self.intake.release();
+            self.read_budget.release();
         }
         Ok(is_count_certain.then_some(page))
     }
@@ -77,10 +83,12 @@ impl Reader<'_, '_> {
     }
 
     async fn leaders(&mut self, query: &Query, keys: &[SortKey]) -> Result<Leaders, Stop> {
-        let (selection, index) = (&query.selection, OrderedBy::of(query, keys));
+        let selection = &query.selection;
+        let index = OrderedBy::of(query, keys);
         // Features that are neighbours by key mostly share pages, and those of other orders seldom do.
         let step_cost = if index == Some(OrderedBy::Key) { 1 } else { SCATTERED_STEP_COST };
-        let (mut walked, mut found) = (self.short_walk(query), 0);
+        let mut walked = self.short_walk(query);
+        let mut found = 0;
         if self.count_of_types(selection).is_none_or(|count| count > walked * step_cost) {
             let leaders = self.walk(query, keys, walked).await?;
             found = leaders.len();
@@ -88,7 +96,7 @@ impl Reader<'_, '_> {
                 return Ok(leaders);
             }
         }
-        let ahead = statement::page::keys_ahead(query);
+        let ahead = statement::sorted::keys_ahead(query);
         let rows = self.measure(selection, &ahead).await?;
         // As far as the page seems to need, if that is less work than collecting. Then as far as adds little to that.
         let needed = (2 * walked).saturating_mul(query.limit + 1) / found.max(1);
@@ -118,17 +126,17 @@ impl Reader<'_, '_> {
     async fn walk(&mut self, query: &Query, keys: &[SortKey], budget: usize) -> Result<Leaders, Stop> {
         let Some(index) = OrderedBy::of(query, keys) else { return Ok(Vec::new()) };
         self.admit(budget, query)?;
-        self.features(statement::page::walk(self.relation, query, keys, index, budget)).await
+        self.features(statement::sorted::walk(self.relation, query, keys, index, budget)).await
     }
 
     async fn collect(&mut self, query: &Query, keys: &[SortKey], rows: usize) -> Result<Leaders, Stop> {
         self.admit(rows, query)?;
-        self.features(statement::page::collect(self.relation, query, keys, rows)).await
+        self.features(statement::sorted::collect(self.relation, query, keys, rows)).await
     }
 
     fn if_full(&mut self, query: &Query, leaders: Leaders) -> Option<Leaders> {
         if leaders.len() <= query.limit {
-            self.intake.release();
+            self.read_budget.release();
         }
         Some(leaders).filter(|leaders| leaders.len() > query.limit)
     }
@@ -136,7 +144,7 @@ impl Reader<'_, '_> {
     /// A table's way is the planner's choice.
     async fn leaders_by_plan(&mut self, query: &Query, keys: &[SortKey]) -> Result<Leaders, Stop> {
         let rows = self.estimate(&query.selection, &Lookup::EVERYTHING).await?;
-        let statement = statement::page::collect(self.relation, query, keys, rows);
+        let statement = statement::sorted::collect(self.relation, query, keys, rows);
         // Either figure can be far too high: that one for a plan that stops early, and this one for exact tests.
         if !estimate::is_cheap(rows) {
             let rows = self.rows_read_by(&statement).await?;
@@ -148,18 +156,18 @@ impl Reader<'_, '_> {
     /// The size of the selection, unless its region and types leave too many features to count.
     async fn matched(&mut self, query: &Query) -> Result<Option<usize>, Stop> {
         let selection = &query.selection;
-        let most = if query.always_counts() { usize::MAX } else { COUNT_LIMIT as usize };
+        let max_count = if query.always_counts() { usize::MAX } else { COUNT_LIMIT as usize };
         let mut candidates = None;
         if matches!(self.relation, Relation::Imported { .. }) && selection.types.are_stored() {
             let [all, inside] = self.tally(selection.layer, &selection.types, &selection.region).await?;
-            candidates = (inside == all || inside > most).then_some(inside);
+            candidates = (inside == all || inside > max_count).then_some(inside);
         }
         if candidates.is_none() && !query.always_counts() {
             candidates =
-                Some(self.count(statement::candidates(self.relation, selection), Some(most + 1)).await?);
+                Some(self.count(statement::candidates(self.relation, selection), Some(max_count + 1)).await?);
         }
         match candidates {
-            Some(count) if count > most => return Ok(None),
+            Some(count) if count > max_count => return Ok(None),
             Some(count) if selection.filters.is_empty() => return Ok(Some(count)),
             Some(count) if !query.always_counts() => {
                 self.admit(count, query)?;

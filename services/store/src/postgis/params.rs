@@ -38,9 +38,9 @@ impl Statement {
         Self { sql, is_kept: false, ..self }
     }
 
-    /// A statement for the number of its rows, which stops at `most` if there is one.
-    pub(super) fn counted(self, most: Option<usize>) -> Self {
-        let limit = most.map_or(String::new(), |most| format!("LIMIT {most}"));
+    /// A statement for the number of its rows, which stops at `max_rows` if there is one.
+    pub(super) fn counted(self, max_rows: Option<usize>) -> Self {
+        let limit = max_rows.map_or(String::new(), |max_rows| format!("LIMIT {max_rows}"));
         Self { sql: format!("SELECT count(*) FROM ({} {limit}) AS counted", self.sql), ..self }
     }
 
@@ -52,12 +52,12 @@ impl Statement {
 /// Each method binds some values, and returns SQL that refers to them and to the columns of a
 /// [`super::relation::Relation`].
 #[derive(Default)]
-pub(super) struct Bound {
+pub(super) struct Params {
     values: PgArguments,
     is_generic: bool,
 }
 
-impl Bound {
+impl Params {
     /// For a statement whose one plan serves for any values.
     pub(super) fn generic() -> Self {
         Self { is_generic: true, ..Self::default() }
@@ -92,7 +92,8 @@ impl Bound {
     }
 
     pub(super) fn is_none_of(&mut self, keys: &[FeatureKey]) -> String {
-        let (mut numbers, mut texts) = (Vec::new(), Vec::new());
+        let mut numbers = Vec::new();
+        let mut texts = Vec::new();
         for key in keys {
             match key {
                 FeatureKey::Number(number) => numbers.push(*number),
@@ -133,7 +134,8 @@ impl Bound {
                 // Searching the text is quicker than parsing it, and most objects lack most keys.
                 let mut spelling = String::new();
                 json::write_string(&mut spelling, key);
-                let (spelling, key) = (self.value(spelling), self.value(&**key));
+                let spelling = self.value(spelling);
+                let key = self.value(&**key);
                 format!("(CASE WHEN strpos(tags::text, {spelling}) > 0 THEN tags ->> {key} END)")
             }
         };

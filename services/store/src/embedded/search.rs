@@ -1,4 +1,4 @@
-//! Pages from a shelf, as [`crate::strategy`] lays out.
+//! Finds a page in a layer, as [`crate::strategy`] lays out.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -10,23 +10,23 @@ use quadrat_model::osm::TypeRule;
 use quadrat_model::{COUNT_LIMIT, Feature, FeatureKey, Order, Page, Query, Selection, SortKey, Value};
 use rstar::{RTreeNode, RTreeObject};
 
-use super::shelf::{self, Position, Shelf};
+use super::indexed_layer::{self, IndexedLayer, Position};
 use crate::strategy::{self, OrderedBy};
 
-/// One query on one shelf.
-pub(super) struct Attempt<'a> {
-    pub(super) shelf: &'a Shelf,
+/// One query on one layer.
+pub(super) struct PageSearch<'a> {
+    pub(super) layer: &'a IndexedLayer,
     pub(super) rules: &'a [TypeRule],
     pub(super) query: &'a Query,
     /// It gives up rather than test more features than this in one go.
-    pub(super) most: usize,
+    pub(super) max_features: usize,
 }
 
 /// Features that a page is among.
 type Leaders<'a> = Vec<&'a Arc<Feature>>;
 
-impl<'a> Attempt<'a> {
-    pub(super) fn page(&self) -> Option<Page> {
+impl<'a> PageSearch<'a> {
+    pub(super) fn run(&self) -> Option<Page> {
         let query = self.query;
         match &query.order {
             Order::Nearest(near) => self.nearest(near),
@@ -49,14 +49,14 @@ impl<'a> Attempt<'a> {
         let lookup = Lookup::of(selection, self.rules);
         let mut budget = strategy::short_walk(self.query);
         loop {
-            budget = budget.min(self.most);
+            budget = budget.min(self.max_features);
             let found: Vec<Position> =
-                self.shelf.narrowed(&lookup, &selection.region).take(budget + 1).collect();
+                self.layer.narrowed(&lookup, &selection.region).take(budget + 1).collect();
             if found.len() <= budget {
                 return collect(found);
             }
             let walked = walk(budget);
-            if walked.is_some() || budget == self.most {
+            if walked.is_some() || budget == self.max_features {
                 return walked;
             }
             budget *= 4;
@@ -65,7 +65,8 @@ impl<'a> Attempt<'a> {
 
     fn leaders(&self, keys: &[SortKey]) -> Option<Leaders<'a>> {
         if let Some(query) = &self.query.among_tagged() {
-            let tagged = Attempt { shelf: self.shelf, rules: self.rules, query, most: self.most };
+            let tagged =
+                PageSearch { layer: self.layer, rules: self.rules, query, max_features: self.max_features };
             let found = tagged.race(|_| None, Some)?;
             let leaders = self.matches_among(&query.selection, found);
             if query.answer(keys, leaders.iter().copied()).next.is_some() {
@@ -81,33 +82,33 @@ impl<'a> Attempt<'a> {
     /// In key order.
     fn matches_among(&self, selection: &Selection, mut positions: Vec<Position>) -> Leaders<'a> {
         positions.sort_unstable();
-        let features = positions.into_iter().map(|position| self.shelf.feature(position));
+        let features = positions.into_iter().map(|position| self.layer.feature(position));
         features.filter(|feature| selection.contains(feature)).collect()
     }
 
     /// Gives nothing if no index has the order, or if the page is not full after `budget` features.
     fn walk(&self, keys: &[SortKey], budget: usize) -> Option<Leaders<'a>> {
-        let Self { shelf, query, .. } = *self;
+        let Self { layer, query, .. } = *self;
         let lookup = Lookup::of_filters(&query.selection, self.rules);
         let after = query.after.as_ref();
         let last = match after.map(|cursor| &cursor.key) {
-            Some(FeatureKey::Number(key)) => shelf.with_keys(&(i64::MIN..=*key)).end,
+            Some(FeatureKey::Number(key)) => layer.with_keys(&(i64::MIN..=*key)).end,
             _ => 0,
         };
         match (OrderedBy::of(query, keys)?, strategy::start(query)) {
             (OrderedBy::Key, _) => {
-                let in_range = shelf.with_keys(&lookup.keys());
+                let in_range = layer.with_keys(&lookup.keys());
                 let ahead = in_range.start.max(last)..in_range.end;
                 self.fill(keys, ahead.map(std::iter::once), budget)
             }
             (OrderedBy::Name, start) => {
                 let start = if let Some(Value::Text(name)) = start { Some(Box::from(&**name)) } else { None };
-                self.walk_index(keys, &shelf.by_name, start, budget)
+                self.walk_index(keys, &layer.by_name, start, budget)
             }
             (OrderedBy::Updated, start) => {
                 let start =
                     if let Some(Value::Timestamp(at)) = start { Some(at.unix_micros()) } else { None };
-                self.walk_index(keys, shelf.edited(&lookup.edits()), start, budget)
+                self.walk_index(keys, layer.edited(&lookup.edits()), start, budget)
             }
         }
     }
@@ -140,9 +141,11 @@ impl<'a> Attempt<'a> {
         groups: impl Iterator<Item = impl Iterator<Item = Position>>,
         budget: usize,
     ) -> Option<Leaders<'a>> {
-        let (query, mut leaders, mut seen) = (self.query, Vec::new(), 0);
+        let query = self.query;
+        let mut leaders = Vec::new();
+        let mut seen = 0;
         for group in groups {
-            for feature in group.map(|position| self.shelf.feature(position)) {
+            for feature in group.map(|position| self.layer.feature(position)) {
                 seen += 1;
                 if seen > budget {
                     return None;
@@ -166,21 +169,21 @@ impl<'a> Attempt<'a> {
     fn matched(&self) -> Option<Option<u64>> {
         let Selection { region, types, .. } = &self.query.selection;
         if self.query.selection.is_tallied() {
-            return Some(Some(self.shelf.tally(types) as u64));
+            return Some(Some(self.layer.tally(types) as u64));
         }
         if !self.query.always_counts() {
             let mut seen = 0;
-            let near = self.shelf.narrowed(&Lookup::of_types(types, self.rules), region).take_while(|_| {
+            let near = self.layer.narrowed(&Lookup::of_types(types, self.rules), region).take_while(|_| {
                 seen += 1;
-                seen <= self.most.max(4 * COUNT_LIMIT as usize)
+                seen <= self.max_features.max(4 * COUNT_LIMIT as usize)
             });
-            let features = near.map(|position| self.shelf.feature(position));
+            let features = near.map(|position| self.layer.feature(position));
             let mut candidates =
                 features.filter(|feature| types.matches(feature.types()) && region.meets(feature));
             if candidates.nth(COUNT_LIMIT as usize).is_some() {
                 return Some(None);
             }
-            if seen > self.most.max(4 * COUNT_LIMIT as usize) {
+            if seen > self.max_features.max(4 * COUNT_LIMIT as usize) {
                 return None;
             }
         }
@@ -190,7 +193,7 @@ impl<'a> Attempt<'a> {
     fn nearest(&self, near: &Near) -> Option<Page> {
         let collect = |found: Vec<Position>| {
             let mut search = Search::exhaustive(self.query, near);
-            let features = found.into_iter().map(|position| self.shelf.feature(position));
+            let features = found.into_iter().map(|position| self.layer.feature(position));
             let placed = features.filter_map(|feature| Some((feature.bounds()?, feature)));
             search.offer_all(&self.query.selection.types, placed);
             search.conclude()
@@ -201,11 +204,12 @@ impl<'a> Attempt<'a> {
     /// Goes through the R-tree, always to the nearest node that is still open.
     fn walk_outwards(&self, near: &Near, budget: usize) -> Option<Page> {
         let mut search = Search::exhaustive(self.query, near);
-        let (mut nodes, mut open) = (Vec::new(), BinaryHeap::new());
-        let mut children = self.shelf.tree.root().children();
+        let mut nodes = Vec::new();
+        let mut open = BinaryHeap::new();
+        let mut children = self.layer.tree.root().children();
         loop {
             for child in children {
-                if let Some(metres) = search.priority_of(&shelf::bounds(&child.envelope())) {
+                if let Some(metres) = search.priority_of(&indexed_layer::bounds(&child.envelope())) {
                     // The bits of numbers that are not negative are in the order of the numbers.
                     open.push(Reverse((metres.abs().to_bits(), nodes.len())));
                     nodes.push(child);
@@ -219,7 +223,7 @@ impl<'a> Attempt<'a> {
             children = match nodes[place] {
                 RTreeNode::Parent(parent) => parent.children(),
                 RTreeNode::Leaf(placed) => {
-                    let feature = self.shelf.feature(placed.data);
+                    let feature = self.layer.feature(placed.data);
                     if self.query.selection.contains(feature) {
                         search.offer(feature);
                     }

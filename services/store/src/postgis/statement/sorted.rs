@@ -3,9 +3,9 @@
 use quadrat_model::filter::Lookup;
 use quadrat_model::{Cursor, FeatureKey, Query, SortKey};
 
-use super::{Ranking, sifted};
-use crate::postgis::bound::{Bound, Statement};
+use super::{Ranking, prefiltered};
 use crate::postgis::imported;
+use crate::postgis::params::{Params, Statement};
 use crate::postgis::relation::Relation;
 use crate::strategy::{self, OrderedBy};
 
@@ -16,10 +16,10 @@ pub(in crate::postgis) fn collect(
     keys: &[SortKey],
     rows: usize,
 ) -> Statement {
-    let mut bound = Bound::default();
-    let ahead = relation.lookup(|_| keys_ahead(query), &mut bound);
-    let ranking = Ranking::of(relation, &query.selection, &ahead, rows, &mut bound);
-    page(relation, query, keys, &ranking, bound)
+    let mut params = Params::default();
+    let ahead = relation.lookup(|_| keys_ahead(query), &mut params);
+    let ranking = Ranking::of(relation, &query.selection, &ahead, rows, &mut params);
+    first_rows(relation, query, keys, &ranking, params)
 }
 
 /// From the next `budget` features in an index of an imported layer. It is the page only if it is full.
@@ -30,8 +30,9 @@ pub(in crate::postgis) fn walk(
     index: OrderedBy,
     budget: usize,
 ) -> Statement {
-    let (mut bound, selection) = (Bound::default(), &query.selection);
-    let source = relation.source(&mut bound);
+    let mut params = Params::default();
+    let selection = &query.selection;
+    let source = relation.source(&mut params);
     let path = match index {
         OrderedBy::Key => {
             let in_range = |rules: &_| {
@@ -42,31 +43,31 @@ pub(in crate::postgis) fn walk(
             };
             // The index of names has the features of each in key order.
             let is_named = selection.exact_name().map_or("true".into(), |name| {
-                format!("{} AND name = {}", imported::MAY_HAVE_NAME, bound.value(name))
+                format!("{} AND name = {}", imported::MAY_HAVE_NAME, params.value(name))
             });
-            format!("{is_named} AND {} ORDER BY key LIMIT {budget}", relation.lookup(in_range, &mut bound))
+            format!("{is_named} AND {} ORDER BY key LIMIT {budget}", relation.lookup(in_range, &mut params))
         }
         OrderedBy::Name => {
-            format!("{} AND {}", imported::MAY_HAVE_NAME, by_column("name", query, keys, budget, &mut bound))
+            format!("{} AND {}", imported::MAY_HAVE_NAME, by_column("name", query, keys, budget, &mut params))
         }
         OrderedBy::Updated => {
             let in_range = |rules: &_| Lookup::Updated(Lookup::of_filters(selection, rules).edits());
-            let in_range = relation.lookup(in_range, &mut bound);
-            format!("{in_range} AND {}", by_column("updated", query, keys, budget, &mut bound))
+            let in_range = relation.lookup(in_range, &mut params);
+            format!("{in_range} AND {}", by_column("updated", query, keys, budget, &mut params))
         }
     };
-    let sifted = sifted(relation, selection, &mut bound);
-    let rows = format!("(SELECT * FROM {source} WHERE {path}) AS layer WHERE {sifted}");
-    page(relation, query, keys, &Ranking { rows, deferred: None }, bound)
+    let prefiltered = prefiltered(relation, selection, &mut params);
+    let rows = format!("(SELECT * FROM {source} WHERE {path}) AS layer WHERE {prefiltered}");
+    first_rows(relation, query, keys, &Ranking { rows, deferred: None }, params)
 }
 
 /// The end of a subquery for the next rows in an index on a column. That of names has the key next.
-fn by_column(column: &str, query: &Query, keys: &[SortKey], budget: usize, bound: &mut Bound) -> String {
-    let start = strategy::start(query).map(|value| bound.scalar(value));
+fn by_column(column: &str, query: &Query, keys: &[SortKey], budget: usize, params: &mut Params) -> String {
+    let start = strategy::start(query).map(|value| params.scalar(value));
     if let ("name", [SortKey { descending: false, .. }]) = (column, keys) {
         let after = start.zip(query.after.as_ref());
         let follows = after.map_or("true".into(), |(value, it)| {
-            format!("({column}, key) > ({value}, {})", bound.key(&it.key))
+            format!("({column}, key) > ({value}, {})", params.key(&it.key))
         });
         return format!("{column} IS NOT NULL AND {follows} ORDER BY {column}, key LIMIT {budget}");
     }
@@ -90,17 +91,18 @@ fn keys_after(query: &Query) -> Lookup {
     }
 }
 
-fn page(
+fn first_rows(
     relation: Relation,
     query: &Query,
     keys: &[SortKey],
     ranking: &Ranking,
-    mut bound: Bound,
+    mut params: Params,
 ) -> Statement {
     let Query { after, offset, limit, .. } = query;
-    let values: Vec<String> = keys.iter().map(|key| bound.property(&key.property)).collect();
-    let follows = after.as_ref().map_or("true".into(), |cursor| follows(keys, &values, cursor, &mut bound));
-    let (mut sort_columns, mut order) = (String::new(), String::new());
+    let values: Vec<String> = keys.iter().map(|key| params.property(&key.property)).collect();
+    let follows = after.as_ref().map_or("true".into(), |cursor| follows(keys, &values, cursor, &mut params));
+    let mut sort_columns = String::new();
+    let mut order = String::new();
     for (index, (key, value)) in keys.iter().zip(&values).enumerate() {
         sort_columns += &format!(", {value} AS s{index}");
         order += &format!("s{index} {} NULLS LAST, ", if key.descending { "DESC" } else { "ASC" });
@@ -109,15 +111,16 @@ fn page(
     let sorted = format!("SELECT *{sort_columns} FROM {} AND {follows} {order}", ranking.rows);
     let page = ranking.first(&sorted, &order, &format!("OFFSET {offset} LIMIT {limit} + 1"));
     let sql = format!("SELECT {} FROM {page} {order}", relation.select_list());
-    bound.into_statement(sql).planned_each_time()
+    params.into_statement(sql).planned_each_time()
 }
 
 /// Whether a row comes after the cursor, given SQL for its value of each sort key. Nulls come last.
-fn follows(keys: &[SortKey], values: &[String], cursor: &Cursor, bound: &mut Bound) -> String {
-    let by_key = format!("key > {}", bound.key(&cursor.key));
+fn follows(keys: &[SortKey], values: &[String], cursor: &Cursor, params: &mut Params) -> String {
+    let by_key = format!("key > {}", params.key(&cursor.key));
     keys.iter().zip(values).zip(&cursor.values).rev().fold(by_key, |if_equal, ((key, value), last)| {
         let Some(last) = last else { return format!("({value} IS NULL AND {if_equal})") };
-        let (last, beyond) = (bound.scalar(last), if key.descending { '<' } else { '>' });
+        let last = params.scalar(last);
+        let beyond = if key.descending { '<' } else { '>' };
         format!("({value} IS NULL OR {value} {beyond} {last} OR {value} = {last} AND {if_equal})")
     })
 }

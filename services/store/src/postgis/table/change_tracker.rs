@@ -6,10 +6,10 @@ use parking_lot::RwLock;
 use quadrat_model::{Changes, Version};
 use sqlx::PgConnection;
 
-use crate::postgis::bound::Bound;
 use crate::postgis::log;
+use crate::postgis::params::Params;
 
-pub(in crate::postgis) struct Freshness {
+pub(in crate::postgis) struct ChangeTracker {
     /// The table's name as SQL.
     table: String,
     expiry: Duration,
@@ -19,16 +19,16 @@ pub(in crate::postgis) struct Freshness {
     source: RwLock<Option<String>>,
 }
 
-impl Freshness {
+impl ChangeTracker {
     pub(super) fn new(table: String, expiry: Duration, keys_shift: bool) -> Self {
         Self { table, expiry, keys_shift, source: RwLock::default() }
     }
 
     /// SQL for the version that a statement reads.
-    pub(in crate::postgis) fn version(&self, bound: &mut Bound) -> String {
+    pub(in crate::postgis) fn version(&self, params: &mut Params) -> String {
         match &*self.source.read() {
-            Some(source) => log::version_of(&bound.value(source)),
-            None => bound.value(self.period().0),
+            Some(source) => log::version_of(&params.value(source)),
+            None => params.value(self.period().0),
         }
     }
 

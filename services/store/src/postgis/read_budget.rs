@@ -4,43 +4,43 @@ use std::time::Duration;
 
 use quadrat_model::Feature;
 
-use super::Allowance;
-use crate::{Pass, StoreError, Turnstile};
+use super::ReadLimits;
+use crate::{Limiter, Permit, StoreError};
 
 const LARGE_BYTES: usize = 1 << 20;
-const LARGE_READ_STANDSTILL: Duration = Duration::from_secs(5);
+const LARGE_READ_STALL_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// One connection in so many may run an expensive read.
 const EXPENSIVE_SHARE: usize = 3;
-const EXPENSIVE_READ_STANDSTILL: Duration = Duration::from_secs(20);
+const EXPENSIVE_READ_STALL_TIMEOUT: Duration = Duration::from_secs(20);
 
-/// The passes that reads compete for, beside a connection.
-pub(super) struct Shares {
-    pub(super) expensive: Turnstile,
-    large: Turnstile,
+/// The permits that reads compete for, beside a connection.
+pub(super) struct ReadLimiters {
+    pub(super) expensive: Limiter,
+    large: Limiter,
 }
 
-impl Shares {
-    pub(super) fn new(allowance: Allowance) -> Self {
-        let expensive = (allowance.connections / EXPENSIVE_SHARE).max(1);
+impl ReadLimiters {
+    pub(super) fn new(limits: ReadLimits) -> Self {
+        let expensive = (limits.connections / EXPENSIVE_SHARE).max(1);
         Self {
-            expensive: Turnstile::new(
+            expensive: Limiter::new(
                 "connections for expensive queries",
                 expensive,
-                EXPENSIVE_READ_STANDSTILL,
+                EXPENSIVE_READ_STALL_TIMEOUT,
             ),
-            large: Turnstile::new("memory for large reads", allowance.large_reads, LARGE_READ_STANDSTILL),
+            large: Limiter::new("memory for large reads", limits.large_reads, LARGE_READ_STALL_TIMEOUT),
         }
     }
 }
 
-/// The passes of one read, and the features that it has taken in.
-pub(super) struct Intake<'a> {
-    shares: &'a Shares,
+/// The permits of one read, and the features that it has taken in.
+pub(super) struct ReadBudget<'a> {
+    limiters: &'a ReadLimiters,
     /// Whether it waited for the expensive share before it took its connection.
     has_queued: bool,
-    expensive: Option<Pass>,
-    large: Option<Pass>,
+    expensive: Option<Permit>,
+    large: Option<Permit>,
     pub(super) bytes: usize,
 }
 
@@ -52,15 +52,15 @@ pub(super) enum Stop {
     MustQueue,
 }
 
-impl<'a> Intake<'a> {
-    pub(super) fn new(shares: &'a Shares, has_queued: bool) -> Self {
-        Self { shares, has_queued, expensive: None, large: None, bytes: 0 }
+impl<'a> ReadBudget<'a> {
+    pub(super) fn new(limiters: &'a ReadLimiters, has_queued: bool) -> Self {
+        Self { limiters, has_queued, expensive: None, large: None, bytes: 0 }
     }
 
     /// Called before anything that keeps the connection for long.
     pub(super) fn become_expensive(&mut self) -> Result<(), Stop> {
         if !self.has_queued && self.expensive.is_none() {
-            self.expensive = Some(self.shares.expensive.try_enter(1).ok_or(Stop::MustQueue)?);
+            self.expensive = Some(self.limiters.expensive.try_acquire(1).ok_or(Stop::MustQueue)?);
         }
         Ok(())
     }
@@ -75,10 +75,10 @@ impl<'a> Intake<'a> {
     pub(super) async fn count(&mut self, feature: &Feature) -> Result<(), Stop> {
         self.bytes += feature.footprint();
         if self.bytes > LARGE_BYTES && self.large.is_none() {
-            self.large = self.shares.large.try_enter(1);
+            self.large = self.limiters.large.try_acquire(1);
             if self.large.is_none() {
                 self.become_expensive()?;
-                self.large = Some(self.shares.large.enter(1).await.map_err(Stop::Shed)?);
+                self.large = Some(self.limiters.large.acquire(1).await.map_err(Stop::Shed)?);
             }
         }
         // Rows that are buffered already would never let other requests run.

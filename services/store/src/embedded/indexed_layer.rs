@@ -10,7 +10,7 @@ use quadrat_model::{BBox, Feature, FeatureKey, Layer, Region, TypeSet};
 use rstar::primitives::{GeomWithData, Rectangle};
 use rstar::{AABB, RTree, RTreeObject};
 
-/// A feature's place in [`Shelf::features`].
+/// A feature's place in [`IndexedLayer::features`].
 pub(super) type Position = u32;
 
 /// A feature's bounds.
@@ -24,7 +24,7 @@ const MAX_COMPARED: usize = 50_000;
 /// Stands for the time of a feature that has none.
 const UNDATED: i64 = i64::MIN;
 
-pub(super) struct Shelf {
+pub(super) struct IndexedLayer {
     layer: Layer,
     /// In key order.
     pub(super) features: Vec<Arc<Feature>>,
@@ -39,13 +39,20 @@ pub(super) struct Shelf {
     tallies: HashMap<Vec<String>, usize>,
 }
 
-impl Shelf {
+impl IndexedLayer {
     pub(super) fn new(layer: Layer) -> Self {
-        let (features, tree, postings, by_name, by_edit, tallies) = Default::default();
-        Self { layer, features, tree, postings, by_name, by_edit, tallies }
+        Self {
+            layer,
+            features: Vec::new(),
+            tree: RTree::new(),
+            postings: HashMap::default(),
+            by_name: Vec::new(),
+            by_edit: Vec::new(),
+            tallies: HashMap::default(),
+        }
     }
 
-    /// Features must come in key order, and be followed by [`Shelf::finish`].
+    /// Features must come in key order, and be followed by [`IndexedLayer::finish`].
     pub(super) fn add(&mut self, object: &OsmObject, feature: Feature) {
         let position = Position::try_from(self.features.len()).expect("memory runs out long before");
         self.features.push(Arc::new(feature));
@@ -81,7 +88,7 @@ impl Shelf {
 
     /// Each feature that may both be found by the lookup and meet the region, once and in any order.
     pub(super) fn narrowed<'a>(&'a self, lookup: &Lookup, region: &'a Region) -> Positions<'a> {
-        let found = self.at_most(lookup);
+        let found = self.max_found(lookup);
         match region {
             Region::Boxes(boxes) if found > MAX_COMPARED || self.near(boxes).nth(found).is_none() => {
                 Box::new(self.near(boxes))
@@ -117,13 +124,13 @@ impl Shelf {
         })
     }
 
-    /// No fewer than [`Shelf::look_up`] gives.
-    fn at_most(&self, lookup: &Lookup) -> usize {
+    /// No fewer than [`IndexedLayer::look_up`] gives.
+    fn max_found(&self, lookup: &Lookup) -> usize {
         match lookup {
             Lookup::All(parts) => {
-                parts.iter().map(|part| self.at_most(part)).fold(self.features.len(), usize::min)
+                parts.iter().map(|part| self.max_found(part)).fold(self.features.len(), usize::min)
             }
-            Lookup::Any(parts) => parts.iter().map(|part| self.at_most(part)).sum(),
+            Lookup::Any(parts) => parts.iter().map(|part| self.max_found(part)).sum(),
             Lookup::Term(term) => self.posting(*term).map_or(self.features.len(), <[_]>::len),
             Lookup::Keys(keys) => self.with_keys(keys).len(),
             Lookup::Updated(times) => self.edited(times).len(),
@@ -154,7 +161,7 @@ impl Shelf {
     /// What the narrowest part finds, without what lacks a term of the others.
     fn intersection(&self, parts: &[Lookup]) -> Positions<'_> {
         let mut parts: Vec<&Lookup> = parts.iter().collect();
-        parts.sort_by_cached_key(|part| self.at_most(part));
+        parts.sort_by_cached_key(|part| self.max_found(part));
         let Some((narrowest, others)) = parts.split_first() else {
             return Box::new(0..self.features.len() as Position);
         };
