@@ -1,74 +1,62 @@
 //! The HTTP side of a node: OGC API - Features on the public port, and peers and operators on the internal one.
+//!
+//! The folders follow the stages of a request, and each knows only those in the rows below its own.
+//!
+//! | Folder | Holds |
+//! |---|---|
+//! | `http` | The listener, the one stack of layers, access, the router |
+//! | `ogc`, `ui`, `peer` | Discovery, OpenAPI, schemas and tilesets · pages and assets · peer routes |
+//! | `query` | Parameters, execution and responses; the client of peers |
+//! | `encode` | GeoJSON, CSV, FlatGeobuf, vector tiles, gzip |
+//! | `runtime` | The change feed, limits, metrics, probes, problems |
+//!
+//! A [`Node`] puts them together, and [`serve`] runs it.
 
-mod access;
-mod answers;
-mod api;
-mod connections;
-mod filling;
-mod following;
-mod front;
-mod limits;
-mod metrics;
+mod encode;
+mod http;
 mod node;
-mod operators;
-mod pages;
-mod peers;
-mod probes;
-mod tiles;
-mod traffic;
+mod ogc;
+mod peer;
+mod query;
+mod runtime;
+mod ui;
 
-use std::sync::Arc;
-use std::time::Duration;
+pub use http::access::{Access, Keys, RateLimit};
+pub use http::standalone::{watch, while_starting};
+pub use node::{Catalogue, Node, Peering, serve};
+pub use query::PublicUrl;
+pub use query::peer_client::Credentials;
+pub use runtime::Limits;
+pub use ui::BaseMap;
+pub use ui::cluster::{Adjustment, Progress, Scene, Watched};
 
-use axum::Router;
-use futures_util::FutureExt;
-use futures_util::future::join;
-use tokio::net::TcpListener;
-use tokio::task::JoinSet;
+#[cfg(test)]
+mod tests {
+    use std::fs;
+    use std::path::Path;
 
-pub use access::{Access, Keys, RateLimit};
-pub use api::PublicUrl;
-use connections::Port;
-pub use limits::Limits;
-pub use node::{Catalogue, Node, Peering};
-pub use pages::{Adjustment, BaseMap, Progress, Scene, Watched, watch};
-pub use peers::Credentials;
-pub use probes::while_starting;
+    const ROWS: [&[&str]; 5] = [&["http"], &["ogc", "ui", "peer"], &["query"], &["encode"], &["runtime"]];
 
-/// How long requests under way may take to finish once the node has left the cluster.
-const DRAIN: Duration = Duration::from_secs(10);
-
-/// Serves both ports and keeps the cache fresh. When `stop` resolves or the node is retired, it hands
-/// its parcels over, lets requests finish, and returns.
-pub async fn serve(
-    node: Node,
-    public: TcpListener,
-    internal: TcpListener,
-    stop: impl Future<Output = ()> + Send + 'static,
-) {
-    let node = Arc::new(node);
-    let leaver = Arc::clone(&node);
-    let left = async move {
-        tokio::select! {
-            () = stop => {}
-            () = leaver.retirement.notified() => {}
+    fn check_imports(folder: &Path, allowed: &[&str]) {
+        for path in fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
+            if path.is_dir() {
+                check_imports(&path, allowed);
+            } else if path.extension().is_some_and(|extension| extension == "rs") {
+                for import in fs::read_to_string(&path).unwrap().split("crate::").skip(1) {
+                    let module = import.split(|letter: char| !letter.is_alphanumeric()).next().unwrap();
+                    assert!(allowed.contains(&module), "{} uses crate::{module}", path.display());
+                }
+            }
         }
-        peers::leave(&leaver).await;
-    };
-    let left = left.shared();
-    let run = |listener: TcpListener, routes: Router<Arc<Node>>, is_public| {
-        let routes = routes.merge(probes::routes()).fallback(api::no_such_route);
-        Port::new(&node, routes, is_public).serve(listener, left.clone())
-    };
-    let internal_routes = peers::routes().merge(operators::routes()).merge(pages::internal_routes());
-    // In a task of its own, so that cutting large parcels holds up neither new connections nor the protocol.
-    let mut filling = JoinSet::new();
-    filling.spawn(filling::run(node.cluster.cache().clone()));
-    tokio::select! {
-        _ = join(run(public, api::routes(), true), run(internal, internal_routes, false)) => {}
-        () = left.clone().then(|()| tokio::time::sleep(DRAIN)) => {}
-        never = node.following.run(node.cluster.cache()) => match never {},
-        never = peers::take_part(&node) => match never {},
-        never = metrics::count_zone_changes(&node) => match never {},
+    }
+
+    #[test]
+    fn each_folder_knows_only_those_in_the_rows_below_its_own() {
+        for (index, row) in ROWS.iter().enumerate() {
+            for folder in *row {
+                let allowed = [&[*folder], &ROWS[index + 1..].concat()[..]].concat();
+                check_imports(&Path::new(env!("CARGO_MANIFEST_DIR")).join("src").join(folder), &allowed);
+            }
+        }
     }
 }

@@ -1,26 +1,30 @@
-//! What every request shares: the cache, the cluster and the published collections.
+//! Puts a node together from its parts, and runs it.
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
 use std::time::Duration;
 
+use futures_util::FutureExt;
+use futures_util::future::join;
 use quadrat_cache::Cache;
 use quadrat_cluster::placement::Placement;
 use quadrat_cluster::{Cluster, Network, Protocol, Settings};
-use quadrat_model::{Collection, Crs, Source, Summary, Type, Version};
-use quadrat_store::{StoreError, Turnstile};
-use tokio::sync::{Mutex, Notify};
+use quadrat_model::{Collection, Crs, Type};
+use quadrat_store::StoreError;
+use tokio::net::TcpListener;
+use tokio::task::JoinSet;
 
-use crate::answers::Answers;
-use crate::api::Prepared;
-use crate::following::Following;
-use crate::pages::Whereabouts;
-use crate::peers::PeerClient;
-use crate::traffic::Traffic;
+use crate::http::layers::{Audience, PublicRules};
+use crate::http::listener::Port;
+use crate::http::router;
+use crate::peer::{Peer, membership};
+use crate::query::peer_client::PeerClient;
+use crate::query::{Engine, Published, is_osm};
+use crate::runtime::{Metrics, Runtime, fills};
+use crate::ui::Site;
 use crate::{Access, BaseMap, Credentials, Limits, PublicUrl};
 
-/// Longer than a stalled client may hold memory that others wait for.
-const STANDSTILL: Duration = Duration::from_secs(5);
+/// How long requests under way may take to finish once the node has left the cluster.
+const DRAIN_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// What a node publishes, and how.
 pub struct Catalogue {
@@ -48,36 +52,11 @@ pub struct Peering {
     pub target_load: f64,
 }
 
-/// One server's state.
+/// One server, ready for [`serve`].
 pub struct Node {
-    pub(crate) cluster: Cluster,
-    pub(crate) peers: Arc<PeerClient>,
-    pub(crate) target_load: f64,
-    /// Tells the node to leave.
-    pub(crate) retirement: Notify,
-    /// Held while parcels are handed over.
-    pub(crate) handover: Mutex<()>,
-    pub(crate) collections: Vec<Published>,
-    pub(crate) crs: Vec<Crs>,
-    pub(crate) ruled_types: Vec<Type>,
-    pub(crate) prepared: Prepared,
-    pub(crate) public_url: PublicUrl,
-    pub(crate) base_map: Option<BaseMap>,
-    pub(crate) whereabouts: Whereabouts,
-    pub(crate) answers: Answers,
-    pub(crate) limits: Limits,
-    pub(crate) access: Access,
-    pub(crate) following: Following,
-    pub(crate) traffic: Traffic,
-    pub(crate) zone_changes: AtomicU64,
-    /// The memory for large pages, in KiB.
-    pub(crate) large_pages: Turnstile,
-}
-
-/// A collection, with its summary as of some version.
-pub(crate) struct Published {
-    pub(crate) collection: Collection,
-    summary: Mutex<Option<(Version, Summary)>>,
+    engine: Arc<Engine>,
+    base_map: Option<BaseMap>,
+    access: Access,
 }
 
 impl Node {
@@ -90,56 +69,62 @@ impl Node {
         access: Access,
     ) -> Result<Self, StoreError> {
         let Catalogue { collections, crs, ruled_types, public_url, base_map } = catalogue;
-        let following = Following::new(collections.iter().map(|it| it.layer.source()).collect());
-        let collections =
-            collections.into_iter().map(|collection| Published { collection, summary: Mutex::default() });
-        let peers = Arc::new(PeerClient::new(peering.credentials));
+        let metrics = Metrics::new();
+        let peers = Arc::new(PeerClient::new(peering.credentials, metrics.peer_calls.clone()));
         let protocol = Protocol::new(peering.settings, peering.placement, peers.now());
-        let node = Self {
-            cluster: Cluster::new(cache, protocol, peers.clone()),
-            peers,
-            target_load: peering.target_load,
-            retirement: Notify::new(),
-            handover: Mutex::default(),
-            collections: collections.collect(),
-            crs,
-            ruled_types,
-            prepared: Prepared::new(),
-            public_url,
-            base_map,
-            whereabouts: Whereabouts::default(),
-            answers: Answers::default(),
-            limits,
-            access,
-            following,
-            traffic: Traffic::new(),
-            zone_changes: AtomicU64::new(0),
-            large_pages: Turnstile::new("memory for large pages", limits.page_bytes() >> 10, STANDSTILL),
-        };
-        node.following.catch_up(node.cluster.cache()).await?;
-        // So that there is one to keep in an outage. Only these cost no scan.
-        for published in &node.collections {
-            let collection = &published.collection;
-            if collection.layer.source() == Source::Osm && collection.everything().is_tallied() {
-                node.summary(published).await?;
-            }
-        }
-        Ok(node)
-    }
+        let cluster = Cluster::new(cache, protocol, peers.clone());
+        let sources = collections.iter().map(|collection| collection.layer.source()).collect();
+        let runtime = Arc::new(Runtime::new(cluster, sources, limits, metrics, peering.target_load));
+        let published = Published { collections, crs, ruled_types, url: public_url };
+        let engine = Arc::new(Engine::new(runtime, published, peers));
 
-    /// Asks the store once for each version, and keeps the last answer while it is out of reach.
-    pub(crate) async fn summary(&self, published: &Published) -> Result<Summary, StoreError> {
-        let version = self.cluster.cache().version(published.collection.layer.source());
-        let mut known = published.summary.lock().await;
-        if let Some((_, summary)) = known.as_ref().filter(|(as_of, _)| *as_of == version) {
-            return Ok(summary.clone());
-        }
-        match (self.cluster.cache().store().summary(&published.collection).await, &*known) {
-            (Ok(summary), _) => Ok(known.insert((version, summary)).1.clone()),
-            (Err(StoreError::Unreachable { .. } | StoreError::Refused { .. }), Some((_, last))) => {
-                Ok(last.clone())
+        engine.runtime.change_feed.catch_up(engine.cache()).await?;
+        // So that there is a summary to keep in an outage. Only these cost no scan.
+        for collection in &engine.published.collections {
+            if is_osm(collection) && collection.everything().is_tallied() {
+                engine.summary(collection).await?;
             }
-            (Err(error), _) => Err(error),
         }
+        Ok(Self { engine, base_map, access })
     }
+}
+
+/// Serves both ports and keeps the cache fresh. When `stop` resolves or the node is retired, it hands
+/// its parcels over, lets requests finish, and returns.
+pub async fn serve(
+    node: Node,
+    public: TcpListener,
+    internal: TcpListener,
+    stop: impl Future<Output = ()> + Send + 'static,
+) {
+    let Node { engine, base_map, access } = node;
+    let runtime = &engine.runtime;
+    let site = Arc::new(Site::new(Arc::clone(&engine), base_map));
+    let peer = Arc::new(Peer::new(Arc::clone(&engine)));
+    let left = leave_after(stop, Arc::clone(&peer)).shared();
+
+    let rules =
+        PublicRules { access, public_url: engine.published.url.clone(), runtime: Arc::clone(runtime) };
+    let public_port = Port::new(runtime, router::public(&site), Audience::Public(Arc::new(rules)));
+    let internal_port = Port::new(runtime, router::internal(&site, &peer), Audience::Internal);
+    let both_ports =
+        join(public_port.serve(public, left.clone()), internal_port.serve(internal, left.clone()));
+
+    // In a task of its own, so that cutting large parcels holds up neither new connections nor the protocol.
+    let mut background = JoinSet::new();
+    background.spawn(fills::run(engine.cache().clone()));
+    tokio::select! {
+        _ = both_ports => {}
+        () = left.then(|()| tokio::time::sleep(DRAIN_TIMEOUT)) => {}
+        never = runtime.change_feed.run(engine.cache()) => match never {},
+        never = membership::run(&peer) => match never {},
+    }
+}
+
+async fn leave_after(stop: impl Future<Output = ()>, peer: Arc<Peer>) {
+    tokio::select! {
+        () = stop => {}
+        () = peer.retirement.notified() => {}
+    }
+    membership::leave(&peer).await;
 }

@@ -1,0 +1,57 @@
+//! The tiles of WebMercatorQuad, and the coordinates within one.
+
+use std::f64::consts::{PI, TAU};
+
+use geo::Coord;
+use quadrat_model::BBox;
+
+pub(crate) const MAX_ZOOM: u8 = 22;
+
+/// The units along a tile's side.
+pub(super) const EXTENT: u32 = 4096;
+
+/// How many units a tile reaches into its neighbours, so that wide lines and symbols show no seams.
+const BUFFER: f64 = 64.0;
+
+/// The least and the greatest coordinate in a tile, on either axis.
+pub(super) const EDGES: [f64; 2] = [-BUFFER, EXTENT as f64 + BUFFER];
+
+/// The poles are infinitely far away. This is beyond the buffer of every tile.
+pub(super) const MAX_LATITUDE: f64 = 89.99;
+
+/// A tile that exists. Rows count south, and columns east.
+#[derive(Clone, Copy)]
+pub(crate) struct Tile {
+    zoom: u8,
+    row: u32,
+    column: u32,
+}
+
+impl Tile {
+    pub(crate) fn new(zoom: u8, row: u32, column: u32) -> Option<Self> {
+        (zoom <= MAX_ZOOM && row.max(column) < 1 << zoom).then_some(Self { zoom, row, column })
+    }
+
+    pub(crate) fn zoom(self) -> u8 {
+        self.zoom
+    }
+
+    /// The ground that it covers with its buffer, which stops at 180°.
+    pub(crate) fn reach(self) -> BBox {
+        let share = |index: u32, units: f64| (f64::from(index) + units / f64::from(EXTENT)) / self.across();
+        let [west, east] = EDGES.map(|x| (share(self.column, x) * 360.0 - 180.0).clamp(-180.0, 180.0));
+        let [north, south] = EDGES.map(|y| (PI - TAU * share(self.row, y)).sinh().atan().to_degrees());
+        BBox::new(west, south, east, north)
+    }
+
+    /// Units east and south of its north-west corner.
+    pub(super) fn place(self, degrees: Coord) -> Coord {
+        let sine = degrees.y.clamp(-MAX_LATITUDE, MAX_LATITUDE).to_radians().sin();
+        let units = |share: f64, index: u32| (share * self.across() - f64::from(index)) * f64::from(EXTENT);
+        Coord { x: units(degrees.x / 360.0 + 0.5, self.column), y: units(0.5 - sine.atanh() / TAU, self.row) }
+    }
+
+    fn across(self) -> f64 {
+        f64::from(1_u32 << self.zoom)
+    }
+}

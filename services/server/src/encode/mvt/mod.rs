@@ -1,0 +1,88 @@
+//! Features as a Mapbox Vector Tile, whose attributes are flat and never null.
+
+mod clip;
+mod matrix;
+mod shape;
+mod writer;
+
+pub(crate) use matrix::{MAX_ZOOM, Tile};
+use quadrat_model::json::Json;
+use quadrat_model::osm::{OsmId, OsmType};
+use quadrat_model::{Feature, FeatureKey, Kind, Source, Value};
+use writer::TileWriter;
+
+use super::View;
+use super::view::{Column, TAG_PREFIX, for_each_cell, id_name};
+
+pub(crate) fn write<'a>(view: &View, tile: Tile, features: impl Iterator<Item = &'a Feature>) -> Vec<u8> {
+    let collection = &view.collection;
+    let columns = columns(view);
+    let id_name = id_name(&columns);
+    let mut writer = TileWriter::new(tile, &collection.id);
+    let mut id_text = String::new();
+    for feature in features {
+        let Some(geometry) = feature.geometry() else { continue };
+        writer.feature(number(feature.key(), collection.layer.source()), geometry, |writer| {
+            if let Some(name) = &id_name {
+                add(writer, name, collection.schema.id_kind, feature.id_json(&mut id_text));
+            }
+            for_each_cell(&columns, (feature, None), |column, value| {
+                if let Some(value) = value {
+                    add(writer, &column.name, column.kind, value);
+                }
+            });
+        });
+    }
+    writer.finish()
+}
+
+/// The attributes that are known beforehand, which leaves out those that `tags` is spread into.
+pub(crate) fn attributes(view: &View) -> Vec<(String, Kind)> {
+    let columns = columns(view);
+    let id = id_name(&columns).map(|name| (name, view.collection.schema.id_kind));
+    let known = columns.into_iter().filter(|column| column.kind != Kind::Tags);
+    id.into_iter().chain(known.map(|column| (column.name, column.kind))).collect()
+}
+
+/// Tags would be most of a tile, so they come only when asked for.
+fn columns(view: &View) -> Vec<Column> {
+    let mut columns = view.columns().into_owned();
+    let has_all_tags = view.chosen().is_some() && columns.iter().any(|column| column.kind == Kind::Tags);
+    let is_tag = |column: &Column| column.name.starts_with(TAG_PREFIX);
+    // An attribute must not come twice.
+    columns.retain(|column| if has_all_tags { !is_tag(column) } else { column.kind != Kind::Tags });
+    columns
+}
+
+fn add(writer: &mut TileWriter, name: &str, kind: Kind, json: Json) {
+    let value = match kind {
+        Kind::Tags => {
+            for (key, value) in json.members() {
+                let name = [TAG_PREFIX, &key.as_str().unwrap_or_default()].concat();
+                add(writer, &name, Kind::Text, value);
+            }
+            None
+        }
+        Kind::TextList | Kind::Json => Some(Value::Text(json.0.into())),
+        Kind::Date | Kind::Timestamp => json.as_str().map(Value::Text),
+        _ => Value::read(json, kind),
+    };
+    if let Some(value) = value {
+        writer.attribute(name, value);
+    }
+}
+
+/// The format's ids are unsigned. Those of OpenStreetMap end in 1, 2 or 3 by kind, as Planetiler's do.
+fn number(key: &FeatureKey, source: Source) -> Option<u64> {
+    let &FeatureKey::Number(key) = key else { return None };
+    if source != Source::Osm {
+        return key.try_into().ok();
+    }
+    let id = OsmId::from_key(key)?;
+    let kind = match id.osm_type() {
+        OsmType::Node => 1,
+        OsmType::Way => 2,
+        OsmType::Relation => 3,
+    };
+    Some(u64::try_from(id.number()).ok()? * 10 + kind)
+}

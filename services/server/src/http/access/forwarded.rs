@@ -1,0 +1,63 @@
+//! What trusted proxies say of a request: who sent it, and to which address.
+
+use std::net::{IpAddr, SocketAddr};
+
+use axum::http::{HeaderMap, HeaderValue};
+use ipnet::IpNet;
+
+pub(super) struct Origin {
+    pub(super) address: IpAddr,
+    /// The URL at which the client sees this server's root.
+    pub(super) base: Option<String>,
+}
+
+pub(super) fn origin(request: &HeaderMap, peer: IpAddr, proxies: &[IpNet]) -> Origin {
+    let is_trusted = |address: IpAddr| proxies.iter().any(|proxy| proxy.contains(&address));
+    if !is_trusted(peer) {
+        return Origin { address: peer, base: None };
+    }
+    // Each proxy appends, so whatever comes before the last untrusted address is the client's own invention.
+    let from_last = |name: &'static str| {
+        let values = request.get_all(name).iter().rev().map(|value| value.to_str().unwrap_or(""));
+        values.flat_map(|list| list.rsplit(',')).map(str::trim)
+    };
+    let mut address = peer;
+    let mut element = None;
+    let is_standard = !request.contains_key("x-forwarded-for");
+    for hop in from_last(if is_standard { "forwarded" } else { "x-forwarded-for" }) {
+        element = is_standard.then_some(hop);
+        let sender = if is_standard { parameter(hop, "for") } else { Some(hop) };
+        let Some(sender) = sender.and_then(address_in) else { break };
+        address = sender;
+        if !is_trusted(sender) {
+            break;
+        }
+    }
+    let said = |name, header| element.and_then(|it| parameter(it, name)).or_else(|| from_last(header).next());
+    let scheme = said("proto", "x-forwarded-proto");
+    let host = said("host", "x-forwarded-host");
+    let prefix = from_last("x-forwarded-prefix").next();
+    let own_host = request.get("host").map(HeaderValue::to_str).and_then(Result::ok);
+    let base = scheme.or(host).or(prefix).and_then(|_| base(scheme, host.or(own_host)?, prefix));
+    Origin { address, base }
+}
+
+fn base(scheme: Option<&str>, host: &str, prefix: Option<&str>) -> Option<String> {
+    let is_made_of =
+        |text: &str, marks: &[u8]| text.bytes().all(|it| it.is_ascii_alphanumeric() || marks.contains(&it));
+    let scheme = if scheme.is_some_and(|it| it.eq_ignore_ascii_case("https")) { "https" } else { "http" };
+    let prefix = prefix.filter(|it| it.starts_with('/') && is_made_of(it, b"/-._~")).unwrap_or("");
+    (!host.is_empty() && is_made_of(host, b"-._:[]"))
+        .then(|| format!("{scheme}://{host}{}", prefix.trim_end_matches('/')))
+}
+
+/// A value in one element of `Forwarded` (RFC 7239).
+fn parameter<'a>(element: &'a str, name: &str) -> Option<&'a str> {
+    let mut pairs = element.split(';').filter_map(|pair| pair.trim().split_once('='));
+    pairs.find(|(key, _)| key.eq_ignore_ascii_case(name)).map(|(_, value)| value.trim_matches('"'))
+}
+
+fn address_in(text: &str) -> Option<IpAddr> {
+    let address = text.parse::<SocketAddr>().map(|socket| socket.ip());
+    address.or_else(|_| text.trim_matches(['[', ']']).parse()).ok().map(|it: IpAddr| it.to_canonical())
+}

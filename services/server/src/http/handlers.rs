@@ -1,0 +1,68 @@
+//! The handlers of the public routes. Each reads a request, runs it, and answers with data or with a page.
+
+use std::sync::Arc;
+
+use axum::extract::{Request, State};
+use axum::response::Response;
+
+use crate::encode::Format;
+use crate::ogc::{self, Resource};
+use crate::query::execute::{self, Outcome};
+use crate::query::request::{FeatureRequest, TileRequest};
+use crate::query::respond;
+use crate::runtime::Problem;
+use crate::ui::{self, Site};
+
+pub(super) async fn items(State(site): State<Arc<Site>>, request: Request) -> Result<Response, Problem> {
+    let (head, _) = request.into_parts();
+    let (request, query) = FeatureRequest::for_items(&site.engine, &head)?;
+    let found = match execute::items(&site.engine, &request, &query).await? {
+        Outcome::Found(found) => found,
+        Outcome::Relayed(response) => return Ok(response),
+    };
+    Ok(match request.format {
+        // Boxed, so that the future of a request for data stays small.
+        Format::Html => Box::pin(ui::features::items(&site, &request, found)).await,
+        _ => respond::features::items(&request, found),
+    })
+}
+
+pub(super) async fn item(State(site): State<Arc<Site>>, request: Request) -> Result<Response, Problem> {
+    let (head, _) = request.into_parts();
+    let request = FeatureRequest::for_item(&site.engine, &head)?;
+    let (feature, served) = execute::item(&site.engine, &request).await?;
+    Ok(match request.format {
+        Format::Html => Box::pin(ui::features::item(&site, &request, &feature, served)).await,
+        _ => respond::features::item(&request, &feature, served),
+    })
+}
+
+pub(super) async fn tile(State(site): State<Arc<Site>>, request: Request) -> Result<Response, Problem> {
+    let (head, _) = request.into_parts();
+    let request = TileRequest::read(&site.engine, &head.uri)?;
+    let found = execute::tile(&site.engine, &request, &head.uri).await?;
+    Ok(respond::tile::tile(&head, &request, found).await)
+}
+
+pub(super) async fn document(
+    resource: Resource,
+    State(site): State<Arc<Site>>,
+    request: Request,
+) -> Result<Response, Problem> {
+    let (head, _) = request.into_parts();
+    let document = resource.document(&site.engine, &head).await?;
+    Ok(match &document.layout {
+        Some(layout) if document.is_page => ui::documents::document(&site, &head, &document, layout).await,
+        _ => document.json_response(&head, &site.engine.published.url),
+    })
+}
+
+pub(super) async fn xml_schema(State(site): State<Arc<Site>>, request: Request) -> Result<Response, Problem> {
+    let (head, _) = request.into_parts();
+    ogc::xml_schema::document(&site.engine, &head).await
+}
+
+pub(super) async fn nearby(State(site): State<Arc<Site>>, request: Request) -> Result<Response, Problem> {
+    let (head, _) = request.into_parts();
+    ui::documents::nearby(&site, &head).await
+}

@@ -1,0 +1,114 @@
+//! The one stack of tower layers, which every request passes on its way to a router.
+
+mod admission;
+mod compression;
+mod cors;
+mod request_id;
+mod request_log;
+
+use std::any::Any;
+use std::convert::Infallible;
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use axum::body::{Body, Bytes, HttpBody};
+use axum::extract::Request;
+use axum::http::StatusCode;
+use axum::response::{IntoResponse, Response};
+use axum::{BoxError, Router};
+use tower::{Service, ServiceBuilder};
+use tower_http::catch_panic::CatchPanicLayer;
+use tower_http::request_id::{PropagateRequestIdLayer, SetRequestIdLayer};
+
+use super::access::Access;
+use crate::query::PublicUrl;
+use crate::runtime::{Problem, Runtime};
+
+/// Whom a port serves.
+#[derive(Clone)]
+pub(crate) enum Audience {
+    /// Clients of any origin, whose requests are checked, counted and logged.
+    Public(Arc<PublicRules>),
+    /// Anyone, while the node has no data yet.
+    Starting,
+    /// Peers and operators. No script of another origin may read the responses.
+    Internal,
+}
+
+pub(crate) struct PublicRules {
+    pub(crate) access: Access,
+    pub(crate) public_url: PublicUrl,
+    pub(crate) runtime: Arc<Runtime>,
+}
+
+/// The router with some of the layers round it. Like the router, it is always ready and never fails.
+pub(super) trait Stack<B = Body>:
+    Service<Request, Response = Response<B>, Error = Infallible, Future: Send + 'static> + Clone + Send + 'static
+{
+}
+
+impl<S, B> Stack<B> for S where
+    S: Service<Request, Response = Response<B>, Error = Infallible, Future: Send + 'static>
+        + Clone
+        + Send
+        + 'static
+{
+}
+
+/// The service for one connection, from the outermost layer inwards.
+pub(super) fn stack(
+    router: Router,
+    audience: &Audience,
+    peer: IpAddr,
+) -> impl Stack<impl HttpBody<Data = Bytes, Error: Into<BoxError>> + Send + 'static + use<>> + use<> {
+    let rules = match audience {
+        Audience::Public(rules) => Some(Arc::clone(rules)),
+        Audience::Starting | Audience::Internal => None,
+    };
+    let allows_any_origin = !matches!(audience, Audience::Internal);
+    ServiceBuilder::new()
+        .map_request(request_id::drop_unfit)
+        .layer(SetRequestIdLayer::x_request_id(request_id::RandomId))
+        .layer(request_log::layer(rules.clone()))
+        .layer(PropagateRequestIdLayer::x_request_id())
+        .layer_fn(|inner| cors::wrap(inner, allows_any_origin))
+        .layer_fn(compression::wrap)
+        .layer_fn(|inner| admission::wrap(inner, rules.clone(), peer))
+        .map_response(|response: Response<_>| response.map(Body::new))
+        .layer(CatchPanicLayer::custom(after_panic))
+        .service(router)
+}
+
+fn after_panic(panic: Box<dyn Any + Send>) -> Response {
+    let message =
+        panic.downcast_ref::<String>().map(String::as_str).or_else(|| panic.downcast_ref().copied());
+    let cause = format!("panic: {}", message.unwrap_or("no message"));
+    Problem::caused(StatusCode::INTERNAL_SERVER_ERROR, "the server failed; its log says why", cause)
+        .into_response()
+}
+
+#[cfg(test)]
+mod tests {
+    use std::net::Ipv4Addr;
+
+    use axum::routing::get;
+    use tower::ServiceExt;
+
+    use super::*;
+
+    #[tokio::test]
+    async fn a_panic_is_a_500_that_tells_the_client_only_its_id() {
+        async fn fail() -> &'static str {
+            panic!("a secret")
+        }
+        let stack =
+            stack(Router::new().route("/", get(fail)), &Audience::Starting, Ipv4Addr::LOCALHOST.into());
+        let Ok(response) = stack.oneshot(Request::default()).await;
+        assert_eq!(response.status(), 500);
+        assert_eq!(response.headers()["access-control-allow-origin"], "*");
+        assert_eq!(response.headers()["x-request-id"].len(), 16);
+        assert_eq!(response.extensions().get::<crate::runtime::Cause>().unwrap().0, "panic: a secret");
+        let body = axum::body::to_bytes(Body::new(response.into_body()), usize::MAX).await.unwrap();
+        assert!(!String::from_utf8_lossy(&body).contains("secret"));
+    }
+}

@@ -1,0 +1,160 @@
+//! What one connection is doing, and since when.
+
+use std::io::{self, IoSlice};
+use std::pin::Pin;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, OnceLock};
+use std::task::{Context, Poll, ready};
+use std::time::Instant;
+
+use parking_lot::Mutex;
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::net::TcpStream;
+use tokio::task::AbortHandle;
+
+use super::{BUFFER_BYTES, Port};
+
+/// A longer head makes the connection's buffer grow, and that never shrinks.
+const MAX_SHORT_HEAD_BYTES: usize = 16 << 10;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Phase {
+    /// Waiting for the rest of a request's head.
+    Reading,
+    Handling,
+    /// The client is not taking the response.
+    Stalled,
+    /// Between two requests, or two writes.
+    Idle,
+}
+
+pub(super) struct Activity {
+    phase: Mutex<(Phase, Instant)>,
+    /// What the response under way holds until the client has taken it.
+    response_bytes: AtomicUsize,
+    task: OnceLock<AbortHandle>,
+}
+
+impl Activity {
+    pub(super) fn new() -> Self {
+        let phase = Mutex::new((Phase::Reading, Instant::now()));
+        Self { phase, response_bytes: AtomicUsize::new(0), task: OnceLock::new() }
+    }
+
+    pub(super) fn enter(&self, phase: Phase) {
+        *self.phase.lock() = (phase, Instant::now());
+    }
+
+    /// The phase, and when it began.
+    pub(super) fn phase(&self) -> (Phase, Instant) {
+        *self.phase.lock()
+    }
+
+    pub(super) fn start_response(&self, bytes: usize) {
+        self.response_bytes.store(bytes, Relaxed);
+        self.enter(Phase::Idle);
+    }
+
+    pub(super) fn set_task(&self, task: AbortHandle) {
+        _ = self.task.set(task);
+    }
+
+    pub(super) fn close(&self) {
+        if let Some(task) = self.task.get() {
+            task.abort();
+        }
+    }
+}
+
+/// A socket that reports its activity, and counts what its client makes the node hold against the backlog.
+pub(super) struct MeteredSocket {
+    socket: TcpStream,
+    port: Arc<Port>,
+    activity: Arc<Activity>,
+    head_bytes: usize,
+    held_for_head: usize,
+    held_for_response: usize,
+}
+
+impl MeteredSocket {
+    pub(super) fn new(socket: TcpStream, port: Arc<Port>, activity: Arc<Activity>) -> Self {
+        Self { socket, port, activity, head_bytes: 0, held_for_head: 0, held_for_response: 0 }
+    }
+
+    fn after_write(&mut self, written: Poll<io::Result<usize>>) -> Poll<io::Result<usize>> {
+        let (phase, _) = self.activity.phase();
+        if written.is_ready() {
+            self.head_bytes = 0;
+            if self.held_for_response > 0 {
+                self.port.backlog.fetch_sub(std::mem::take(&mut self.held_for_response), Relaxed);
+            }
+            if phase != Phase::Handling {
+                self.activity.enter(Phase::Idle);
+            }
+            return written;
+        }
+        if phase != Phase::Stalled {
+            self.activity.enter(Phase::Stalled);
+        }
+        if self.held_for_response == 0 && self.port.is_public() {
+            self.held_for_response = self.activity.response_bytes.load(Relaxed);
+            self.port.hold(self.held_for_response)?;
+        }
+        Poll::Pending
+    }
+}
+
+impl Drop for MeteredSocket {
+    fn drop(&mut self) {
+        self.port.backlog.fetch_sub(self.held_for_head + self.held_for_response, Relaxed);
+    }
+}
+
+impl AsyncRead for MeteredSocket {
+    fn poll_read(
+        mut self: Pin<&mut Self>,
+        context: &mut Context,
+        into: &mut ReadBuf,
+    ) -> Poll<io::Result<()>> {
+        let before = into.filled().len();
+        ready!(Pin::new(&mut self.socket).poll_read(context, into))?;
+        if self.activity.phase().0 == Phase::Idle {
+            self.activity.enter(Phase::Reading);
+        }
+        self.head_bytes += into.filled().len() - before;
+        if self.head_bytes > MAX_SHORT_HEAD_BYTES && self.held_for_head == 0 && self.port.is_public() {
+            self.held_for_head = BUFFER_BYTES;
+            self.port.hold(BUFFER_BYTES)?;
+        }
+        Poll::Ready(Ok(()))
+    }
+}
+
+impl AsyncWrite for MeteredSocket {
+    fn poll_write(mut self: Pin<&mut Self>, context: &mut Context, bytes: &[u8]) -> Poll<io::Result<usize>> {
+        let written = Pin::new(&mut self.socket).poll_write(context, bytes);
+        self.after_write(written)
+    }
+
+    fn poll_write_vectored(
+        mut self: Pin<&mut Self>,
+        context: &mut Context,
+        slices: &[IoSlice],
+    ) -> Poll<io::Result<usize>> {
+        let written = Pin::new(&mut self.socket).poll_write_vectored(context, slices);
+        self.after_write(written)
+    }
+
+    fn is_write_vectored(&self) -> bool {
+        self.socket.is_write_vectored()
+    }
+
+    fn poll_flush(mut self: Pin<&mut Self>, context: &mut Context) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.socket).poll_flush(context)
+    }
+
+    fn poll_shutdown(mut self: Pin<&mut Self>, context: &mut Context) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.socket).poll_shutdown(context)
+    }
+}

@@ -1,0 +1,112 @@
+//! Serves the requests of one connection.
+
+use std::cell::RefCell;
+use std::future::poll_fn;
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::task::Poll;
+
+use axum::body::{Body, HttpBody};
+use axum::http::header::{CONNECTION, CONTENT_ENCODING};
+use axum::http::{HeaderValue, Request, Response};
+use futures_util::TryFutureExt;
+use hyper::body::Incoming;
+use hyper::server::conn::http1;
+use hyper::service::service_fn;
+use hyper_util::rt::TokioIo;
+use hyper_util::server::graceful::Watcher;
+use tokio::net::TcpStream;
+use tokio::runtime::Handle;
+use tower::Service;
+
+use super::activity::{Activity, MeteredSocket, Phase};
+use super::{BUFFER_BYTES, Port};
+use crate::http::layers;
+
+/// About what a response of unknown length holds: chunks that wait.
+const STREAM_BYTES: usize = 384 << 10;
+
+/// The same with a compressor, which may also hold a page that is just short of large.
+const COMPRESSED_STREAM_BYTES: usize = 2 << 20;
+
+/// A larger response is sent at once, while it is still in the processor's cache.
+const MAX_DEFERRED_BYTES: u64 = 24 << 10;
+
+/// A connection's place among the port's, which it gives up when it is dropped.
+pub(super) struct Connection {
+    port: Arc<Port>,
+    number: u64,
+    activity: Arc<Activity>,
+}
+
+impl Connection {
+    pub(super) fn new(port: &Arc<Port>, number: u64) -> Self {
+        let activity = Arc::new(Activity::new());
+        port.open.lock().insert(number, Arc::clone(&activity));
+        port.runtime.metrics.open_connections.inc();
+        Self { port: Arc::clone(port), number, activity }
+    }
+
+    pub(super) fn spawn(self, socket: TcpStream, peer: IpAddr, shutdown: Watcher) {
+        let activity = Arc::clone(&self.activity);
+        activity.set_task(tokio::spawn(self.serve(socket, peer, shutdown)).abort_handle());
+    }
+
+    async fn serve(self, socket: TcpStream, peer: IpAddr, shutdown: Watcher) {
+        // Without this, the tail of a response can wait 40 ms for an acknowledgement.
+        _ = socket.set_nodelay(true);
+        let socket = MeteredSocket::new(socket, Arc::clone(&self.port), Arc::clone(&self.activity));
+        // hyper lends a service only immutably, and a clone of all the layers for each request would be costly.
+        let stack = RefCell::new(layers::stack(self.port.router.clone(), &self.port.audience, peer));
+        let has_one_thread = Handle::current().metrics().num_workers() == 1;
+        let connection = Arc::new(self);
+        let service = service_fn(move |request: Request<Incoming>| {
+            let connection = Arc::clone(&connection);
+            connection.activity.enter(Phase::Handling);
+            stack.borrow_mut().call(request.map(Body::new)).and_then(async move |mut response| {
+                let length = response.body().size_hint().exact();
+                if has_one_thread && length.is_some_and(|length| length <= MAX_DEFERRED_BYTES) {
+                    yield_to_ready_tasks().await;
+                }
+                connection.before_sending(&mut response);
+                Ok(response)
+            })
+        });
+        let http =
+            http1::Builder::new().max_buf_size(BUFFER_BYTES).serve_connection(TokioIo::new(socket), service);
+        _ = shutdown.watch(http).await;
+    }
+
+    fn before_sending(&self, response: &mut Response<impl HttpBody>) {
+        if self.port.is_closing.load(Relaxed) {
+            response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
+        }
+        self.activity.start_response(match response.body().size_hint().exact() {
+            Some(length) => length as usize,
+            None if response.headers().contains_key(CONTENT_ENCODING) => COMPRESSED_STREAM_BYTES,
+            None => STREAM_BYTES,
+        });
+    }
+}
+
+impl Drop for Connection {
+    fn drop(&mut self) {
+        self.port.open.lock().remove(&self.number);
+        self.port.runtime.metrics.open_connections.dec();
+    }
+}
+
+/// Lets the other requests that have arrived be answered before any response is sent. Where system calls flush
+/// the processor's predictors, answers in a row are much quicker. With more threads it would only wake one.
+async fn yield_to_ready_tasks() {
+    let mut has_yielded = false;
+    poll_fn(|context| {
+        if std::mem::replace(&mut has_yielded, true) {
+            return Poll::Ready(());
+        }
+        context.waker().wake_by_ref();
+        Poll::Pending
+    })
+    .await;
+}

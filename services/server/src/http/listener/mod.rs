@@ -1,0 +1,171 @@
+//! Accepts connections up to a limit, and closes those that are slow or idle.
+//!
+//! hyper speaks HTTP, and hyper-util ends the connections gracefully. Neither has a limit on connections, a write
+//! timeout, an idle timeout apart from that for a request's head, or a bound on what slow clients hold.
+
+mod activity;
+mod connection;
+
+use std::convert::Infallible;
+use std::io::{self, Write};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::time::{Duration, Instant};
+
+use activity::{Activity, Phase};
+use axum::Router;
+use connection::Connection;
+use foldhash::HashMap;
+use hyper_util::server::graceful::GracefulShutdown;
+use parking_lot::Mutex;
+use tokio::net::TcpListener;
+use tokio::time::sleep;
+
+use super::layers::Audience;
+use crate::runtime::Runtime;
+
+/// How often timeouts are checked.
+const SWEEP_INTERVAL: Duration = Duration::from_millis(250);
+
+const RETRY_INTERVAL: Duration = Duration::from_millis(25);
+
+/// The longest head, and about the most of a streamed response that waits for the socket.
+const BUFFER_BYTES: usize = 128 << 10;
+
+/// The write timeout while others wait for the memory that stalled clients hold.
+const WRITE_TIMEOUT_WHEN_SHORT: Duration = Duration::from_secs(3);
+
+/// At the limit, a connection that has sent no request for this long makes way for a new one.
+const DISPENSABLE_AFTER: Duration = Duration::from_secs(1);
+
+/// For this long a port that stops closes connections only with a response, so that none loses a request in flight.
+const CLOSING_NOTICE: Duration = Duration::from_millis(100);
+
+const FULL: &[u8] =
+    b"HTTP/1.1 503 Service Unavailable\r\nretry-after: 1\r\nconnection: close\r\ncontent-length: 0\r\n\r\n";
+
+/// The connections of one port.
+pub(crate) struct Port {
+    runtime: Arc<Runtime>,
+    router: Router,
+    audience: Audience,
+    open: Mutex<HashMap<u64, Arc<Activity>>>,
+    /// The bytes that slow clients make the node hold.
+    backlog: AtomicUsize,
+    is_closing: AtomicBool,
+}
+
+impl Port {
+    pub(crate) fn new(runtime: &Arc<Runtime>, router: Router, audience: Audience) -> Arc<Self> {
+        Arc::new(Self {
+            runtime: Arc::clone(runtime),
+            router,
+            audience,
+            open: Mutex::default(),
+            backlog: AtomicUsize::new(0),
+            is_closing: AtomicBool::new(false),
+        })
+    }
+
+    /// Serves until `stop`, and then until the requests under way are answered.
+    pub(crate) async fn serve(self: Arc<Self>, listener: TcpListener, stop: impl Future<Output = ()>) {
+        let graceful = GracefulShutdown::new();
+        tokio::select! {
+            () = stop => drop(listener),
+            never = self.accept(&listener, &graceful) => match never {},
+            never = self.sweep() => match never {},
+        }
+        self.is_closing.store(true, Relaxed);
+        let stopped = Instant::now();
+        while graceful.count() > 0 && stopped.elapsed() < CLOSING_NOTICE {
+            sleep(RETRY_INTERVAL).await;
+        }
+        graceful.shutdown().await;
+    }
+
+    async fn accept(self: &Arc<Self>, listener: &TcpListener, graceful: &GracefulShutdown) -> Infallible {
+        let mut number = 0;
+        loop {
+            let (socket, address) = match listener.accept().await {
+                Ok(accepted) => accepted,
+                Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => continue,
+                Err(error) => {
+                    if self.runtime.failure_log.allows_line() {
+                        tracing::warn!("cannot accept a connection ({error}); raise the limit on open files");
+                    }
+                    self.make_way();
+                    sleep(RETRY_INTERVAL).await;
+                    continue;
+                }
+            };
+            let is_full = self.open.lock().len() >= self.runtime.limits.connections;
+            if is_full && !self.make_way() {
+                self.runtime.metrics.refused_connections.inc();
+                _ = socket.into_std().and_then(|mut socket| socket.write(FULL));
+                continue;
+            }
+            number += 1;
+            Connection::new(self, number).spawn(socket, address.ip().to_canonical(), graceful.watcher());
+        }
+    }
+
+    /// Closes the connection that has gone longest without a request, if any has for a while.
+    fn make_way(&self) -> bool {
+        let mut open = self.open.lock();
+        let unused = open.iter().filter_map(|(number, activity)| match activity.phase() {
+            (Phase::Idle | Phase::Reading, since) => Some((since, *number)),
+            (Phase::Handling | Phase::Stalled, _) => None,
+        });
+        let oldest = unused.min().filter(|(since, _)| since.elapsed() >= DISPENSABLE_AFTER);
+        let closed = oldest.and_then(|(_, number)| open.remove(&number));
+        drop(open);
+        closed.inspect(|activity| activity.close()).is_some()
+    }
+
+    async fn sweep(&self) -> Infallible {
+        loop {
+            sleep(SWEEP_INTERVAL).await;
+            let overdue: Vec<_> =
+                self.open.lock().values().filter(|it| self.is_overdue(it)).cloned().collect();
+            for activity in overdue {
+                if activity.phase().0 != Phase::Idle {
+                    self.runtime.metrics.slow_connections.inc();
+                }
+                activity.close();
+            }
+        }
+    }
+
+    fn is_overdue(&self, activity: &Activity) -> bool {
+        let limits = &self.runtime.limits;
+        let (phase, since) = activity.phase();
+        let timeout = match phase {
+            Phase::Reading => limits.header_timeout,
+            Phase::Handling => return false,
+            Phase::Stalled if self.is_short_of_memory() => limits.write_timeout.min(WRITE_TIMEOUT_WHEN_SHORT),
+            Phase::Stalled => limits.write_timeout,
+            Phase::Idle => limits.idle_timeout,
+        };
+        since.elapsed() > timeout
+    }
+
+    fn is_short_of_memory(&self) -> bool {
+        let Runtime { large_pages, limits, .. } = &*self.runtime;
+        large_pages.waiting() > 0 || self.backlog.load(Relaxed) > limits.backlog_bytes() / 2
+    }
+
+    fn is_public(&self) -> bool {
+        matches!(self.audience, Audience::Public(_))
+    }
+
+    /// Adds to the backlog, whether or not that fits. If not, the connection has to close.
+    fn hold(&self, bytes: usize) -> io::Result<()> {
+        let held = self.backlog.fetch_add(bytes, Relaxed);
+        if held > 0 && held + bytes > self.runtime.limits.backlog_bytes() {
+            self.runtime.metrics.slow_connections.inc();
+            return Err(io::ErrorKind::OutOfMemory.into());
+        }
+        Ok(())
+    }
+}

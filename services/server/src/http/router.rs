@@ -1,0 +1,60 @@
+//! Every route of a node, by port.
+
+use std::sync::Arc;
+
+use axum::Router;
+use axum::handler::Handler;
+use axum::http::header::ALLOW;
+use axum::http::{Method, StatusCode, Uri};
+use axum::routing::{MethodRouter, get};
+
+use super::handlers;
+use crate::ogc::{Purpose, Resource};
+use crate::peer::Peer;
+use crate::runtime::{Problem, exposition, probes};
+use crate::ui::{self, Site};
+
+pub(crate) fn public(site: &Arc<Site>) -> Router {
+    let mut router = Router::new()
+        .route("/", document(Resource::LandingPage))
+        .route("/api", document(Resource::Api))
+        .route("/conformance", document(Resource::Conformance))
+        .route("/collections", document(Resource::Collections))
+        .route("/collections/{id}", document(Resource::Collection))
+        .route("/collections/{id}/schema.xsd", read_only(handlers::xml_schema))
+        .route("/collections/{id}/items", read_only(handlers::items))
+        .route("/collections/{id}/items/{feature}", read_only(handlers::item))
+        .route("/collections/{id}/tiles", document(Resource::Tilesets))
+        .route("/collections/{id}/tiles/WebMercatorQuad", document(Resource::Tileset))
+        .route("/collections/{id}/tiles/WebMercatorQuad/{z}/{y}/{x}", read_only(handlers::tile))
+        .route("/tileMatrixSets", document(Resource::TileMatrixSets))
+        .route("/tileMatrixSets/WebMercatorQuad", document(Resource::TileMatrixSet))
+        .route("/nearby", get(handlers::nearby))
+        .merge(ui::assets::routes());
+    for purpose in Purpose::ALL {
+        let path = format!("/collections/{{id}}/{}", purpose.name());
+        router = router.route(&path, document(Resource::Schema(purpose)));
+    }
+    router.with_state(Arc::clone(site)).merge(on_both_ports(site))
+}
+
+pub(crate) fn internal(site: &Arc<Site>, peer: &Arc<Peer>) -> Router {
+    let metrics = exposition::routes(&site.engine.runtime);
+    peer.routes().merge(metrics).merge(ui::cluster::routes(site)).merge(on_both_ports(site))
+}
+
+fn on_both_ports(site: &Site) -> Router {
+    probes::routes(&site.engine.runtime).fallback(async |uri: Uri| Problem::no_such_route(&uri))
+}
+
+fn document(resource: Resource) -> MethodRouter<Arc<Site>> {
+    read_only(move |site, request| handlers::document(resource, site, request))
+}
+
+fn read_only<T: 'static>(handler: impl Handler<T, Arc<Site>>) -> MethodRouter<Arc<Site>> {
+    // From this, QGIS learns that there is no editing.
+    let options = async || (StatusCode::NO_CONTENT, [(ALLOW, "GET, HEAD, OPTIONS")]);
+    get(handler).options(options).fallback(async |method: Method| {
+        Problem::new(StatusCode::METHOD_NOT_ALLOWED, format!("this API is read-only: use GET, not {method}"))
+    })
+}

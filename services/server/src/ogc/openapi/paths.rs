@@ -1,0 +1,136 @@
+//! The operations. Clients look a collection's paths up by name, so one template for all of them would not do.
+
+use quadrat_model::Collection;
+use utoipa::openapi::path::{HttpMethod, OperationBuilder, Parameter, PathItem};
+use utoipa::openapi::{Paths, Ref, RefOr};
+
+use crate::ogc::schemas::{self, Member, Purpose};
+use crate::query::parameters::{self, DOCUMENT_FORMAT, FORMAT_NAME, Route};
+use crate::query::respond::links::collection_url;
+
+/// Path, summary, operation id and response.
+const DISCOVERY: [(&str, &str, &str, &str); 6] = [
+    ("/", "The landing page", "landingPage", "LandingPage"),
+    ("/api", "This document", "api", "Api"),
+    ("/conformance", "The standards that this API follows", "conformance", "Conformance"),
+    ("/tileMatrixSets", "The tile matrix sets", "getTileMatrixSetsList", "TileMatrixSets"),
+    (
+        "/tileMatrixSets/WebMercatorQuad",
+        "The zooms of Web Mercator tiles",
+        "getTileMatrixSet",
+        "TileMatrixSet",
+    ),
+    ("/collections", "The collections", "collections", "Collections"),
+];
+
+pub(super) fn of(collections: &[Collection]) -> Paths {
+    let mut paths = Paths::new();
+    let mut add = |path: String, operation: OperationBuilder| {
+        paths.paths.insert(path, PathItem::new(HttpMethod::Get, operation));
+    };
+    for (path, summary, id, response) in DISCOVERY {
+        let problems: &[&str] = if path == "/collections" { &["400", "500", "503"] } else { &["400"] };
+        add(path.into(), with_document_format(operation("Discovery", summary, id, response, problems)));
+    }
+    for collection in collections {
+        for (suffix, operation) in operations_of(collection) {
+            add(collection_url("", &collection.id) + &suffix, operation);
+        }
+    }
+    paths
+}
+
+/// Each with what follows the collection's own path.
+fn operations_of(collection: &Collection) -> Vec<(String, OperationBuilder)> {
+    let id = &collection.id;
+    let with_id = |operation_id: String, summary: &str, response: &str| {
+        let summary = format!("{summary} of {id}");
+        operation(&collection.title, &summary, &operation_id, response, &["400", "404", "500", "503"])
+    };
+    let of_features = |name: &str, summary, response| with_id(format!("{name}_{id}"), summary, response);
+    // OGC API - Tiles says how the ids of its operations end.
+    let of_tiles =
+        |name: &str, summary, response| with_id(format!("{id}.collection.vector.{name}"), summary, response);
+
+    let description = of_features("describe", "The extent and size", "Collection");
+    // OpenAPI has no way to list parameters by a pattern.
+    let any_tag =
+        collection.schema.has_tags().then_some("Any tag is a parameter too, as in tags.cuisine=pizza.");
+    let items = of_features("items", "A page of the features", "Features").description(any_tag);
+    let item = of_features("item", "One feature", "Feature").parameter_ref(parameter("featureId"));
+    let xml_schema = of_features("xsd", "The XML Schema", "XmlSchema");
+    let tilesets = of_tiles("getTileSetsList", "The tilesets", "Tilesets");
+    let tileset = of_tiles("getTileSet", "The tileset", "Tileset");
+    let tile = of_tiles("getTile", "One vector tile", "Tile")
+        .parameter_ref(parameter("tileMatrix"))
+        .parameter_ref(parameter("tileRow"))
+        .parameter_ref(parameter("tileCol"))
+        .response("204", Ref::from_response_name("EmptyTile"))
+        .response("422", Ref::from_response_name("Problem"));
+
+    let mut operations = vec![
+        (String::new(), with_document_format(description)),
+        ("/items".into(), with_parameters(items, Route::Items, collection)),
+        ("/items/{featureId}".into(), with_parameters(item, Route::Item, collection)),
+    ];
+    for purpose in Purpose::ALL {
+        let schema = of_features(purpose.name(), purpose.title(), "Schema");
+        operations.push((format!("/{}", purpose.name()), with_document_format(schema)));
+    }
+    let tile_path = "/tiles/WebMercatorQuad/{tileMatrix}/{tileRow}/{tileCol}";
+    operations.extend([
+        ("/schema.xsd".into(), with_parameters(xml_schema, Route::XmlSchema, collection)),
+        ("/tiles".into(), with_document_format(tilesets)),
+        ("/tiles/WebMercatorQuad".into(), with_parameters(tileset, Route::Tileset, collection)),
+        (tile_path.into(), with_parameters(tile, Route::Tile, collection)),
+    ]);
+    operations
+}
+
+fn operation(tag: &str, summary: &str, id: &str, response: &str, problems: &[&str]) -> OperationBuilder {
+    let operation = OperationBuilder::new()
+        .tag(tag)
+        .summary(Some(summary))
+        .operation_id(Some(id))
+        .response("200", Ref::from_response_name(response))
+        .response("304", Ref::from_response_name("NotModified"));
+    problems
+        .iter()
+        .fold(operation, |operation, status| operation.response(*status, Ref::from_response_name("Problem")))
+}
+
+fn with_document_format(operation: OperationBuilder) -> OperationBuilder {
+    operation.parameter_ref(parameter(DOCUMENT_FORMAT.component))
+}
+
+fn with_parameters(
+    mut operation: OperationBuilder,
+    route: Route,
+    collection: &Collection,
+) -> OperationBuilder {
+    let mut entries: Vec<_> = route.entries(collection).collect();
+    if matches!(route, Route::Tile | Route::Tileset) {
+        // Generated clients take their arguments in this order, so it has to stay.
+        entries.sort_by_key(|entry| entry.name != FORMAT_NAME);
+    }
+    for entry in entries {
+        operation = operation.parameter_ref(parameter(entry.component));
+    }
+    // GDAL sends a condition on a field only if the field is a parameter too.
+    let member_named = |name| schemas::members(&collection.schema).find(|member| member.name == name);
+    for member in route.properties(collection).filter_map(member_named) {
+        operation = operation.parameter(property_parameter(&member));
+    }
+    operation
+}
+
+fn property_parameter(&Member { name, kind, description, .. }: &Member) -> Parameter {
+    let meaning =
+        description.map(|meaning| format!(" {}.", meaning.trim_end_matches('.'))).unwrap_or_default();
+    let schema: RefOr<_> = serde_json::from_value(schemas::of_kind(kind)).expect("it is a schema");
+    parameters::in_query(name, &format!("Only features with this value of {name}.{meaning}"), schema)
+}
+
+fn parameter(component: &str) -> Ref {
+    Ref::new(format!("#/components/parameters/{component}"))
+}

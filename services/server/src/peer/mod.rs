@@ -1,0 +1,37 @@
+//! This node's part in a cluster: the routes that peers and operators call, and the loops that drive the protocol.
+
+pub(crate) mod membership;
+mod operators;
+mod routes;
+mod seeds;
+
+use std::sync::Arc;
+
+use axum::Router;
+use tokio::sync::{Mutex, Notify};
+
+use crate::query::Engine;
+
+/// What the routes and the loops share.
+pub(crate) struct Peer {
+    engine: Arc<Engine>,
+    /// Tells the node to leave.
+    pub(crate) retirement: Notify,
+    /// Held while parcels are handed over.
+    handover: Mutex<()>,
+}
+
+impl Peer {
+    pub(crate) fn new(engine: Arc<Engine>) -> Self {
+        Self { engine, retirement: Notify::new(), handover: Mutex::default() }
+    }
+
+    /// They are for the internal port.
+    pub(crate) fn routes(self: &Arc<Self>) -> Router {
+        routes::routes().merge(operators::routes()).with_state(Arc::clone(self))
+    }
+
+    fn cluster(&self) -> &quadrat_cluster::Cluster {
+        &self.engine.runtime.cluster
+    }
+}

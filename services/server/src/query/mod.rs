@@ -1,0 +1,91 @@
+//! A query's way from URL to response: [`parameters`] reads it, [`execute`] runs it, and [`respond`] answers.
+//!
+//! Other nodes' parcels are reached through the [`peer_client`].
+
+pub(crate) mod execute;
+mod filter_cache;
+pub(crate) mod parameters;
+pub(crate) mod peer_client;
+mod public_url;
+pub(crate) mod request;
+pub(crate) mod respond;
+mod summaries;
+mod zoom;
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use axum::http::Uri;
+use filter_cache::FilterCache;
+use peer_client::PeerClient;
+use percent_encoding::percent_decode_str;
+pub(crate) use public_url::LINK_BASE;
+pub use public_url::PublicUrl;
+use quadrat_cache::Cache;
+use quadrat_model::{Collection, Crs, Source, Summary, Type};
+use quadrat_store::StoreError;
+use summaries::Summaries;
+pub(crate) use zoom::min_zoom;
+
+use crate::runtime::{Problem, Runtime};
+
+/// What a node publishes.
+pub(crate) struct Published {
+    pub(crate) collections: Vec<Collection>,
+    /// CRS84 first.
+    pub(crate) crs: Vec<Crs>,
+    /// The types that rules give, beside the stored ones.
+    pub(crate) ruled_types: Vec<Type>,
+    pub(crate) url: PublicUrl,
+}
+
+/// What all queries share.
+pub(crate) struct Engine {
+    pub(crate) runtime: Arc<Runtime>,
+    pub(crate) published: Published,
+    pub(crate) peers: Arc<PeerClient>,
+    filters: FilterCache,
+    summaries: Summaries,
+}
+
+impl Engine {
+    pub(crate) fn new(runtime: Arc<Runtime>, published: Published, peers: Arc<PeerClient>) -> Self {
+        Self { runtime, published, peers, filters: FilterCache::new(), summaries: Summaries::new() }
+    }
+
+    pub(crate) fn cache(&self) -> &Cache {
+        self.runtime.cluster.cache()
+    }
+
+    pub(crate) async fn summary(&self, collection: &Collection) -> Result<Summary, StoreError> {
+        self.summaries.of(collection, self.cache()).await
+    }
+}
+
+impl Published {
+    /// The collection that a path under `/collections/` names.
+    pub(crate) fn collection_at(&self, uri: &Uri) -> Result<&Collection, Problem> {
+        let id = path_segment(uri, 1);
+        self.collections.iter().find(|collection| collection.id == id).ok_or_else(|| {
+            let known: Vec<&str> = self.collections.iter().map(|collection| collection.id.as_str()).collect();
+            Problem::not_found(format!(
+                "there is no collection '{id}'; the collections are {}",
+                known.join(", ")
+            ))
+        })
+    }
+
+    pub(crate) fn has_osm(&self) -> bool {
+        self.collections.iter().any(is_osm)
+    }
+}
+
+pub(crate) fn is_osm(collection: &Collection) -> bool {
+    collection.layer.source() == Source::Osm
+}
+
+/// The decoded segment at `index` of a path. The router's captures would not do for the URLs that peers send on.
+fn path_segment(uri: &Uri, index: usize) -> Cow<'_, str> {
+    let segment = uri.path().split('/').nth(index + 1).unwrap_or("");
+    percent_decode_str(segment).decode_utf8_lossy()
+}

@@ -1,0 +1,122 @@
+//! The parameters that say how the answer is written: its format, its CRS and its properties.
+
+use axum::http::request::Parts;
+use quadrat_model::Crs;
+
+use super::order::NEAR;
+use super::value_schema::{boolean, list, one_of, string};
+use super::{Entry, Invalid, Parameter, Parameters, QueryString, accept, crs};
+use crate::encode::media_types::JSON;
+use crate::encode::view::{self, Column};
+use crate::encode::{Format, View};
+use crate::runtime::Problem;
+
+/// Every route calls its format so, whichever formats it has.
+pub(crate) const FORMAT_NAME: &str = "f";
+
+pub(super) const PROPERTIES: Parameter<Vec<Column>> = Parameter {
+    name: "properties",
+    description: "Only these properties of each feature.",
+    schema: |_| list(string()).into(),
+    parse: |names, parameters| Ok(view::choose(names, &parameters.collection.schema, parameters.has(&NEAR))?),
+};
+
+pub(super) const SKIP_GEOMETRY: Parameter<bool> = Parameter {
+    name: "skipGeometry",
+    description: "Whether to leave out the geometry.",
+    schema: |_| boolean().default(Some(false.into())).into(),
+    parse: |text, _| {
+        let parsed = text.to_ascii_lowercase().parse();
+        parsed.map_err(|_| format!("must be true or false, not '{text}'").into())
+    },
+};
+
+pub(super) const CRS: Parameter<Crs> =
+    crs::parameter("crs", "The CRS of the coordinates in the answer. EPSG:4326 is latitude first.");
+
+pub(crate) const FORMAT: Parameter<Format> = Parameter {
+    name: FORMAT_NAME,
+    description: "The format of the response. It overrides Accept.",
+    schema: |_| {
+        let aliases = Format::ALIASES.map(|(alias, _)| alias);
+        one_of(Format::ALL.map(Format::name).into_iter().chain(aliases)).into()
+    },
+    parse: |name, _| {
+        let known = || Format::ALL.map(Format::name).join(", ");
+        Format::named(name).ok_or_else(|| format!("must be one of {}, not '{name}'", known()).into())
+    },
+};
+
+pub(crate) const TILE_FORMAT: Parameter<()> = Parameter {
+    name: FORMAT_NAME,
+    description: "The format of the response.",
+    schema: |_| one_of(["mvt"]).into(),
+    parse: |name, _| if matches!(name, "mvt" | "pbf") { Ok(()) } else { Err("must be mvt".into()) },
+};
+
+pub(super) const TILESET_FORMAT: Parameter<TilesetFormat> = Parameter {
+    name: FORMAT_NAME,
+    description: "The format of the response. MapLibre reads tilejson.",
+    schema: |_| one_of(["json", "html", "tilejson"]).into(),
+    parse: |name, _| match name {
+        "tilejson" => Ok(TilesetFormat::TileJson),
+        _ if is_html(name).map_err(Invalid::Value)? => Ok(TilesetFormat::Html),
+        _ => Ok(TilesetFormat::Json),
+    },
+};
+
+pub(crate) const XML_FORMAT: Parameter<()> = Parameter {
+    name: FORMAT_NAME,
+    description: "The format of the response.",
+    schema: |_| one_of(["xml"]).into(),
+    parse: |name, _| if name == "xml" { Ok(()) } else { Err("must be xml".into()) },
+};
+
+/// The one parameter of documents. They may have no collection, so [`asks_for_page`] reads it.
+pub(crate) const DOCUMENT_FORMAT: Entry = Entry {
+    component: "documentFormat",
+    name: FORMAT_NAME,
+    description: "The format of the response.",
+    schema: |_| one_of(["json", "html"]).into(),
+};
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum TilesetFormat {
+    Json,
+    Html,
+    TileJson,
+}
+
+impl<'a> Parameters<'a> {
+    /// What the response is to show of each feature.
+    pub(crate) fn view(&self) -> Result<View<'a>, Problem> {
+        let chosen = self.get(&PROPERTIES)?;
+        let has_geometry = self.get(&SKIP_GEOMETRY)? != Some(true);
+        Ok(View::new(self.collection, self.crs(&CRS)?, chosen, has_geometry, self.has(&NEAR)))
+    }
+
+    /// By `f`, or else by the `Accept` header.
+    pub(crate) fn tileset_format(&self, request: &Parts) -> Result<TilesetFormat, Problem> {
+        Ok(match self.get(&TILESET_FORMAT)? {
+            Some(format) => format,
+            None if accept::prefers_html(&request.headers, JSON) => TilesetFormat::Html,
+            None => TilesetFormat::Json,
+        })
+    }
+}
+
+/// Whether a request for a document wants its page, rather than JSON of this type.
+pub(crate) fn asks_for_page(request: &Parts, media_type: &str) -> Result<bool, Problem> {
+    let name = DOCUMENT_FORMAT.name;
+    match QueryString::parse(&request.uri, [name].into_iter())?.value(name) {
+        Some(format) => is_html(format).map_err(|complaint| Problem::parameter(name, complaint)),
+        None => Ok(accept::prefers_html(&request.headers, media_type)),
+    }
+}
+
+fn is_html(format: &str) -> Result<bool, String> {
+    match format {
+        "json" | "html" => Ok(format == "html"),
+        _ => Err(format!("must be json or html, not '{format}'")),
+    }
+}

@@ -1,0 +1,111 @@
+//! A request's query string: split, decoded, and checked against the names that a route knows.
+
+use std::borrow::Cow;
+
+use axum::http::Uri;
+use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, utf8_percent_encode};
+
+use super::conditions::TYPE;
+use crate::encode::view::TAG_PREFIX;
+use crate::runtime::Problem;
+
+/// Only tags can make a request's parameters this many.
+const MAX_WITH_TAGS: usize = 100;
+
+/// What clients send unescaped although a URL may not hold it.
+const UNSAFE: &AsciiSet = &CONTROLS
+    .add(b' ')
+    .add(b'"')
+    .add(b'<')
+    .add(b'>')
+    .add(b'\\')
+    .add(b'^')
+    .add(b'`')
+    .add(b'{')
+    .add(b'|')
+    .add(b'}')
+    .add(b'[')
+    .add(b']');
+
+pub(crate) struct QueryString<'a>(Vec<Pair<'a>>);
+
+struct Pair<'a> {
+    name: Cow<'a, str>,
+    value: Cow<'a, str>,
+    /// As it arrived.
+    raw: &'a str,
+}
+
+impl<'a> QueryString<'a> {
+    /// Refuses a parameter that is not `known`, or is there twice. Types come from tags, so a route that
+    /// knows `type` also knows every `tags.KEY`.
+    pub(super) fn parse<'k>(
+        uri: &'a Uri,
+        known: impl Iterator<Item = &'k str> + Clone,
+    ) -> Result<Self, Problem> {
+        let mut checked: Vec<Pair> = Vec::new();
+        for pair in pairs_in(uri) {
+            let name = &*pair.name;
+            let is_tag = name.starts_with(TAG_PREFIX);
+            if is_tag && checked.len() >= MAX_WITH_TAGS {
+                return Err(Problem::parameter(name, "is one too many; use 'filter' for so many tags"));
+            }
+            if !known.clone().any(|known| known == name || is_tag && known == TYPE.name) {
+                let known = known.collect::<Vec<_>>().join(", ");
+                return Err(Problem::parameter(
+                    name,
+                    format_args!("is unknown here; the parameters are {known}"),
+                ));
+            }
+            if checked.iter().any(|earlier| earlier.name == name) {
+                return Err(Problem::parameter(name, "is given twice"));
+            }
+            if pair.value.contains('\0') {
+                return Err(Problem::parameter(name, "holds a NUL character"));
+            }
+            checked.push(pair);
+        }
+        Ok(Self(checked))
+    }
+
+    /// That of a request which has been checked already.
+    pub(in crate::query) fn unchecked(uri: &'a Uri) -> Self {
+        Self(pairs_in(uri).collect())
+    }
+
+    /// Names and values, in the order that they are given.
+    pub(crate) fn pairs(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.0.iter().map(|pair| (&*pair.name, &*pair.value))
+    }
+
+    pub(crate) fn value(&self, name: &str) -> Option<&str> {
+        self.pairs().find(|(given, _)| *given == name).map(|(_, value)| value)
+    }
+
+    /// `start` with these parameters, but for those `left_out`, and then `added`, which is escaped already.
+    pub(crate) fn url(&self, start: impl Into<String>, left_out: &[&str], added: Option<&str>) -> String {
+        let mut url = start.into();
+        let kept = self.0.iter().filter(|pair| !left_out.contains(&&*pair.name)).map(|pair| pair.raw);
+        for (index, pair) in kept.chain(added).enumerate() {
+            url.push(if index == 0 { '?' } else { '&' });
+            url.extend(utf8_percent_encode(pair, UNSAFE));
+        }
+        url
+    }
+}
+
+fn pairs_in(uri: &Uri) -> impl Iterator<Item = Pair<'_>> {
+    let query = uri.query().unwrap_or("");
+    query.split('&').filter_map(|raw| {
+        let (name, value) = form_urlencoded::parse(raw.as_bytes()).next()?;
+        Some(Pair { name, value: filter_from_gdal(raw, query).unwrap_or(value), raw })
+    })
+}
+
+/// GDAL writes a space as `%20` and leaves a plus as it is, so in its filters `+` is no space.
+fn filter_from_gdal<'a>(pair: &'a str, query: &str) -> Option<Cow<'a, str>> {
+    let filter =
+        pair.strip_prefix("filter=").filter(|filter| filter.contains('+') && filter.contains("%20"))?;
+    let is_from_gdal = query.split('&').any(|pair| pair == "filter-lang=cql-text");
+    is_from_gdal.then(|| percent_decode_str(filter).decode_utf8_lossy())
+}

@@ -1,0 +1,88 @@
+//! Which parameters each route takes. The OpenAPI document lists them in this order.
+
+use quadrat_model::{Collection, Schema};
+
+use super::Entry;
+use super::conditions::{BBOX, BBOX_CRS, DATETIME, FILTER, FILTER_CRS, FILTER_LANG, TYPE};
+use super::order::{NEAR, RADIUS, SORTBY};
+use super::output::{CRS, FORMAT, PROPERTIES, SKIP_GEOMETRY, TILE_FORMAT, TILESET_FORMAT, XML_FORMAT};
+use super::paging::{CURSOR, LIMIT, OFFSET, RESULT_TYPE, STARTINDEX};
+
+const ITEMS: &[Entry] = &[
+    BBOX.entry(),
+    BBOX_CRS.entry(),
+    NEAR.entry(),
+    RADIUS.entry(),
+    DATETIME.entry(),
+    FILTER.entry(),
+    FILTER_LANG.entry(),
+    FILTER_CRS.entry(),
+    SORTBY.entry(),
+    LIMIT.entry(),
+    CURSOR.entry(),
+    OFFSET.entry(),
+    STARTINDEX.entry(),
+    RESULT_TYPE.entry(),
+    PROPERTIES.entry(),
+    SKIP_GEOMETRY.entry(),
+    CRS.entry(),
+    FORMAT.entry(),
+];
+
+const ITEM: &[Entry] = &[PROPERTIES.entry(), SKIP_GEOMETRY.entry(), CRS.entry(), FORMAT.entry()];
+
+/// Those of items that choose features or properties, rather than a place or a page.
+const TILES: &[Entry] =
+    &[DATETIME.entry(), FILTER.entry(), FILTER_LANG.entry(), FILTER_CRS.entry(), PROPERTIES.entry()];
+
+/// The routes under a collection that have parameters of their own.
+#[derive(Clone, Copy)]
+pub(crate) enum Route {
+    Items,
+    Item,
+    Tile,
+    Tileset,
+    XmlSchema,
+}
+
+impl Route {
+    pub(crate) const ALL: [Self; 5] = [Self::Items, Self::Item, Self::Tile, Self::Tileset, Self::XmlSchema];
+
+    /// Its parameters, but for those that are named after the collection's properties.
+    pub(crate) fn entries(self, collection: &Collection) -> impl Iterator<Item = &'static Entry> + Clone {
+        let (shared, own): (&[Entry], &[Entry]) = match self {
+            Self::Items => (ITEMS, &[]),
+            Self::Item => (ITEM, &[]),
+            Self::Tile => (TILES, const { &[TILE_FORMAT.entry_as("tileFormat")] }),
+            Self::Tileset => (TILES, const { &[TILESET_FORMAT.entry_as("tilesetFormat")] }),
+            Self::XmlSchema => (&[], const { &[XML_FORMAT.entry_as("xmlFormat")] }),
+        };
+        let has_types = self.selects_features() && collection.schema.has_tags();
+        shared.iter().chain(own).chain(has_types.then_some(const { &TYPE.entry() }))
+    }
+
+    /// The collection's properties that it takes as `name=value`.
+    pub(crate) fn properties(self, collection: &Collection) -> impl Iterator<Item = &str> + Clone {
+        property_parameters(&collection.schema).filter(move |_| self.selects_features())
+    }
+
+    pub(super) fn names(self, collection: &Collection) -> impl Iterator<Item = &str> + Clone {
+        self.entries(collection).map(|entry| entry.name).chain(self.properties(collection))
+    }
+
+    fn selects_features(self) -> bool {
+        matches!(self, Self::Items | Self::Tile | Self::Tileset)
+    }
+}
+
+/// The properties that can be given as `name=value`.
+pub(crate) fn property_parameters(schema: &Schema) -> impl Iterator<Item = &str> + Clone {
+    let scalars = schema.fields.iter().filter(|field| field.kind.is_scalar());
+    let id = schema.field("id").is_none().then_some("id");
+    scalars.map(|field| field.name.as_str()).chain(id).filter(|name| !is_reserved(name))
+}
+
+/// Whether a parameter of items has the name, so that no property can.
+pub(super) fn is_reserved(name: &str) -> bool {
+    ITEMS.iter().any(|entry| entry.name == name)
+}

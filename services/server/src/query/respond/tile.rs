@@ -1,0 +1,32 @@
+//! The response with a vector tile, which is made for each request from the same parcels as features are.
+
+use axum::http::StatusCode;
+use axum::http::request::Parts;
+use axum::response::Response;
+use tokio::task::block_in_place;
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::{features, headers, stream};
+use crate::encode::media_types::MVT;
+use crate::encode::mvt;
+use crate::query::execute::Found;
+use crate::query::request::TileRequest;
+
+pub(crate) async fn tile(head: &Parts, request: &TileRequest<'_>, found: Found) -> Response {
+    let Found { page, served, permit } = found;
+    let features = page.features.iter().map(|feature| &**feature);
+    let digest = features::digest(xxh3_64(head.uri.to_string().as_bytes()), features.clone());
+    let mut is_empty = false;
+    let mut response = headers::with_etag(&head.headers, MVT, digest, || {
+        let write = || mvt::write(&request.view, request.tile, features);
+        // A large tile would hold up the thread's other requests.
+        let body = if permit.is_some() { block_in_place(write) } else { write() };
+        is_empty = body.is_empty();
+        body
+    });
+    if is_empty {
+        *response.status_mut() = StatusCode::NO_CONTENT;
+    }
+    headers::set_cache_status(&mut response, served);
+    stream::holding(response, permit).await
+}
