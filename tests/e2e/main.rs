@@ -3,6 +3,7 @@
 mod cache;
 mod clients;
 mod cluster;
+mod compression;
 mod config;
 mod crs;
 mod discovery;

@@ -3,12 +3,13 @@
 use std::time::Duration;
 
 use axum::extract::Request;
-use axum::http::header::AUTHORIZATION;
-use axum::http::{HeaderName, Method};
+use axum::http::header::{ACCESS_CONTROL_EXPOSE_HEADERS, AUTHORIZATION};
+use axum::http::{HeaderName, HeaderValue, Method};
 use futures_util::future::{Either, try_join};
 use futures_util::{FutureExt, TryFutureExt};
 use tower::{Layer, Service, service_fn};
 use tower_http::cors::{Any, CorsLayer};
+use tower_http::set_header::SetResponseHeader;
 
 use super::Stack;
 use crate::query::respond::headers::EXPOSED;
@@ -22,7 +23,7 @@ pub(super) fn wrap<B: Default + Send + 'static>(
     let layer = if allows_any_origin { any_origin() } else { CorsLayer::new() };
     // The headers are the same for every request.
     let mut cors = layer.vary([]).layer(inner.clone());
-    service_fn(move |request: Request| {
+    let service = service_fn(move |request: Request| {
         if request.method() != Method::OPTIONS {
             return Either::Left(cors.call(request));
         }
@@ -35,16 +36,17 @@ pub(super) fn wrap<B: Default + Send + 'static>(
             response
         });
         Either::Right(merged.boxed())
-    })
+    });
+    // `CorsLayer` would leave this out of the answer to OPTIONS, which is not always a preflight.
+    let exposed = allows_any_origin.then_some(HeaderValue::from_static(EXPOSED));
+    SetResponseHeader::overriding(service, ACCESS_CONTROL_EXPOSE_HEADERS, exposed)
 }
 
 fn any_origin() -> CorsLayer {
-    let exposed = EXPOSED.split(", ").map(|name| name.parse().expect("these are header names"));
     CorsLayer::new()
         .allow_origin(Any)
         .allow_methods([Method::GET, Method::HEAD, Method::OPTIONS])
         // The wildcard does not cover `Authorization`.
         .allow_headers([HeaderName::from_static("*"), AUTHORIZATION])
-        .expose_headers(exposed.collect::<Vec<HeaderName>>())
         .max_age(PREFLIGHT_MAX_AGE)
 }
