@@ -11,14 +11,17 @@ use std::convert::Infallible;
 use std::net::IpAddr;
 use std::sync::Arc;
 
-use axum::body::{Body, Bytes, HttpBody};
+use axum::Router;
+use axum::body::Body;
 use axum::extract::Request;
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
-use axum::{BoxError, Router};
 use tower::{Service, ServiceBuilder};
 use tower_http::catch_panic::CatchPanicLayer;
+use tower_http::classify::{NeverClassifyEos, ServerErrorsFailureClass};
+use tower_http::compression::CompressionBody;
 use tower_http::request_id::{PropagateRequestIdLayer, SetRequestIdLayer};
+use tower_http::trace::ResponseBody;
 
 use super::access::Access;
 use crate::query::PublicUrl;
@@ -55,12 +58,10 @@ impl<S, B> Stack<B> for S where
 {
 }
 
+type OuterBody = ResponseBody<CompressionBody<Body>, NeverClassifyEos<ServerErrorsFailureClass>, (), (), ()>;
+
 /// The service for one connection, from the outermost layer inwards.
-pub(super) fn stack(
-    router: Router,
-    audience: &Audience,
-    peer: IpAddr,
-) -> impl Stack<impl HttpBody<Data = Bytes, Error: Into<BoxError>> + Send + 'static + use<>> + use<> {
+pub(super) fn stack(router: Router, audience: &Audience, peer: IpAddr) -> impl Stack<OuterBody> + use<> {
     let rules = match audience {
         Audience::Public(rules) => Some(Arc::clone(rules)),
         Audience::Starting | Audience::Internal => None,
