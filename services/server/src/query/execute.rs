@@ -8,7 +8,7 @@ use axum::response::Response;
 use quadrat_cache::CacheStatus;
 use quadrat_cluster::Plan;
 use quadrat_model::{Feature, Layer, Order, Page, Query, Version};
-use quadrat_store::Pass;
+use quadrat_store::Permit;
 
 use super::Engine;
 use super::peer_client::relay::{self, Relayed};
@@ -36,7 +36,7 @@ pub(crate) struct Found {
     pub(crate) page: Page,
     pub(crate) served: Served,
     /// A large page's memory, in KiB, to be held for as long as its bytes are.
-    pub(crate) permit: Option<Pass>,
+    pub(crate) permit: Option<Permit>,
 }
 
 /// How an answer came about.
@@ -125,11 +125,11 @@ async fn run(
         let bytes = Feature::footprint_of(&page.features);
         if bytes > LARGE_PAGE_BYTES && permit.is_none() {
             let kibibytes = (copies * bytes) >> 10;
-            permit = runtime.large_pages.try_enter(kibibytes);
+            permit = runtime.large_pages.try_acquire(kibibytes);
             if permit.is_none() {
                 // Waiting with the features in hand would take the very memory that is short.
                 drop(page);
-                permit = Some(Box::pin(runtime.large_pages.enter(kibibytes)).await?);
+                permit = Some(Box::pin(runtime.large_pages.acquire(kibibytes)).await?);
                 continue;
             }
         }

@@ -20,11 +20,11 @@ pub(crate) use metrics::{Metrics, PeerCalls};
 pub(crate) use problem::{Cause, PROBLEM_JSON, Problem};
 use quadrat_cluster::{Cluster, Member};
 use quadrat_model::Source;
-use quadrat_store::Turnstile;
+use quadrat_store::Limiter;
 use query_stats::QueryStats;
 
 /// Longer than a stalled client may hold memory that others wait for.
-const MAX_STANDSTILL: Duration = Duration::from_secs(5);
+const STALL_TIMEOUT: Duration = Duration::from_secs(5);
 
 pub(crate) struct Runtime {
     /// The cache, as part of a cluster's. A node that is alone is a cluster of one.
@@ -32,7 +32,7 @@ pub(crate) struct Runtime {
     pub(crate) change_feed: ChangeFeed,
     pub(crate) limits: Limits,
     /// The memory for large pages, in KiB.
-    pub(crate) large_pages: Turnstile,
+    pub(crate) large_pages: Limiter,
     pub(crate) metrics: Metrics,
     pub(crate) query_stats: QueryStats,
     pub(crate) failure_log: LogLimiter,
@@ -52,7 +52,7 @@ impl Runtime {
             cluster,
             change_feed: ChangeFeed::new(sources),
             limits,
-            large_pages: Turnstile::new("memory for large pages", limits.page_bytes() >> 10, MAX_STANDSTILL),
+            large_pages: Limiter::new("memory for large pages", limits.page_bytes() >> 10, STALL_TIMEOUT),
             metrics,
             query_stats: QueryStats::default(),
             failure_log: LogLimiter::default(),

@@ -6,7 +6,7 @@ use axum::body::{Body, Bytes};
 use axum::response::Response;
 use futures_util::{StreamExt, stream};
 use quadrat_model::Page;
-use quadrat_store::Pass;
+use quadrat_store::Permit;
 use tokio::task::yield_now;
 
 use crate::encode::{ChunkWriter, Row, View};
@@ -14,7 +14,7 @@ use crate::encode::{ChunkWriter, Row, View};
 const CHUNK_BYTES: usize = 32 << 10;
 
 /// A large page, written as the client takes it.
-pub(super) fn page_body(view: &View, page: Page, mut permit: Pass, mut write: ChunkWriter) -> Body {
+pub(super) fn page_body(view: &View, page: Page, mut permit: Permit, mut write: ChunkWriter) -> Body {
     let view = view.to_static();
     let mut features = page.features.into_iter();
     let mut distances = page.distances.into_iter();
@@ -36,7 +36,7 @@ pub(super) fn page_body(view: &View, page: Page, mut permit: Pass, mut write: Ch
 }
 
 /// Makes a response that is written already keep a large page's permit until it is sent.
-pub(crate) async fn holding(response: Response, permit: Option<Pass>) -> Response {
+pub(crate) async fn holding(response: Response, permit: Option<Permit>) -> Response {
     let Some(mut permit) = permit else { return response };
     let (head, body) = response.into_parts();
     let mut rest = axum::body::to_bytes(body, usize::MAX).await.expect("the body is in memory");
