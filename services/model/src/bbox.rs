@@ -5,6 +5,18 @@ use geo::Coord;
 use crate::Feature;
 
 /// A closed box with `west <= east` and `south <= north`. It never crosses 180°; a [`Region`] can.
+///
+/// ```
+/// use quadrat_model::{BBox, Region};
+///
+/// let west = BBox::new(177.0, -19.0, 180.0, -16.0);
+/// let east = BBox::new(-180.0, -19.0, -178.0, -16.0);
+/// assert!(BBox::WORLD.covers(&west));
+/// assert!(!west.intersects(&east));
+///
+/// let fiji = Region::from_edges(177.0, -19.0, -178.0, -16.0);
+/// assert_eq!(fiji, Ok(Region::Boxes(vec![west, east])));
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct BBox {
     /// The least longitude.

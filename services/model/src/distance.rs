@@ -8,18 +8,20 @@ use std::f64::consts::PI;
 use geo::{Coord, Distance as _, Geodesic, Point};
 
 use crate::bbox::{greatest, least, wrap_longitude};
+#[allow(deprecated)]
+pub use crate::deprecated::{GREATEST_RADIUS, LEAST_RADIUS};
 use crate::geometry::{Part, Path};
 use crate::{BBox, Geometry, Region};
 
 /// In metres, rounded down: the radius of curvature of a meridian at the equator.
-pub const LEAST_RADIUS: f64 = 6_335_439.0;
+pub const MIN_RADIUS: f64 = 6_335_439.0;
 /// In metres, rounded up: the radius of curvature at the poles.
-pub const GREATEST_RADIUS: f64 = 6_399_594.0;
+pub const MAX_RADIUS: f64 = 6_399_594.0;
 /// No two points are farther apart.
-pub(crate) const HALF_ROUND_THE_EARTH: f64 = PI * GREATEST_RADIUS;
+pub(crate) const HALF_ROUND_THE_EARTH: f64 = PI * MAX_RADIUS;
 
 /// The fewest metres that a degree of latitude has.
-pub const METRES_NORTH: f64 = LEAST_RADIUS.to_radians();
+pub const METRES_NORTH: f64 = MIN_RADIUS.to_radians();
 
 const EQUATORIAL_RADIUS: f64 = 6_378_137.0;
 const ECCENTRICITY_SQUARED: f64 = 0.006_694_379_990_141_317;
@@ -105,12 +107,12 @@ impl Origin {
         let flat = self
             .metres_east
             .map(|east| ((latitudes * 0.999 * METRES_NORTH).powi(2) + (longitudes * east).powi(2)).sqrt());
-        flat.filter(|flat| *flat < NEARBY * LEAST_RADIUS).unwrap_or_else(|| {
+        flat.filter(|flat| *flat < NEARBY * MIN_RADIUS).unwrap_or_else(|| {
             let least_cosine = bbox.north.max(-bbox.south).min(90.0).to_radians().cos();
             let cosines = self.turns[1].1 * least_cosine;
             let sine =
                 (haversine(latitudes.to_radians()) + cosines * haversine(longitudes.to_radians())).sqrt();
-            2.0 * LEAST_RADIUS * sine.min(1.0).asin()
+            2.0 * MIN_RADIUS * sine.min(1.0).asin()
         })
     }
 
@@ -125,7 +127,7 @@ impl Origin {
         // No line from the centre that is straight in degrees is longer.
         let greatest_cosine = 0.0_f64.clamp(south, north).to_radians().cos();
         let degrees = ((east - west) * greatest_cosine).hypot(north - south) / 2.0;
-        let reach = GREATEST_RADIUS * degrees.to_radians() + 0.001;
+        let reach = MAX_RADIUS * degrees.to_radians() + 0.001;
         let to_centre = self.to_point(centre);
         (self.least_distance_to(bbox).max(to_centre - reach), to_centre + reach)
     }
@@ -133,9 +135,9 @@ impl Origin {
     /// A region that holds every point within `metres`, as `strips` bands of latitude.
     pub fn circle(&self, metres: f64, strips: u32) -> Region {
         // With room for the rounding of distances.
-        let angle = ((metres + 0.001) / LEAST_RADIUS).min(PI);
-        let (south, north) =
-            ((self.at.y - angle.to_degrees()).max(-90.0), (self.at.y + angle.to_degrees()).min(90.0));
+        let angle = ((metres + 0.001) / MIN_RADIUS).min(PI);
+        let south = (self.at.y - angle.to_degrees()).max(-90.0);
+        let north = (self.at.y + angle.to_degrees()).min(90.0);
         let edge = |strip: u32| {
             if strip == strips {
                 north
@@ -189,7 +191,8 @@ impl Origin {
         // Always from the same end, so that the result does not depend on the way here.
         let (a, b) = if (a.x, a.y) < (b.x, b.y) { (a, b) } else { (b, a) };
         let start = self.in_space(a);
-        let (along, towards) = (minus(self.in_space(b), start), minus(self.in_space, start));
+        let along = minus(self.in_space(b), start);
+        let towards = minus(self.in_space, start);
         let foot = match dot(along, towards) / dot(along, along) {
             share if share >= 1.0 => b,
             share if share > 0.0 => a + (b - a) * share,
@@ -257,7 +260,8 @@ mod tests {
         let random = &mut fastrand::Rng::with_seed(1);
         for _ in 0..20_000 {
             let (from, to) = pair(random);
-            let (origin, expected) = (Origin::new(from), Geodesic.distance(Point(from), Point(to)));
+            let origin = Origin::new(from);
+            let expected = Geodesic.distance(Point(from), Point(to));
             let found = origin.distance_to(&Geometry::point(to), f64::INFINITY).unwrap().metres();
             assert!((found - expected).abs() < 0.001, "{from:?} {to:?}");
             let around = BBox::at(to).union(BBox::at(pair(random).1));

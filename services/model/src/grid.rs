@@ -14,7 +14,7 @@ const LEVELS: [u8; 9] = [17, 15, 13, 11, 9, 7, 5, 3, 0];
 pub const FINEST_LEVEL: u8 = LEVELS[0];
 
 /// A region takes the finest level at which it is expected to touch no more cells than this.
-const MOST_CELLS: f64 = 36.0;
+const MAX_CELLS: f64 = 36.0;
 
 /// One square of the grid, borders included.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -45,7 +45,8 @@ impl Cell {
     /// Its edges, which floating point represents exactly.
     pub fn bounds(self) -> BBox {
         let side = Self::side(self.level);
-        let (west, south) = (f64::from(self.column) * side - 180.0, f64::from(self.row) * side - 90.0);
+        let west = f64::from(self.column) * side - 180.0;
+        let south = f64::from(self.row) * side - 90.0;
         BBox::new(west, south, west + side, (south + side).min(90.0))
     }
 
@@ -91,7 +92,7 @@ pub fn cover(region: &Region) -> Vec<Cell> {
     let Region::Boxes(boxes) = region else { return vec![Cell::ROOT] };
     let fits = |level: &u8| {
         let across = |length: f64| length / Cell::side(*level) + 1.0;
-        boxes.iter().all(|bbox| across(bbox.east - bbox.west) * across(bbox.north - bbox.south) <= MOST_CELLS)
+        boxes.iter().all(|bbox| across(bbox.east - bbox.west) * across(bbox.north - bbox.south) <= MAX_CELLS)
     };
     let level = LEVELS.into_iter().find(fits).unwrap_or(0);
     let mut cells = Vec::with_capacity(16);

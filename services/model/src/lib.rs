@@ -3,6 +3,7 @@
 mod bbox;
 mod collection;
 mod crs;
+mod deprecated;
 pub mod distance;
 mod feature;
 pub mod filter;

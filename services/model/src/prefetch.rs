@@ -8,14 +8,14 @@ use std::sync::Arc;
 const LINE_BYTES: usize = 64;
 
 /// Beyond this the processor sees the pattern by itself.
-const MOST_BYTES: usize = 1024;
+const MAX_BYTES: usize = 1024;
 
 /// The start of a slice or a text.
 #[inline]
 pub fn start_of<T: ?Sized>(value: &T) {
     let start = std::ptr::from_ref(value).cast::<u8>();
     let mut line = start.wrapping_sub(start.addr() % LINE_BYTES);
-    while line < start.wrapping_add(size_of_val(value).min(MOST_BYTES)) {
+    while line < start.wrapping_add(size_of_val(value).min(MAX_BYTES)) {
         branches::prefetch_read_data::<u8, 0>(line);
         line = line.wrapping_add(LINE_BYTES);
     }

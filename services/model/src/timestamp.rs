@@ -58,12 +58,14 @@ impl From<Timestamp> for DateTime<Utc> {
 impl fmt::Display for Timestamp {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         let instant = DateTime::<Utc>::from(*self);
-        let (day, time) = (instant.naive_utc().date(), instant.naive_utc().time());
+        let day = instant.naive_utc().date();
+        let time = instant.naive_utc().time();
         if time.nanosecond() != 0 || !(0..=9999).contains(&day.year()) {
             return formatter.write_str(&instant.to_rfc3339_opts(SecondsFormat::AutoSi, true));
         }
         // Every imported feature has such a time, and this takes no allocation.
-        let (mut text, year) = (*b"0000-00-00T00:00:00Z", day.year().cast_unsigned());
+        let mut text = *b"0000-00-00T00:00:00Z";
+        let year = day.year().cast_unsigned();
         let numbers =
             [year / 100, year % 100, day.month(), day.day(), time.hour(), time.minute(), time.second()];
         for (at, number) in [0, 2, 5, 8, 11, 14, 17].into_iter().zip(numbers) {

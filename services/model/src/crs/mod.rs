@@ -111,7 +111,8 @@ impl Crs {
 
     /// What a box covers, given its lower and then its upper corner.
     pub fn box_to_crs84(&self, [a, b, c, d]: [f64; 4]) -> Result<Area, AreaError> {
-        let (lower, upper) = (self.reorder(Coord { x: a, y: b }), self.reorder(Coord { x: c, y: d }));
+        let lower = self.reorder(Coord { x: a, y: b });
+        let upper = self.reorder(Coord { x: c, y: d });
         let region = |lower: Coord, upper: Coord| {
             Ok(Area::Region(Region::from_edges(lower.x, lower.y, upper.x, upper.y)?))
         };

@@ -10,9 +10,9 @@ use super::projection::Projection;
 /// In degrees, how far a traced edge may stray from the true one: about a millimetre.
 const TOLERANCE: f64 = 1e-8;
 /// A shape that would gain more vertices than this is traced more coarsely.
-const MOST_ADDED: usize = 4096;
+const MAX_ADDED: usize = 4096;
 /// An edge that still bends after being halved so often lies on a jump in the map.
-const MOST_HALVINGS: u32 = 40;
+const MAX_HALVINGS: u32 = 40;
 /// In degrees, how far clipping may move a vertex.
 const SNAP: f64 = 1e-6;
 
@@ -22,7 +22,7 @@ pub(super) fn trace(projection: &Projection, shape: &Geometry) -> Option<Geometr
     loop {
         let mut tracer = Tracer { projection, tolerance, added: 0 };
         match tracer.geometry(shape) {
-            None if tracer.added > MOST_ADDED && tolerance < 1.0 => tolerance *= 8.0,
+            None if tracer.added > MAX_ADDED && tolerance < 1.0 => tolerance *= 8.0,
             traced => return traced,
         }
     }
@@ -79,8 +79,8 @@ impl Tracer<'_> {
         let insides: Option<Vec<_>> =
             drawn().zip(rings).map(|(drawn, ring)| self.inside(drawn, ring)).collect();
         let area = insides?.into_iter().reduce(|area, hole| area.difference(&hole))?;
-        let snap = |degrees: f64, most: f64| {
-            if degrees.abs() > most - SNAP { most.copysign(degrees) } else { degrees }
+        let snap = |degrees: f64, limit: f64| {
+            if degrees.abs() > limit - SNAP { limit.copysign(degrees) } else { degrees }
         };
         Some(area.map_coords(|at| Coord { x: snap(at.x, 180.0), y: snap(at.y, 90.0) }).0)
     }
@@ -89,7 +89,8 @@ impl Tracer<'_> {
     fn inside(&self, drawn: &LineString, mut ring: LineString) -> Option<MultiPolygon> {
         let world = Rect::new((-180.0, -90.0), (180.0, 90.0)).to_polygon();
         let (first, last) = (*ring.0.first()?, *ring.0.last()?);
-        let (poles, goes_round) = (self.poles_within(drawn), (first.x - last.x).abs() > 180.0);
+        let poles = self.poles_within(drawn);
+        let goes_round = (first.x - last.x).abs() > 180.0;
         if goes_round {
             let y = match poles {
                 [true, false] => -90.0,
@@ -133,7 +134,8 @@ impl Tracer<'_> {
             let turns = if self.projection.wraps() { turns(place.x - start.x) } else { 0.0 };
             Some(Coord { x: place.x - 360.0 * turns, y: place.y })
         };
-        let (end, middle) = (place(edge.end)?, edge.start + edge.delta() / 2.0);
+        let end = place(edge.end)?;
+        let middle = edge.start + edge.delta() / 2.0;
         let strays = |at: Coord| {
             let shrink = at.y.to_radians().cos();
             let on_the_ground = |other: Coord| Coord { x: (other.x - at.x) * shrink, y: other.y - at.y };
@@ -142,12 +144,12 @@ impl Tracer<'_> {
         };
         // An edge that bends both ways can have its middle on the chord.
         let bends = strays(place(middle)?) || strays(place(edge.start + edge.delta() / 4.0)?);
-        if !bends || halvings == MOST_HALVINGS {
+        if !bends || halvings == MAX_HALVINGS {
             path.push(end);
             return Some(());
         }
         self.added += 1;
-        (self.added <= MOST_ADDED).then_some(())?;
+        (self.added <= MAX_ADDED).then_some(())?;
         self.edge(Line::new(edge.start, middle), halvings + 1, path)?;
         self.edge(Line::new(middle, edge.end), halvings + 1, path)
     }
@@ -160,7 +162,8 @@ fn turns(longitude: f64) -> f64 {
 
 fn cut_at_180(path: &LineString) -> Vec<LineString> {
     let shifted = |at: Coord, turns: f64| Coord { x: at.x - 360.0 * turns, y: at.y };
-    let (mut pieces, mut piece) = (Vec::new(), Vec::from_iter(path.0.first().copied()));
+    let mut pieces = Vec::new();
+    let mut piece = Vec::from_iter(path.0.first().copied());
     for edge in path.lines() {
         let (from, to) = (turns(edge.start.x), turns(edge.end.x));
         if from != to {

@@ -9,7 +9,7 @@ use crate::bbox::wrap_longitude;
 const WEB_MERCATOR_RADIUS: f64 = 6_378_137.0;
 
 /// Shares of the way to the map's origin by which a point with no image is moved, until it has one.
-const RETREATS: [f64; 9] = [1e-9, 1e-6, 1e-3, 0.03, 0.1, 0.25, 0.5, 0.75, 1.0];
+const STEPS_TO_ORIGIN: [f64; 9] = [1e-9, 1e-6, 1e-3, 0.03, 0.1, 0.25, 0.5, 0.75, 1.0];
 
 /// In the map's units. Off the map, inverse formulas give a place whose image is much farther away.
 const ROUND_TRIP: f64 = 10.0;
@@ -32,8 +32,8 @@ pub(super) struct Plane {
 impl Projection {
     /// Reads a PROJ string.
     pub(super) fn parse(text: &str) -> Result<Self, proj4rs::errors::Error> {
-        let (wgs84, map) =
-            (Proj::from_proj_string("+proj=longlat +datum=WGS84")?, Proj::from_proj_string(text)?);
+        let wgs84 = Proj::from_proj_string("+proj=longlat +datum=WGS84")?;
+        let map = Proj::from_proj_string(text)?;
         let mut at = (map.longitude_of_origin() + map.from_greenwich(), map.latitude_of_origin(), 0.0);
         let origin = Coord { x: at.0.to_degrees(), y: at.1.to_degrees() };
         transform(&wgs84, &map, &mut at)?;
@@ -49,7 +49,7 @@ impl Projection {
             }
             Self::Other(plane) => plane.image(at).unwrap_or_else(|| {
                 let way = Coord { x: wrap_longitude(plane.origin.x - at.x), y: plane.origin.y - at.y };
-                let nearer = RETREATS.iter().find_map(|share| plane.image(at + way * *share));
+                let nearer = STEPS_TO_ORIGIN.iter().find_map(|share| plane.image(at + way * *share));
                 nearer.unwrap_or(plane.image_of_origin)
             }),
         }

@@ -42,7 +42,8 @@ impl Condition {
             Self::IsNull(scalar) => Some(scalar.value(feature).is_none()),
             Self::HasNoGeometry => Some(feature.geometry().is_none()),
             Self::Sets(relation, first, second) => {
-                let (first, second) = (first.elements(feature)?, second.elements(feature)?);
+                let first = first.elements(feature)?;
+                let second = second.elements(feature)?;
                 Some(match (relation, first) {
                     (SetRelation::Contains, _) => !second.any(|text| !first.has(text)),
                     (SetRelation::Overlaps, Elements::Sorted(_)) => second.any(|text| first.has(text)),

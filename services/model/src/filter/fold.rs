@@ -27,7 +27,8 @@ impl Fold {
     pub fn table(self) -> &'static str {
         static TABLES: [OnceLock<String>; 2] = [OnceLock::new(), OnceLock::new()];
         TABLES[self as usize].get_or_init(|| {
-            let (mut table, mut folded) = (String::new(), String::new());
+            let mut table = String::new();
+            let mut folded = String::new();
             let changes = ('\0'..=LAST_FOLDED).filter(|letter| may_fold(*letter)).filter_map(|letter| {
                 folded.clear();
                 self.push(letter, &mut folded);
@@ -66,7 +67,8 @@ impl Fold {
                 out.extend(letter.to_lowercase().flat_map(char::to_uppercase).flat_map(char::to_lowercase));
             }
             Self::Accents => {
-                let (start, mut has_accent) = (out.len(), false);
+                let start = out.len();
+                let mut has_accent = false;
                 decompose_canonical(
                     letter,
                     |part| {

@@ -7,7 +7,7 @@ use crate::{BBox, Property, Type, TypeSet, Value};
 /// More boxes than this are replaced by one round them all.
 const MAX_BOXES: usize = 8;
 /// In degrees.
-const LEAST_SIDE: f64 = 1e-7;
+const MIN_SIDE: f64 = 1e-7;
 /// More types than this are not worth telling apart in a type descriptor.
 const MAX_TYPES: usize = 100;
 
@@ -26,15 +26,15 @@ pub(super) fn boxes(condition: &Condition) -> Option<Vec<BBox>> {
 
 /// GEOS tests any geometry against a rectangle, but may fail on an invalid one against a point or a line.
 fn with_area(bbox: BBox) -> BBox {
-    let widen = |low: f64, high: f64, most: f64| {
-        if high - low >= LEAST_SIDE {
+    let widen = |low: f64, high: f64, limit: f64| {
+        if high - low >= MIN_SIDE {
             (low, high)
         } else {
-            (low.min((low - LEAST_SIDE).max(-most)), high.max((high + LEAST_SIDE).min(most)))
+            (low.min((low - MIN_SIDE).max(-limit)), high.max((high + MIN_SIDE).min(limit)))
         }
     };
-    let ((west, east), (south, north)) =
-        (widen(bbox.west, bbox.east, 180.0), widen(bbox.south, bbox.north, 90.0));
+    let (west, east) = widen(bbox.west, bbox.east, 180.0);
+    let (south, north) = widen(bbox.south, bbox.north, 90.0);
     BBox::new(west, south, east, north)
 }
 

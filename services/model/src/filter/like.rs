@@ -16,7 +16,8 @@ enum Piece {
 impl Pattern {
     /// A backslash at the end stands for itself.
     pub(super) fn parse(text: &str) -> Result<Self> {
-        let (mut pieces, mut letters) = (Vec::new(), text.chars());
+        let mut pieces = Vec::new();
+        let mut letters = text.chars();
         while let Some(letter) = letters.next() {
             pieces.push(match letter {
                 '%' => Piece::AnyText,
@@ -44,7 +45,9 @@ impl Pattern {
 
     /// Only the latest `%` is ever tried again, so this takes at most the product of the two lengths.
     pub(super) fn matches(&self, text: &str) -> bool {
-        let (mut pieces, mut letters, mut retry) = (&self.0[..], text.chars(), None);
+        let mut pieces = &self.0[..];
+        let mut letters = text.chars();
+        let mut retry = None;
         loop {
             match pieces {
                 [Piece::AnyText] => return true,
@@ -56,7 +59,8 @@ impl Pattern {
                     _ => {
                         let Some((rest, from)) = &mut retry else { return false };
                         from.next();
-                        (pieces, letters) = (*rest, from.clone());
+                        pieces = *rest;
+                        letters = from.clone();
                     }
                 },
             }

@@ -47,6 +47,11 @@ impl Lookup {
         Self::all(selection.filters.iter().map(|filter| Self::where_it_is(true, filter.condition(), rules)))
     }
 
+    /// Whether an index narrows down the features that meet a condition.
+    pub(super) fn narrows(condition: &Condition) -> bool {
+        Self::where_it_is(true, condition, &[]) != Self::EVERYTHING
+    }
+
     /// For the features with one of these types.
     pub fn of_types(types: &TypeSet, rules: &[TypeRule]) -> Self {
         let TypeSet::Any(types) = types else { return Self::EVERYTHING };
@@ -69,10 +74,14 @@ impl Lookup {
 
     fn hull(&self, of_leaf: &dyn Fn(&Self) -> RangeInclusive<i64>) -> RangeInclusive<i64> {
         match self {
-            Self::All(parts) => (parts.iter().map(|part| part.hull(of_leaf)))
-                .fold(EVERY_NUMBER, |a, b| *a.start().max(b.start())..=*a.end().min(b.end())),
-            Self::Any(parts) => (parts.iter().map(|part| part.hull(of_leaf)))
-                .fold(NO_NUMBER, |a, b| *a.start().min(b.start())..=*a.end().max(b.end())),
+            Self::All(parts) => {
+                let hulls = parts.iter().map(|part| part.hull(of_leaf));
+                hulls.fold(EVERY_NUMBER, |a, b| *a.start().max(b.start())..=*a.end().min(b.end()))
+            }
+            Self::Any(parts) => {
+                let hulls = parts.iter().map(|part| part.hull(of_leaf));
+                hulls.fold(NO_NUMBER, |a, b| *a.start().min(b.start())..=*a.end().max(b.end()))
+            }
             leaf => of_leaf(leaf),
         }
     }
@@ -88,7 +97,11 @@ impl Lookup {
         }
         all.dedup();
         let mut left = MAX_SEARCHES;
-        all.retain(|part| left.checked_sub(part.searches_beside_others()).map(|rest| left = rest).is_some());
+        all.retain(|part| {
+            let Some(rest) = left.checked_sub(part.searches_beside_others()) else { return false };
+            left = rest;
+            true
+        });
         if all.len() == 1 { all.remove(0) } else { Self::All(all) }
     }
 
@@ -167,9 +180,9 @@ impl Lookup {
                 None => Self::EVERYTHING,
             },
             (Condition::IsNull(scalar), true) if field_name(scalar) == Some("updated") => Self::Undated,
-            (Condition::Compare(_, left, right), _) => Self::all([left, right].map(Self::knowing)),
+            (Condition::Compare(_, left, right), _) => Self::all([left, right].map(Self::where_not_null)),
             (Condition::In(scalar, _) | Condition::Like(scalar, _) | Condition::IsNull(scalar), false) => {
-                Self::knowing(scalar)
+                Self::where_not_null(scalar)
             }
             _ => Self::EVERYTHING,
         }
@@ -192,7 +205,7 @@ impl Lookup {
                 Self::any(OsmId::parse(id).map(|id| Self::Keys(id.key()..=id.key())))
             }
             (_, Value::Text(text)) if is_equality => Self::Term(Term::tag(unfolded_tag(scalar)?, text)),
-            _ => Self::knowing(scalar),
+            _ => Self::where_not_null(scalar),
         })
     }
 
@@ -211,13 +224,13 @@ impl Lookup {
     }
 
     /// For the features in which a scalar is not null.
-    fn knowing(scalar: &Scalar) -> Self {
+    fn where_not_null(scalar: &Scalar) -> Self {
         match scalar {
             Scalar::Property(property) | Scalar::TagNumber(property) => {
                 property.tag_key().map_or(Self::EVERYTHING, |key| Self::Term(Term::key(key)))
             }
-            Scalar::Double(inner) | Scalar::Folded(_, inner) => Self::knowing(inner),
-            Scalar::Arithmetic(_, operands) => Self::all(operands.iter().map(Self::knowing)),
+            Scalar::Double(inner) | Scalar::Folded(_, inner) => Self::where_not_null(inner),
+            Scalar::Arithmetic(_, operands) => Self::all(operands.iter().map(Self::where_not_null)),
             _ => Self::EVERYTHING,
         }
     }

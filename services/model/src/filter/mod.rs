@@ -17,7 +17,7 @@ mod lookup;
 mod shape;
 mod syntax;
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 pub use arithmetic::{LARGEST, MAX_NUMBER_LENGTH, NUMBER_PATTERN, Operator, SMALLEST};
 pub use condition::{Comparison, Condition, List, Scalar, SetRelation};
@@ -32,12 +32,42 @@ use crate::osm::TagMask;
 use crate::{Crs, Feature, Property, Region, Schema, Timestamp, TypeSet, Value};
 
 /// A condition that the cache tests in memory and a store may turn into SQL.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Filter {
-    condition: Arc<Condition>,
+///
+/// A clone shares the condition, so it is cheap to keep a filter and use it from any thread.
+///
+/// ```
+/// use quadrat_model::osm::{OsmId, OsmObject, Shape, Tags};
+/// use quadrat_model::{Crs, Filter, Layer};
+///
+/// let id = OsmId::parse("n1").unwrap();
+/// let tags = Tags::new(vec![("amenity".into(), "cafe".into()), ("name".into(), "Blue Door".into())]);
+/// let object = OsmObject::new(id, 1, None, tags, Shape::Point((9.18, 48.78).into()));
+/// let (_, cafe) = object.features(&[]).next().unwrap();
+///
+/// let schema = Layer::Pois.osm_schema();
+/// let parse = |text| Filter::parse_text(text, &schema, &Crs::crs84());
+/// assert!(parse("name LIKE 'Blue%'")?.matches(&cafe));
+/// assert!(!parse("tags.amenity = 'bar'")?.matches(&cafe));
+/// assert!(parse("name LIKE").is_err());
+/// # Ok::<(), quadrat_model::FilterError>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Filter(Arc<Inner>);
+
+#[derive(Debug)]
+struct Inner {
+    condition: Condition,
     /// Whether it was checked against OpenStreetMap's schema, and so can speak of types.
     has_types: bool,
     steps: usize,
+    /// Worked out on first use, since a hit never needs it and a miss asks several times.
+    is_indexed: OnceLock<bool>,
+}
+
+impl PartialEq for Filter {
+    fn eq(&self, other: &Self) -> bool {
+        self.0.has_types == other.0.has_types && self.0.condition == other.0.condition
+    }
 }
 
 impl Filter {
@@ -93,40 +123,46 @@ impl Filter {
     }
 
     fn new(condition: Condition, has_types: bool) -> Self {
-        Self { steps: cost::of(&condition), condition: condition.into(), has_types }
+        let steps = cost::of(&condition);
+        Self(Arc::new(Inner { condition, has_types, steps, is_indexed: OnceLock::new() }))
     }
 
     pub(crate) fn steps(&self) -> usize {
-        self.steps
+        self.0.steps
+    }
+
+    /// Whether an index of imported data can find the features that may match.
+    pub(crate) fn is_indexed(&self) -> bool {
+        *self.0.is_indexed.get_or_init(|| Lookup::narrows(self.condition()))
     }
 
     /// What it tests. A feature matches where this is true, and not where it is false or unknown.
     pub fn condition(&self) -> &Condition {
-        &self.condition
+        &self.0.condition
     }
 
     /// A region that every match intersects.
     pub(crate) fn implied_region(&self) -> Region {
-        implied::boxes(&self.condition).map_or(Region::Everywhere, Region::Boxes)
+        implied::boxes(self.condition()).map_or(Region::Everywhere, Region::Boxes)
     }
 
     /// Types of which every match has one.
     pub(crate) fn implied_types(&self) -> TypeSet {
-        if self.has_types { implied::types(&self.condition) } else { TypeSet::All }
+        if self.0.has_types { implied::types(self.condition()) } else { TypeSet::All }
     }
 
     /// The name that every match has.
     pub(crate) fn implied_name(&self) -> Option<&str> {
-        implied::name(&self.condition).filter(|_| self.has_types)
+        implied::name(self.condition()).filter(|_| self.0.has_types)
     }
 
     /// Tags that every match has.
     pub(crate) fn implied_tags(&self) -> TagMask {
-        implied::tags(&self.condition)
+        implied::tags(self.condition())
     }
 
     /// Whether the feature meets the condition.
     pub fn matches(&self, feature: &Feature) -> bool {
-        self.condition.is(true, feature)
+        self.condition().is(true, feature)
     }
 }

@@ -41,7 +41,8 @@ impl Opening {
     #[inline]
     pub(crate) fn write(self, out: &mut Vec<u8>) {
         static PADDED: [[u8; 48]; OPENINGS.len()] = {
-            let (mut all, mut kind) = ([[0; 48]; OPENINGS.len()], 0);
+            let mut all = [[0; 48]; OPENINGS.len()];
+            let mut kind = 0;
             while kind < all.len() {
                 all[kind].split_at_mut(OPENINGS[kind].len()).0.copy_from_slice(OPENINGS[kind].as_bytes());
                 kind += 1;

@@ -29,10 +29,11 @@ impl Decimal {
     pub(crate) fn of(steps: i64) -> Option<Self> {
         const ZEROS: u128 = u128::from_le_bytes(*b"00000000.0000000");
         let size = Some(steps.unsigned_abs()).filter(|size| (100..STEPS * 100_000_000).contains(size))?;
-        let (whole, decimals) = (eight_digits(size / STEPS), eight_digits(size % STEPS));
+        let whole = eight_digits(size / STEPS);
+        let decimals = eight_digits(size % STEPS);
         // One digit stays on each side of the point.
-        let (before, after) =
-            ((whole | 1 << 56).trailing_zeros() / 8, (decimals | 1 << 8).leading_zeros() / 8);
+        let before = (whole | 1 << 56).trailing_zeros() / 8;
+        let after = (decimals | 1 << 8).leading_zeros() / 8;
         let text = (ZEROS | u128::from(whole) | u128::from(decimals) << 64) >> (8 * before);
         Some(Self {
             is_negative: steps < 0,

@@ -57,7 +57,8 @@ impl<'a> Json<'a> {
 
     /// The strings of an array or object that holds nothing else, names included. Other text may follow it.
     pub(crate) fn strings(self) -> impl Iterator<Item = Self> {
-        let (text, mut at) = (self.0.as_bytes(), 0);
+        let text = self.0.as_bytes();
+        let mut at = 0;
         std::iter::from_fn(move || {
             let [b'{' | b'[' | b',' | b':', b'"', ..] = text.get(at..)? else { return None };
             let start = at + 1;
@@ -79,7 +80,8 @@ impl<'a> Json<'a> {
 
 /// The length of the value that `text` starts with.
 fn value_length(text: &[u8]) -> usize {
-    let (mut at, mut depth) = (0, 0_usize);
+    let mut at = 0;
+    let mut depth = 0_usize;
     while let Some(byte) = text.get(at) {
         match byte {
             b'"' => at = closing_quote(text, at + 1),

@@ -91,8 +91,11 @@ pub fn feature(
     geometry: Geometry,
 ) -> Feature {
     let mut digits = itoa::Buffer::new();
-    let (osm_type, number) = (id.osm_type().name(), digits.format(id.number()));
-    let (mut mask, mut name, mut texts) = (TagMask::NONE, "null", tags.strings());
+    let osm_type = id.osm_type().name();
+    let number = digits.format(id.number());
+    let mut mask = TagMask::NONE;
+    let mut name = "null";
+    let mut texts = tags.strings();
     while let (Some(key), Some(value)) = (texts.next(), texts.next()) {
         mask = key.as_str().map_or(mask, |key| mask.and(TagMask::of(&key)));
         if key.0 == r#""name""# {

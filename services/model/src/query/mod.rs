@@ -2,80 +2,20 @@
 
 mod cursor;
 pub mod nearest;
+mod page;
+mod selection;
 mod sorted;
 
-use std::sync::Arc;
-
 pub use cursor::Cursor;
+pub use page::Page;
+pub use selection::Selection;
 pub use sorted::SortKey;
 
-use crate::filter::{Lookup, PROPERTY_STEPS};
-use crate::osm::TagMask;
-use crate::{Feature, Filter, Layer, Property, Region, TypeSet};
+use crate::filter::PROPERTY_STEPS;
+use crate::{Feature, Filter, Property};
 
 /// Matches are counted only if the region and types leave at most this many features to look at.
 pub const COUNT_LIMIT: u64 = 10_000;
-
-/// A set of features. The region and the types choose parcels; the filters then test each feature.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Selection {
-    /// The layer that holds them.
-    pub layer: Layer,
-    /// What their geometry intersects.
-    pub region: Region,
-    /// The types that they have one of.
-    pub types: TypeSet,
-    /// Conditions that they all meet.
-    pub filters: Vec<Filter>,
-}
-
-impl Selection {
-    /// Adds a condition. Where there is no region or no type yet, the one that it implies chooses the parcels.
-    pub fn restrict(&mut self, filter: Filter) {
-        if self.region == Region::Everywhere {
-            self.region = filter.implied_region();
-        }
-        if self.types == TypeSet::All {
-            self.types = filter.implied_types();
-        }
-        self.filters.push(filter);
-    }
-
-    /// Whether only stored types restrict it. The importer tallies those, so any size is cheap to count.
-    pub fn is_tallied(&self) -> bool {
-        self.region == Region::Everywhere
-            && self.filters.is_empty()
-            && Layer::OSM.contains(&self.layer)
-            && self.types.are_stored()
-    }
-
-    /// The name that a filter says all its features have, if one says so plainly.
-    pub fn exact_name(&self) -> Option<&str> {
-        self.filters.iter().find_map(Filter::implied_name)
-    }
-
-    /// Whether it is imported data of which an index can find those that may pass the filters.
-    pub fn has_indexed_filter(&self) -> bool {
-        !self.filters.is_empty()
-            && Layer::OSM.contains(&self.layer)
-            && Lookup::of_filters(self, &[]) != Lookup::EVERYTHING
-    }
-
-    /// Tags that a feature needs in order to pass the filters.
-    pub fn needed_tags(&self) -> TagMask {
-        self.filters.iter().map(Filter::implied_tags).fold(TagMask::NONE, TagMask::and)
-    }
-
-    /// Whether the feature meets every filter.
-    pub fn passes_filters(&self, feature: &Feature) -> bool {
-        self.filters.iter().all(|filter| filter.matches(feature))
-    }
-
-    /// Whether the feature is in the selection.
-    pub fn contains(&self, feature: &Feature) -> bool {
-        self.types.matches(feature.types()) && self.region.meets(feature) && self.passes_filters(feature)
-    }
-}
 
 /// The order of results. Ties always break by key.
 #[derive(Clone, Debug, PartialEq)]
@@ -87,6 +27,25 @@ pub enum Order {
 }
 
 /// One page of a selection.
+///
+/// ```
+/// use std::sync::Arc;
+///
+/// use quadrat_model::{Collection, Feature, FeatureKey, Query};
+///
+/// let feature = |key| Feature::new(FeatureKey::Number(key), None, |properties| properties.push_str("{}"));
+/// let candidates = [1, 2, 3].map(feature).map(Arc::new);
+///
+/// let mut query = Query::first(2, Collection::built_in()[0].everything());
+/// let first = query.answer(&[], candidates.iter());
+/// assert_eq!(first.features, candidates[..2]);
+/// assert_eq!(first.matched, Some(3));
+///
+/// query.after = first.next;
+/// let second = query.answer(&[], candidates.iter());
+/// assert_eq!(second.features, candidates[2..]);
+/// assert_eq!(second.next, None);
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct Query {
     /// The features to page through.
@@ -99,19 +58,6 @@ pub struct Query {
     pub offset: usize,
     /// The most features on the page. With 0, the matches are counted however many there are.
     pub limit: usize,
-}
-
-/// The answer to a [`Query`]. It is the same wherever it was computed.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Page {
-    /// The features, in order.
-    pub features: Vec<Arc<Feature>>,
-    /// The distance of each, if the order is by distance. Otherwise empty.
-    pub distances: Vec<crate::Distance>,
-    /// Where the next page starts, if there is one.
-    pub next: Option<Cursor>,
-    /// The exact size of the selection, unless counting it would be costly.
-    pub matched: Option<u64>,
 }
 
 impl Query {
@@ -163,61 +109,14 @@ impl Query {
             .is_none_or(|after| sorted::follows(keys, after, &sorted::values(keys, feature), feature))
     }
 
-    /// Answers from every feature of the selection's region and types, each once and in key order.
-    pub fn answer<'a>(
-        &self,
-        keys: &[SortKey],
-        candidates: impl ExactSizeIterator<Item = &'a Arc<Feature>>,
-    ) -> Page {
-        let is_counted = self.always_counts() || candidates.len() as u64 <= COUNT_LIMIT;
-        let mut leaders = Vec::with_capacity(candidates.len().min(self.reach()));
-        let mut matched = 0;
-        let mut matches =
-            candidates.filter(|feature| self.selection.passes_filters(feature)).inspect(|_| matched += 1);
-        if keys.is_empty() {
-            let follows =
-                |feature: &&Arc<Feature>| self.after.as_ref().is_none_or(|after| *feature.key() > after.key);
-            leaders.extend(matches.by_ref().filter(follows).take(self.reach()).skip(self.offset).cloned());
-            if is_counted {
-                matches.for_each(drop);
-            }
-        } else {
-            leaders.extend(
-                sorted::first(self.reach(), keys, self.after.as_ref(), matches).skip(self.offset).cloned(),
-            );
-        }
-        self.page(leaders, Vec::new(), is_counted.then_some(matched))
-    }
-
-    /// The page, given its features and the one after them, and the size of the selection if that is known.
-    pub fn page(
-        &self,
-        mut features: Vec<Arc<Feature>>,
-        mut distances: Vec<crate::Distance>,
-        matched: Option<u64>,
-    ) -> Page {
-        let has_more = features.len() > self.limit;
-        features.truncate(self.limit);
-        distances.truncate(self.limit);
-        let next =
-            features.last().filter(|_| has_more).map(|last| Cursor::at(&self.order, last, distances.last()));
-        self.recount(Page { features, distances, next, matched: None }, matched)
-    }
-
-    /// Gives a page the size of the selection, if that is known or the page shows it.
-    pub fn recount(&self, page: Page, matched: Option<u64>) -> Page {
-        let is_everything = page.next.is_none() && self.is_first_page();
-        Page { matched: matched.or(is_everything.then_some(page.features.len() as u64)), ..page }
-    }
-
     /// The query whose page holds all that this one's is made from: what is skipped, shown, or counted by distance.
     #[must_use]
     pub fn without_offset(&self) -> Self {
         let counts_by_distance = self.limit == 0 && matches!(self.order, Order::Nearest(_));
-        let most = isize::MAX.cast_unsigned();
+        let max_limit = isize::MAX.cast_unsigned();
         Self {
             offset: 0,
-            limit: if counts_by_distance { most } else { self.reach().min(most) },
+            limit: if counts_by_distance { max_limit } else { self.reach().min(max_limit) },
             ..self.clone()
         }
     }

@@ -34,7 +34,7 @@ pub struct Search<'a> {
     /// Every feature within this many metres is in this round's region.
     radius: f64,
     /// The nearest matches after the cursor so far, the farthest on top.
-    leaders: BinaryHeap<Ranked>,
+    top_matches: BinaryHeap<Ranked>,
     matched: u64,
 }
 
@@ -61,7 +61,7 @@ impl<'a> Search<'a> {
             query,
             near,
             radius: radius.min(farthest(near)),
-            leaders: BinaryHeap::with_capacity(16),
+            top_matches: BinaryHeap::with_capacity(16),
             matched: 0,
         }
     }
@@ -76,7 +76,7 @@ impl<'a> Search<'a> {
 
     /// Features that are surely farther than this many metres cannot change the page.
     pub fn horizon(&self) -> f64 {
-        let last = self.leaders.peek().filter(|_| self.is_full() && self.query.limit > 0);
+        let last = self.top_matches.peek().filter(|_| self.is_full() && self.query.limit > 0);
         // Distances are rounded, so one that is a little greater can still tie.
         last.map_or(farthest(self.near), |last| last.distance.metres()) + 0.001
     }
@@ -96,15 +96,11 @@ impl<'a> Search<'a> {
             return;
         };
         self.matched += 1;
-        if self
-            .query
-            .after
-            .as_ref()
-            .is_none_or(|after| (distance, feature.key()) > (after.distance(), &after.key))
-        {
-            self.leaders.push(Ranked { distance, feature: Arc::clone(feature) });
-            if self.leaders.len() > self.query.reach() {
-                self.leaders.pop();
+        let after = self.query.after.as_ref();
+        if after.is_none_or(|after| (distance, feature.key()) > (after.distance(), &after.key)) {
+            self.top_matches.push(Ranked { distance, feature: Arc::clone(feature) });
+            if self.top_matches.len() > self.query.reach() {
+                self.top_matches.pop();
             }
         }
     }
@@ -116,14 +112,16 @@ impl<'a> Search<'a> {
         types: &TypeSet,
         candidates: impl Iterator<Item = (BBox, &'f Arc<Feature>)>,
     ) {
-        let (origin, selection) = (&self.near.origin, &self.query.selection);
+        let origin = &self.near.origin;
+        let selection = &self.query.selection;
         let mut by_bound: Vec<(f64, &Arc<Feature>)> = Vec::with_capacity(256);
         candidates.for_each(|(bounds, feature)| by_bound.push((origin.least_distance_to(&bounds), feature)));
         let in_order = |a: &(f64, &Arc<Feature>), b: &(f64, &Arc<Feature>)| {
             a.0.total_cmp(&b.0).then_with(|| a.1.key().cmp(b.1.key()))
         };
         // Sorted in ever larger batches, since the first is usually enough.
-        let (mut rest, mut batch) = (&mut by_bound[..], self.query.reach().saturating_add(4));
+        let mut rest = &mut by_bound[..];
+        let mut batch = self.query.reach().saturating_add(4);
         let mut previous: Option<&FeatureKey> = None;
         while !rest.is_empty() {
             if batch < rest.len() {
@@ -150,7 +148,8 @@ impl<'a> Search<'a> {
                     self.offer(feature);
                 }
             }
-            (rest, batch) = (farther, batch.saturating_mul(4));
+            rest = farther;
+            batch = batch.saturating_mul(4);
         }
     }
 
@@ -167,19 +166,21 @@ impl<'a> Search<'a> {
             *self = Self::round(self.query, self.near, radius);
             return None;
         }
-        let ranked = std::mem::take(&mut self.leaders).into_sorted_vec().into_iter().skip(self.query.offset);
+        let ranked =
+            std::mem::take(&mut self.top_matches).into_sorted_vec().into_iter().skip(self.query.offset);
         let (features, distances) = ranked.map(|ranked| (ranked.feature, ranked.distance)).unzip();
-        Some(self.query.page(features, distances, (self.query.limit == 0).then_some(self.matched)))
+        let matched = (self.query.limit == 0).then_some(self.matched);
+        Some(self.query.finish_page(features, distances, matched))
     }
 
     /// The nearest of what was offered, in no order, however certain.
-    pub fn into_leaders(self) -> Vec<Arc<Feature>> {
-        self.leaders.into_iter().map(|ranked| ranked.feature).collect()
+    pub fn into_nearest(self) -> Vec<Arc<Feature>> {
+        self.top_matches.into_iter().map(|ranked| ranked.feature).collect()
     }
 
     /// Whether enough matches have been offered to fill the page.
     pub fn is_full(&self) -> bool {
-        self.leaders.len() == self.query.reach()
+        self.top_matches.len() == self.query.reach()
     }
 }
 

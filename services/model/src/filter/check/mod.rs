@@ -13,7 +13,7 @@ use super::{Comparison, Condition, List, Pattern, Scalar, SetRelation};
 use crate::{Crs, Kind, Property, Schema, Value};
 
 /// What a fold, a spatial function or a temporal one counts for against [`MAX_TERMS`].
-const COSTLY: usize = 20;
+const TERMS_A_COSTLY_CALL: usize = 20;
 
 struct Checker<'a> {
     schema: &'a Schema,
@@ -147,7 +147,8 @@ impl Checker<'_> {
         };
         let before = self.terms;
         let left = self.scalar(left)?;
-        let (cost, mut tests) = (self.terms - before, Vec::new());
+        let cost = self.terms - before;
+        let mut tests = Vec::new();
         for item in items {
             let test = match left.clone().zip(self.scalar(item)?).map(|(a, b)| alike(a, b)).transpose()? {
                 None => Condition::UNKNOWN,
@@ -227,7 +228,8 @@ impl Checker<'_> {
 
 fn exactly<'a, const N: usize>(name: &str, arguments: &'a [Syntax]) -> Result<&'a [Syntax; N]> {
     arguments.try_into().or_else(|_| {
-        let (name, plural) = (name.to_uppercase(), if N == 1 { "" } else { "s" });
+        let name = name.to_uppercase();
+        let plural = if N == 1 { "" } else { "s" };
         invalid(format!("{name} takes {N} argument{plural}, not {}", arguments.len()))
     })
 }

@@ -1,6 +1,6 @@
 //! Checks values, and brings two of them to one kind. `None` is the constant null, which has every kind.
 
-use super::{COSTLY, Checker, exactly};
+use super::{Checker, TERMS_A_COSTLY_CALL, exactly};
 use crate::filter::error::{FilterError, MAX_CALCULATION_DEPTH, Result, invalid};
 use crate::filter::syntax::Syntax;
 use crate::filter::{Comparison, Condition, Fold, Operator, Scalar};
@@ -61,7 +61,7 @@ impl Checker<'_> {
             Some(Scalar::Constant(Value::Text(text))) => {
                 Ok(Some(Scalar::Constant(Value::Text(fold.apply(text)))))
             }
-            Some(text) => self.calculation(Scalar::Folded(fold, text.into()), COSTLY),
+            Some(text) => self.calculation(Scalar::Folded(fold, text.into()), TERMS_A_COSTLY_CALL),
         }
     }
 
@@ -78,7 +78,9 @@ impl Checker<'_> {
             && !matches!(operator, Operator::Divide | Operator::Power);
         match if is_whole { [left, right] } else { [double(left), double(right)] } {
             [Scalar::Constant(a), Scalar::Constant(b)] => Ok(operator.apply(&a, &b).map(Scalar::Constant)),
-            operands => self.calculation(Scalar::Arithmetic(operator, operands.into()), COSTLY / 2),
+            operands => {
+                self.calculation(Scalar::Arithmetic(operator, operands.into()), TERMS_A_COSTLY_CALL / 2)
+            }
         }
     }
 

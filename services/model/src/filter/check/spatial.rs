@@ -2,7 +2,7 @@
 
 use geo::CoordsIter;
 
-use super::{COSTLY, Checker, exactly, unknown_function};
+use super::{Checker, TERMS_A_COSTLY_CALL, exactly, unknown_function};
 use crate::filter::error::{FilterError, MAX_VERTICES, Result, invalid};
 use crate::filter::syntax::Syntax;
 use crate::filter::{Condition, Shape, Topology};
@@ -64,7 +64,7 @@ impl Checker<'_> {
         };
         let shapes =
             Shape::of(geometry).map_err(|fault| FilterError::Invalid(format!("a geometry {fault}")))?;
-        self.spend(COSTLY * shapes.len())?;
+        self.spend(TERMS_A_COSTLY_CALL * shapes.len())?;
         if shapes.len() > 1 && topology != Topology::Intersects {
             return invalid(
                 "only S_INTERSECTS and S_DISJOINT take a collection of mixed dimensions or overlapping polygons",

@@ -3,7 +3,7 @@
 use chrono::{DateTime, Utc};
 
 use super::scalar::{compare, describe, read_as};
-use super::{COSTLY, Checker, exactly, unknown_function};
+use super::{Checker, TERMS_A_COSTLY_CALL, exactly, unknown_function};
 use crate::filter::Comparison::{self, AtLeast, AtMost, Equal, Greater, Less};
 use crate::filter::error::{Result, invalid};
 use crate::filter::syntax::Syntax;
@@ -45,7 +45,7 @@ impl Checker<'_> {
     pub(super) fn temporal(&mut self, name: &str, arguments: &[Syntax]) -> Result<Condition> {
         let tests = tests(name).ok_or_else(|| unknown_function(name))?;
         let [first, second] = exactly(name, arguments)?;
-        self.spend(COSTLY / 2)?;
+        self.spend(TERMS_A_COSTLY_CALL / 2)?;
         let Some((first, second)) = self.interval(first)?.zip(self.interval(second)?) else {
             return Ok(Condition::UNKNOWN);
         };

@@ -198,7 +198,8 @@ impl Shape {
 
     /// Reads the geometry in place, with exact predicates.
     fn contact(&self, geometry: &Geometry) -> Contact {
-        let (mut has_inside, mut has_outside) = (false, false);
+        let mut has_inside = false;
+        let mut has_outside = false;
         let mut note = |at: Coord| {
             let is_inside =
                 self.dimension() == 2 && self.bounds.covers(&BBox::at(at)) && self.edges.surround(at);

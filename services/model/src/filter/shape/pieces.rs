@@ -13,7 +13,9 @@ pub(super) struct Pieces {
 
 impl Pieces {
     pub(super) fn of(geometry: &Geometry) -> Self {
-        let (mut points, mut lines, mut polygons) = (Vec::new(), Vec::new(), Vec::new());
+        let mut points = Vec::new();
+        let mut lines = Vec::new();
+        let mut polygons = Vec::new();
         let line = |path: Path| Some(LineString(path.coords().collect())).filter(|line| !line.0.is_empty());
         for part in geometry.parts() {
             match part {

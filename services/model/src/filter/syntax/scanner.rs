@@ -88,7 +88,8 @@ impl<'a> Scanner<'a> {
     /// What is between `quote`, which comes next, and its partner. Within, a quote is doubled or follows a
     /// backslash. Other backslashes stay, for `LIKE` to read.
     pub(super) fn quoted(&mut self, quote: char) -> Result<String> {
-        let (mut text, mut letters) = (String::new(), self.rest[1..].chars());
+        let mut text = String::new();
+        let mut letters = self.rest[1..].chars();
         while let Some(letter) = letters.next() {
             match (letter, letters.clone().next()) {
                 (_, Some(next)) if next == quote && (letter == quote || letter == '\\') => {

@@ -22,8 +22,8 @@ fn the_standards_examples_read_the_same_in_text_and_json() {
         _ = writeln!(std::io::stderr(), "skipped the CQL2 examples: QUADRAT_TEST_DATA is unset");
         return;
     };
-    let (folder, mut twins) =
-        (PathBuf::from(folder).join("cql2/examples"), std::collections::BTreeSet::new());
+    let folder = PathBuf::from(folder).join("cql2/examples");
+    let mut twins = std::collections::BTreeSet::new();
     for entry in folder.join("text").read_dir().unwrap() {
         let path = entry.unwrap().path();
         let name = path.file_stem().unwrap().to_str().unwrap().trim_end_matches("-alt01");

@@ -48,7 +48,7 @@ fn whole(scanner: &mut Scanner) -> Result<Syntax> {
 }
 
 /// An operand and the operators after it that bind at least as tightly as `least`.
-fn expression(scanner: &mut Scanner, least: Level) -> Result<Syntax> {
+fn expression(scanner: &mut Scanner, min_level: Level) -> Result<Syntax> {
     // Right sides recurse without a bracket.
     if scanner.expressions > MAX_DEPTH {
         return Err(FilterError::TOO_DEEP);
@@ -56,7 +56,8 @@ fn expression(scanner: &mut Scanner, least: Level) -> Result<Syntax> {
     scanner.expressions += 1;
     let mut left = operand(scanner)?;
     while scanner.peek().is_some() {
-        let operator = OPERATORS.iter().find(|(symbol, level, _)| *level >= least && scanner.take(symbol));
+        let operator =
+            OPERATORS.iter().find(|(symbol, level, _)| *level >= min_level && scanner.take(symbol));
         left = match operator {
             Some(&(symbol, level, right)) => {
                 let mut operands = vec![left, expression(scanner, right)?];
@@ -65,7 +66,7 @@ fn expression(scanner: &mut Scanner, least: Level) -> Result<Syntax> {
                 }
                 Syntax::call(if symbol == "!=" { "<>" } else { symbol }, operands)?
             }
-            None if least <= Level::Predicate && starts_predicate(*scanner) => predicate(scanner, left)?,
+            None if min_level <= Level::Predicate && starts_predicate(*scanner) => predicate(scanner, left)?,
             None => break,
         };
     }
@@ -79,7 +80,8 @@ fn starts_predicate(mut scanner: Scanner) -> bool {
 
 /// The rest of a predicate that is spelt with words.
 fn predicate(scanner: &mut Scanner, left: Syntax) -> Result<Syntax> {
-    let (tests_null, is_negated) = (scanner.take("is"), scanner.take("not"));
+    let tests_null = scanner.take("is");
+    let is_negated = scanner.take("not");
     let (name, operands) = if tests_null {
         scanner.expect("null", "NULL")?;
         ("isnull", vec![left])

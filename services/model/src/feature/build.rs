@@ -1,0 +1,76 @@
+//! Makes a feature, and writes the text that it keeps.
+
+use std::cell::Cell;
+
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::geojson::write_key_as_id;
+use super::{Feature, TextLayout};
+use crate::geometry::Opening;
+use crate::osm::{OsmId, TagMask};
+use crate::{FeatureKey, Geometry};
+
+const MAX_SCRATCH_BYTES: usize = 32 << 10;
+
+thread_local! {
+    /// Where a feature's text is written before its length is known.
+    static SCRATCH: Cell<String> = const { Cell::new(String::new()) };
+}
+
+impl Feature {
+    /// Serialises a feature whose id is its key. `properties` appends a compact JSON object.
+    pub fn new(key: FeatureKey, geometry: Option<Geometry>, properties: impl FnOnce(&mut String)) -> Self {
+        Self::serialised(key, None, geometry, properties)
+    }
+
+    /// Serialises an object of OpenStreetMap's. Its `tags` must be the last of its properties.
+    pub(crate) fn osm(
+        id: OsmId,
+        geometry: Geometry,
+        tags: TagMask,
+        properties: impl FnOnce(&mut String),
+    ) -> Self {
+        Self::serialised(FeatureKey::Number(id.key()), Some(tags), Some(geometry), properties)
+    }
+
+    fn serialised(
+        key: FeatureKey,
+        osm_tags: Option<TagMask>,
+        geometry: Option<Geometry>,
+        properties: impl FnOnce(&mut String),
+    ) -> Self {
+        let opening = Opening::of(geometry.as_ref());
+        let is_osm = osm_tags.is_some();
+        let geometry = geometry.map(Geometry::compacted);
+
+        let mut text = SCRATCH.take();
+        let mut position = &[][..];
+        text.push_str(opening.text());
+        write_key_as_id(&mut text, &key, is_osm);
+        let id_end = text.len();
+        let opening_end = opening.text().len();
+        let geometry_at = u8::try_from(id_end - opening_end).unwrap_or(0);
+        let start = id_end - usize::from(geometry_at);
+        match &geometry {
+            Some(point) if point.allocated_bytes() == 0 => position = point.stored(),
+            Some(geometry) => geometry.write_after_opening(&mut text),
+            None => {}
+        }
+        let properties_at = (text.len() - start) as u32;
+        properties(&mut text);
+        // The digest is also of what is not kept.
+        let digest = (xxh3_64(text.as_bytes()) ^ xxh3_64(position)) as u32;
+        let tags = osm_tags.unwrap_or(TagMask::NONE);
+        let feature = Self {
+            key,
+            geometry: geometry.unwrap_or(Geometry::STAND_IN),
+            text: text[start..].into(),
+            layout: TextLayout { geometry_at, properties_at, digest, tags, opening, is_osm },
+        };
+        if text.capacity() <= MAX_SCRATCH_BYTES {
+            text.clear();
+            SCRATCH.set(text);
+        }
+        feature
+    }
+}

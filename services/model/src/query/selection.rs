@@ -1,0 +1,94 @@
+//! Which features a query is about.
+
+use crate::osm::TagMask;
+use crate::{Feature, Filter, Layer, Region, TypeSet};
+
+/// A set of features. The region and the types choose parcels; the filters then test each feature.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Selection {
+    /// The layer that holds them.
+    pub layer: Layer,
+    /// What their geometry intersects.
+    pub region: Region,
+    /// The types that they have one of.
+    pub types: TypeSet,
+    /// Conditions that they all meet.
+    pub filters: Vec<Filter>,
+}
+
+impl Selection {
+    /// Adds a condition. Where there is no region or no type yet, the one that it implies chooses the parcels.
+    pub fn restrict(&mut self, filter: Filter) {
+        if self.region == Region::Everywhere {
+            self.region = filter.implied_region();
+        }
+        if self.types == TypeSet::All {
+            self.types = filter.implied_types();
+        }
+        self.filters.push(filter);
+    }
+
+    /// Whether only stored types restrict it. The importer tallies those, so any size is cheap to count.
+    pub fn is_tallied(&self) -> bool {
+        self.region == Region::Everywhere
+            && self.filters.is_empty()
+            && Layer::OSM.contains(&self.layer)
+            && self.types.are_stored()
+    }
+
+    /// The name that a filter says all its features have, if one says so plainly.
+    pub fn exact_name(&self) -> Option<&str> {
+        self.filters.iter().find_map(Filter::implied_name)
+    }
+
+    /// Whether it is imported data of which an index can find those that may pass the filters.
+    pub fn has_indexed_filter(&self) -> bool {
+        Layer::OSM.contains(&self.layer) && self.filters.iter().any(Filter::is_indexed)
+    }
+
+    /// Tags that a feature needs in order to pass the filters.
+    pub fn needed_tags(&self) -> TagMask {
+        self.filters.iter().map(Filter::implied_tags).fold(TagMask::NONE, TagMask::and)
+    }
+
+    /// Whether the feature meets every filter.
+    pub fn passes_filters(&self, feature: &Feature) -> bool {
+        self.filters.iter().all(|filter| filter.matches(feature))
+    }
+
+    /// Whether the feature is in the selection.
+    pub fn contains(&self, feature: &Feature) -> bool {
+        self.types.matches(feature.types()) && self.region.meets(feature) && self.passes_filters(feature)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Crs;
+    use crate::filter::Lookup;
+
+    fn filtered(texts: &[&str]) -> Selection {
+        let schema = Layer::Pois.osm_schema();
+        let parse = |text: &&str| Filter::parse_text(text, &schema, &Crs::crs84()).unwrap();
+        let filters = texts.iter().map(parse).collect();
+        Selection { layer: Layer::Pois, region: Region::Everywhere, types: TypeSet::All, filters }
+    }
+
+    #[test]
+    fn one_filter_that_an_index_serves_is_enough() {
+        for (texts, expected) in [
+            (&[][..], false),
+            (&["name = 'Blue Door'"], true),
+            (&["name IS NULL"], false),
+            (&["name = 'Blue Door' OR name IS NULL"], false),
+            (&["tags.shop IS NULL", "name LIKE 'Blue%'"], true),
+        ] {
+            let selection = filtered(texts);
+            assert_eq!(selection.has_indexed_filter(), expected, "{texts:?}");
+            assert_eq!(Lookup::of_filters(&selection, &[]) != Lookup::EVERYTHING, expected, "{texts:?}");
+            // Fills are found by their selection, so having been asked must not make it differ.
+            assert_eq!(selection, filtered(texts));
+        }
+    }
+}
