@@ -8,12 +8,12 @@ use serde::{Deserialize, Serialize};
 
 use crate::parcel::{Entry, Parcel};
 
-/// A bundle takes no further parcel once it has this many bytes.
-const FULL: usize = 4 << 20;
+/// A batch takes no further parcel once it has this many bytes.
+const FULL_BYTES: usize = 4 << 20;
 
 /// Whole parcels of one layer and version, with each of their features once.
 #[derive(Debug, Serialize, Deserialize)]
-pub struct Bundle {
+pub struct ParcelBatch {
     pub(crate) layer: Layer,
     pub(crate) version: Version,
     descriptors: Vec<(Cell, TypeSet)>,
@@ -21,15 +21,17 @@ pub struct Bundle {
     features: Vec<Arc<Feature>>,
 }
 
-impl Bundle {
+impl ParcelBatch {
     /// Packs the first of `parcels`, as many as fit.
     pub(crate) fn pack(layer: Layer, version: Version, parcels: Vec<Arc<Parcel>>) -> Self {
-        let (mut descriptors, mut features, mut bytes) = (Vec::new(), Vec::new(), 0);
+        let mut descriptors = Vec::new();
+        let mut features = Vec::new();
+        let mut bytes = 0;
         for parcel in parcels {
             descriptors.push((parcel.cell, TypeSet::clone(&parcel.descriptor)));
             features.extend(parcel.entries.iter().map(|entry| Arc::clone(&entry.feature)));
             bytes += parcel.footprint();
-            if bytes >= FULL {
+            if bytes >= FULL_BYTES {
                 break;
             }
         }
@@ -40,10 +42,8 @@ impl Bundle {
 
     pub(crate) fn unpack(self) -> Vec<Parcel> {
         let entries: Vec<Entry> = self.features.into_iter().map(Entry::new).collect();
-        self.descriptors
-            .into_iter()
-            .map(|(cell, descriptor)| Parcel::cut(cell, descriptor.into(), &entries))
-            .collect()
+        let cut = |(cell, descriptor)| Parcel::cut(cell, Arc::new(descriptor), &entries);
+        self.descriptors.into_iter().map(cut).collect()
     }
 
     /// The cells of its parcels.

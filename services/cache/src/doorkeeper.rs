@@ -7,7 +7,7 @@ use foldhash::HashSet;
 use quadrat_model::Layer;
 use quadrat_model::grid::Cell;
 
-/// The verdict is on this many evictions.
+/// Thrashing is judged over this many evictions.
 const WINDOW: u32 = 256;
 
 /// The cache is thrashing if more of them than this were never used again.
@@ -32,7 +32,8 @@ impl Doorkeeper {
         self.unused += u32::from(!was_used);
         if self.evicted == WINDOW {
             self.is_thrashing = self.unused > MAX_UNUSED;
-            (self.evicted, self.unused) = (0, 0);
+            self.evicted = 0;
+            self.unused = 0;
         }
     }
 

@@ -13,20 +13,20 @@ use rstar::{AABB, RTree};
 /// From this size on, telling the store to leave a feature out is cheaper than fetching it again.
 const LARGE_BYTES: usize = 4096;
 
-type Placed = GeomWithData<Rectangle<[f64; 2]>, FeatureKey>;
+type BoundedKey = GeomWithData<Rectangle<[f64; 2]>, FeatureKey>;
 
 #[derive(Default)]
-pub(crate) struct Holdings {
-    layers: BTreeMap<Layer, Held>,
+pub(crate) struct FeatureTable {
+    layers: BTreeMap<Layer, LayerFeatures>,
     bytes: usize,
 }
 
 #[derive(Default)]
-struct Held {
+struct LayerFeatures {
     features: HashSet<ByKey>,
     /// How many parcels refer to a feature beyond the first. Most are in only one, and are not in here.
-    further: HashMap<ByKey, u32>,
-    large: RTree<Placed>,
+    extra_references: HashMap<ByKey, u32>,
+    large: RTree<BoundedKey>,
 }
 
 /// A feature as its own key, which keeps the table's slots small.
@@ -52,20 +52,20 @@ impl PartialEq for ByKey {
 
 impl Eq for ByKey {}
 
-impl Holdings {
+impl FeatureTable {
     /// Counts one more reference, and gives their number. If the feature is held already, `feature` becomes that copy.
-    pub(crate) fn hold(&mut self, layer: Layer, feature: &mut Arc<Feature>) -> u32 {
+    pub(crate) fn acquire(&mut self, layer: Layer, feature: &mut Arc<Feature>) -> u32 {
         let held = self.layers.entry(layer).or_default();
         if let Some(known) = held.features.get(feature.key()) {
             *feature = Arc::clone(&known.0);
-            let further = held.further.entry(ByKey(Arc::clone(feature))).or_default();
-            *further += 1;
-            return 1 + *further;
+            let extra_references = held.extra_references.entry(ByKey(Arc::clone(feature))).or_default();
+            *extra_references += 1;
+            return 1 + *extra_references;
         }
         held.features.insert(ByKey(Arc::clone(feature)));
         self.bytes += cost(feature);
-        if let Some(placed) = placed_if_large(feature) {
-            held.large.insert(placed);
+        if let Some(bounded) = bounded_key_if_large(feature) {
+            held.large.insert(bounded);
         }
         1
     }
@@ -73,15 +73,15 @@ impl Holdings {
     /// Counts one reference less, and lets the feature go with its last one.
     pub(crate) fn release(&mut self, layer: Layer, feature: &Feature) {
         let Some(held) = self.layers.get_mut(&layer) else { return };
-        if let Some(further) = held.further.get_mut(feature.key()) {
-            *further -= 1;
-            if *further == 0 {
-                held.further.remove(feature.key());
+        if let Some(extra_references) = held.extra_references.get_mut(feature.key()) {
+            *extra_references -= 1;
+            if *extra_references == 0 {
+                held.extra_references.remove(feature.key());
             }
         } else if held.features.remove(feature.key()) {
             self.bytes -= cost(feature);
-            if let Some(placed) = placed_if_large(feature) {
-                held.large.remove(&placed);
+            if let Some(bounded) = bounded_key_if_large(feature) {
+                held.large.remove(&bounded);
             }
         }
     }
@@ -94,7 +94,7 @@ impl Holdings {
     pub(crate) fn large_near(&self, layer: Layer, bbox: &BBox) -> impl Iterator<Item = &Arc<Feature>> {
         let near =
             self.layers.get(&layer).map(|held| held.large.locate_in_envelope_intersecting(envelope(bbox)));
-        near.into_iter().flatten().filter_map(move |placed| self.get(layer, &placed.data))
+        near.into_iter().flatten().filter_map(move |bounded| self.get(layer, &bounded.data))
     }
 
     pub(crate) fn count(&self) -> usize {
@@ -112,8 +112,11 @@ pub(crate) fn cost(feature: &Feature) -> usize {
     feature.footprint() * 11 / 10 + 36
 }
 
-fn placed_if_large(feature: &Feature) -> Option<Placed> {
-    let bounds = (feature.footprint() >= LARGE_BYTES).then(|| feature.bounds())??;
+fn bounded_key_if_large(feature: &Feature) -> Option<BoundedKey> {
+    if feature.footprint() < LARGE_BYTES {
+        return None;
+    }
+    let bounds = feature.bounds()?;
     Some(GeomWithData::new(Rectangle::from_aabb(envelope(&bounds)), feature.key().clone()))
 }
 

@@ -1,6 +1,6 @@
 //! Loads in the background what is too large for a request to wait for, in pieces if need be.
 //!
-//! The store answers the request that finds such a gap. The same question asked again, or its next page, waits for
+//! The store answers the request that finds such a miss. The same question asked again, or its next page, waits for
 //! the fill instead of asking the store once more.
 
 use std::convert::Infallible;
@@ -15,10 +15,9 @@ use quadrat_store::{Load, StoreError};
 use tokio::sync::mpsc;
 
 use crate::Cache;
-use crate::cache::Gap;
-use crate::loads::{MOST_REMEMBERED, Urgency};
+use crate::load::{LoadLimit, MAX_REMEMBERED, NotCached};
 
-/// Further gaps are left for a later request to find.
+/// Further misses are left for a later request to find.
 const QUEUE_LENGTH: usize = 16;
 
 /// For telling from a count whether a region can fit.
@@ -38,9 +37,9 @@ pub(crate) struct Fills {
     /// Hashes of the cells that hold too much of some types for one parcel. Their children stand in for them.
     divided: HashSet<u64>,
     /// Hashes of the regions that are too large even in pieces.
-    hopeless: HashSet<u64>,
-    /// Hashes of the gaps that queries with a filter have met.
-    met: HashSet<u64>,
+    oversized: HashSet<u64>,
+    /// Hashes of the cells and types that queries with a filter have missed.
+    missed: HashSet<u64>,
     changes: u32,
 }
 
@@ -58,18 +57,19 @@ impl Fills {
 
     /// The fill that another page of this query has started.
     pub(crate) fn started_by(&self, query: &Query, cells: &[Cell]) -> Option<Shared<Filling>> {
-        let is_its = |fill: &&Fill| {
+        let is_for_query = |fill: &&Fill| {
             fill.cells == cells && fill.order == query.order && fill.selection == query.selection
         };
-        self.under_way.iter().filter(is_its).find_map(|fill| fill.done.upgrade())
+        self.under_way.iter().filter(is_for_query).find_map(|fill| fill.done.upgrade())
     }
 
     /// The cells whose parcels answer a query: each of `cells`, or the pieces that it is divided into.
     pub(crate) fn pieces(&self, query: &Query, cells: &[Cell]) -> Vec<Cell> {
-        let (mut pieces, mut open) = (Vec::with_capacity(cells.len()), cells.to_vec());
+        let mut open = cells.to_vec();
         if self.divided.is_empty() || !is_served_in_pieces(query) {
             return open;
         }
+        let mut pieces = Vec::with_capacity(cells.len());
         while let Some(cell) = open.pop() {
             if self.divided.contains(&self.hash_of_cell(&query.selection, cell)) {
                 open.extend(children_in(cell, &query.selection.region));
@@ -84,14 +84,14 @@ impl Fills {
     pub(crate) fn note_change(&mut self) {
         self.changes += 1;
         if self.changes.is_multiple_of(CHANGES_REMEMBERED) {
-            self.hopeless.clear();
+            self.oversized.clear();
         }
     }
 
-    /// Notes a gap, and says whether it was met before. One search by name is no reason to load all round it.
-    fn has_met(&mut self, selection: &Selection, cells: &[Cell]) -> bool {
-        let gap = self.met.hasher().hash_one((selection.layer, &selection.types, cells));
-        !remember(&mut self.met, gap)
+    /// Notes a miss, and says whether it is a repeat. One search by name is no reason to load all round it.
+    fn note_miss(&mut self, selection: &Selection, cells: &[Cell]) -> bool {
+        let miss = self.missed.hasher().hash_one((selection.layer, &selection.types, cells));
+        !remember(&mut self.missed, miss)
     }
 
     fn hash_of_cell(&self, selection: &Selection, cell: Cell) -> u64 {
@@ -101,7 +101,7 @@ impl Fills {
     fn hash_of_region(&self, selection: &Selection, cells: &[Cell]) -> u64 {
         let boxes = selection.region.clip(&grid::outline(cells.iter().copied()));
         let edges: Vec<[u64; 4]> = boxes.iter().map(|bbox| bbox.to_array().map(f64::to_bits)).collect();
-        self.hopeless.hasher().hash_one((selection.layer, &selection.types, edges))
+        self.oversized.hasher().hash_one((selection.layer, &selection.types, edges))
     }
 }
 
@@ -120,20 +120,28 @@ impl Cache {
     }
 
     pub(crate) fn start_fill(&self, query: &Query, cells: &[Cell]) {
-        if query.selection.has_indexed_filter() && !self.state.write().fills.has_met(&query.selection, cells)
-        {
+        let needs_repeat = query.selection.has_indexed_filter();
+        if needs_repeat && !self.state.write().fills.note_miss(&query.selection, cells) {
             return;
         }
-        let (cache, asked, gap) = (self.clone(), query.clone(), cells.to_vec());
-        // A request that needs the store finds any failure for itself, and reports it.
-        let filling = async move { _ = cache.fill(&asked, &gap).await }.boxed().shared();
+        let filling = self.clone().fill_quietly(query.clone(), cells.to_vec()).boxed().shared();
         let done = filling.downgrade().expect("it has not run yet");
         let fills = &mut self.state.write().fills;
         fills.under_way.retain(|fill| fill.done.upgrade().is_some());
-        if fills.queue.as_ref().is_some_and(|queue| queue.try_send(filling).is_ok()) {
-            let (selection, order) = (query.selection.clone(), query.order.clone());
-            fills.under_way.push(Fill { selection, order, cells: cells.to_vec(), done });
+        let Some(queue) = &fills.queue else { return };
+        if queue.try_send(filling).is_ok() {
+            fills.under_way.push(Fill {
+                selection: query.selection.clone(),
+                order: query.order.clone(),
+                cells: cells.to_vec(),
+                done,
+            });
         }
+    }
+
+    /// A request that needs the store finds any failure for itself, and reports it.
+    async fn fill_quietly(self, query: Query, cells: Vec<Cell>) {
+        _ = self.fill(&query, &cells).await;
     }
 
     async fn fill(&self, query: &Query, cells: &[Cell]) -> Result<(), StoreError> {
@@ -141,17 +149,17 @@ impl Cache {
         let (region, pieces) = {
             let fills = &self.state.read().fills;
             let region = fills.hash_of_region(selection, cells);
-            if fills.hopeless.contains(&region) && is_served_in_pieces(query) {
+            if fills.oversized.contains(&region) && is_served_in_pieces(query) {
                 return Ok(());
             }
             (region, fills.pieces(query, cells))
         };
-        let whole = self.gather_or_gap(selection, &pieces, Urgency::Background).await?;
-        if !matches!(whole, Err(Gap::TooLarge)) || !is_served_in_pieces(query) {
+        let whole = self.load_within(LoadLimit::Background, selection, &pieces).await?;
+        if !matches!(whole, Err(NotCached::TooLarge)) || !is_served_in_pieces(query) {
             return Ok(());
         }
         if !self.fill_in_pieces(selection, pieces).await? {
-            remember(&mut self.state.write().fills.hopeless, region);
+            remember(&mut self.state.write().fills.oversized, region);
         }
         Ok(())
     }
@@ -173,16 +181,17 @@ impl Cache {
         }
         let mut open = vec![cells];
         while let Some(mut cells) = open.pop() {
-            match self.gather_or_gap(selection, &cells, Urgency::Background).await? {
-                Ok(gathered) => match room.checked_sub(gathered.footprint()) {
+            match self.load_within(LoadLimit::Background, selection, &cells).await? {
+                Ok(read_set) => match room.checked_sub(read_set.footprint()) {
                     Some(left) => room = left,
                     None => return Ok(false),
                 },
-                Err(Gap::OtherVersion) => return Ok(true),
-                Err(Gap::TooLarge) if cells.len() > 1 => {
-                    open.extend([cells.split_off(cells.len() / 2), cells]);
+                Err(NotCached::OtherVersion) => return Ok(true),
+                Err(NotCached::TooLarge) if cells.len() > 1 => {
+                    let second_half = cells.split_off(cells.len() / 2);
+                    open.extend([second_half, cells]);
                 }
-                Err(Gap::TooLarge) => {
+                Err(NotCached::TooLarge) => {
                     let children = children_in(cells[0], region);
                     if children.is_empty() {
                         return Ok(false);
@@ -213,7 +222,7 @@ fn children_in(cell: Cell, region: &Region) -> Vec<Cell> {
 
 /// Whether it is new.
 fn remember(hashes: &mut HashSet<u64>, hash: u64) -> bool {
-    if hashes.len() > MOST_REMEMBERED {
+    if hashes.len() > MAX_REMEMBERED {
         hashes.clear();
     }
     hashes.insert(hash)

@@ -64,7 +64,8 @@ fn opposite([west, south, east, north]: Edges) -> Edges {
 impl Entry {
     pub(crate) fn new(feature: Arc<Feature>) -> Self {
         let bounds = feature.bounds().map_or([f32::NAN; 4], |bbox| edges(&bbox).map(f32::next_down));
-        let (types, tags) = (TypeMask::of(feature.types()), feature.tag_mask());
+        let types = TypeMask::of(feature.types());
+        let tags = feature.tag_mask();
         Self { bounds, types, tags, feature }
     }
 
@@ -106,12 +107,17 @@ impl Parcel {
     pub(crate) fn cut(cell: Cell, descriptor: Arc<TypeSet>, candidates: &[Entry]) -> Self {
         let bounds = cell.bounds();
         let window = Window::new(&bounds);
-        let (mut picked, mut surrounding) = (Vec::with_capacity(candidates.len().min(64)), 0);
+        let mut picked = Vec::with_capacity(candidates.len().min(64));
+        let mut surrounding = 0;
         for entry in candidates {
             let contact = if cell == Cell::ROOT { Contact::Meets } else { entry.contact(&bounds, &window) };
             if contact != Contact::Disjoint && descriptor.matches(entry.feature.types()) {
-                picked.insert(if contact == Contact::Surrounds { 0 } else { picked.len() }, entry);
-                surrounding += u32::from(contact == Contact::Surrounds);
+                if contact == Contact::Surrounds {
+                    picked.insert(0, entry);
+                    surrounding += 1;
+                } else {
+                    picked.push(entry);
+                }
             }
         }
         Self::new(cell, descriptor, picked.into_iter().cloned().collect(), surrounding)
@@ -150,9 +156,10 @@ impl Parcel {
         let mut union = |lists: [&'a [Entry]; 2]| -> Vec<Entry> {
             lists.into_iter().flatten().filter(|entry| seen.insert(entry.feature.key())).cloned().collect()
         };
-        let (mut entries, others) = (union([ours.0, theirs.0]), union([ours.1, theirs.1]));
-        let (descriptor, surrounding) =
-            (self.descriptor.union(&other.descriptor).into(), entries.len() as u32);
+        let mut entries = union([ours.0, theirs.0]);
+        let others = union([ours.1, theirs.1]);
+        let descriptor = self.descriptor.union(&other.descriptor).into();
+        let surrounding = entries.len() as u32;
         entries.extend(others);
         Self::new(self.cell, descriptor, entries.into(), surrounding)
     }
@@ -164,8 +171,11 @@ pub(crate) fn are_all<'a>(
     passes: impl Fn(&TypeSet) -> bool,
 ) -> bool {
     let mut last = None;
-    let mut descriptors = parcels.into_iter().map(|parcel| &parcel.descriptor);
-    descriptors.all(|it| last.replace(it).is_some_and(|last| Arc::ptr_eq(last, it)) || passes(it))
+    parcels.into_iter().all(|parcel| {
+        let descriptor = &parcel.descriptor;
+        let is_repeat = last.replace(descriptor).is_some_and(|last| Arc::ptr_eq(last, descriptor));
+        is_repeat || passes(descriptor)
+    })
 }
 
 #[cfg(test)]
@@ -184,7 +194,8 @@ mod tests {
             let line = Geometry::from_geo(&geo::LineString(vec![at(), at()]).into());
             let bbox = BBox::at(at()).union(BBox::at(at()));
             let feature = Feature::new(FeatureKey::Number(1), Some(line), |out| out.push_str("{}"));
-            let (meets, window) = (feature.intersects(&bbox), Window::new(&bbox));
+            let meets = feature.intersects(&bbox);
+            let window = Window::new(&bbox);
             let entry = Entry::new(Arc::new(feature));
             assert!(if meets { entry.may_meet(&window) } else { !entry.surely_meets(&window) }, "{bbox:?}");
             decided[0] += usize::from(entry.surely_meets(&window));

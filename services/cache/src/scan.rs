@@ -32,7 +32,7 @@ pub(crate) fn candidates<'a>(
         candidates.push(Candidate { feature: &entry.feature, is_certain });
     };
     let is_wanted_in = |parcel| {
-        let has_type = test_for(types, parcel);
+        let has_type = type_test(types, parcel);
         move |entry: &&Entry| entry.tags.may_hold(tags) && has_type(entry)
     };
     let Region::Boxes(boxes) = region else {
@@ -52,9 +52,9 @@ pub(crate) fn candidates<'a>(
             let (certain, others) =
                 if is_covered { (&parcel.entries[..], &[][..]) } else { parcel.by_contact() };
             certain.iter().filter(is_wanted_in(parcel)).for_each(|entry| take(entry, true));
-            let has_type = test_for(types, parcel);
+            let has_type = type_test(types, parcel);
             for entries in others.chunks(64) {
-                // Whether a box is near is a toss-up, so all are tested before the first branch.
+                // The processor cannot predict whether a box is near, so all are tested before the first branch.
                 let is_near = |entry: &Entry| entry.may_meet(&window) & entry.tags.may_hold(tags);
                 let mut near =
                     entries.iter().rev().fold(0, |near, entry| near << 1 | u64::from(is_near(entry)));
@@ -83,53 +83,56 @@ pub(crate) fn first_of_many<'a>(query: &Query, parcels: &'a [Arc<Parcel>]) -> Op
         })
     };
     let is_candidate_in = |parcel| {
-        let has_type = test_for(types, parcel);
+        let has_type = type_test(types, parcel);
         move |entry: &&Entry| meets(entry) && has_type(entry)
     };
     let mut seen = HashSet::default();
     let candidates = parcels.iter().flat_map(|parcel| parcel.entries.iter().filter(is_candidate_in(parcel)));
-    candidates.filter(|entry| seen.insert(entry.feature.key())).nth(COUNT_LIMIT as usize)?;
+    let mut distinct = candidates.filter(|entry| seen.insert(entry.feature.key()));
+    // With no more than the limit, the caller has to count them.
+    distinct.nth(COUNT_LIMIT as usize)?;
 
-    let is_ahead = |entry: &Entry| query.after.as_ref().is_none_or(|after| *entry.feature.key() > after.key);
-    let mut leaders: Vec<&Arc<Feature>> = Vec::new();
+    let is_after_cursor =
+        |entry: &Entry| query.after.as_ref().is_none_or(|after| *entry.feature.key() > after.key);
+    let mut top_matches: Vec<&Arc<Feature>> = Vec::new();
     for parcel in parcels {
         let (unordered, ordered) = parcel.by_order();
-        let last = leaders.get(query.reach() - 1).map(|&feature| feature.key());
-        let may_lead = |entry: &&Entry| last.is_none_or(|last| entry.feature.key() < last);
+        let last = top_matches.get(query.reach() - 1).map(|&feature| feature.key());
+        let may_be_on_page = |entry: &&Entry| last.is_none_or(|last| entry.feature.key() < last);
         let is_candidate = is_candidate_in(parcel);
         let is_match = |entry: &&Entry| is_candidate(entry) && query.selection.passes_filters(&entry.feature);
-        let unordered = unordered.iter().filter(|entry| is_ahead(entry) && may_lead(entry));
-        let ordered =
-            ordered[ordered.partition_point(|entry| !is_ahead(entry))..].iter().take_while(may_lead);
+        let unordered = unordered.iter().filter(|entry| is_after_cursor(entry) && may_be_on_page(entry));
+        let cursor_at = ordered.partition_point(|entry| !is_after_cursor(entry));
+        let ordered = ordered[cursor_at..].iter().take_while(may_be_on_page);
         let matches = unordered.filter(is_match).chain(ordered.filter(is_match).take(query.reach()));
-        let before = leaders.len();
-        leaders.extend(matches.map(|entry| &entry.feature));
-        if leaders.len() > before {
+        let before = top_matches.len();
+        top_matches.extend(matches.map(|entry| &entry.feature));
+        if top_matches.len() > before {
             // They are a few runs in order, which this sort merges.
-            leaders.sort_by_key(|&feature| feature.key());
-            leaders.dedup_by_key(|&mut feature| feature.key());
-            leaders.truncate(query.reach());
+            top_matches.sort_by_key(|&feature| feature.key());
+            top_matches.dedup_by_key(|&mut feature| feature.key());
+            top_matches.truncate(query.reach());
         }
     }
-    Some(leaders)
+    Some(top_matches)
 }
 
 /// Each feature once, and certain if it is so in any parcel.
 fn in_key_order(mut candidates: Vec<Candidate>) -> Vec<Candidate> {
-    // Sorting words that hold the key, the doubt and the place spares each comparison a look at two features.
-    let place_bits = usize::BITS - candidates.len().leading_zeros();
+    // Sorting words that hold the key, the certainty and the index spares each comparison a look at two features.
+    let index_bits = usize::BITS - candidates.len().leading_zeros();
     let mut words = Vec::with_capacity(candidates.len());
-    for (place, Candidate { feature, is_certain }) in candidates.iter().enumerate() {
-        let Some(key) = feature.key().packed(place_bits + 1) else {
+    for (index, Candidate { feature, is_certain }) in candidates.iter().enumerate() {
+        let Some(key) = feature.key().packed(index_bits + 1) else {
             candidates.sort_unstable_by_key(|it| (it.feature.key(), !it.is_certain));
             candidates.dedup_by_key(|it| it.feature.key());
             return candidates;
         };
-        words.push(key | u64::from(!is_certain) << place_bits | place as u64);
+        words.push(key | u64::from(!is_certain) << index_bits | index as u64);
     }
     words.sort_unstable();
-    words.dedup_by_key(|word| *word >> (place_bits + 1));
-    words.iter().map(|word| candidates[(word & ((1 << place_bits) - 1)) as usize]).collect()
+    words.dedup_by_key(|word| *word >> (index_bits + 1));
+    words.iter().map(|word| candidates[(word & ((1 << index_bits) - 1)) as usize]).collect()
 }
 
 /// Offers the parcels' features that may be in the selection, and some `others`, if they have a geometry.
@@ -139,7 +142,9 @@ pub(crate) fn offer<'a>(
     parcels: &'a [Arc<Parcel>],
     others: impl Iterator<Item = &'a Arc<Feature>>,
 ) {
-    let (types, mask, tags) = (&selection.types, selection.types.mask(), selection.needed_tags());
+    let types = &selection.types;
+    let mask = selection.types.mask();
+    let tags = selection.needed_tags();
     let entries = parcels.iter().flat_map(|parcel| &parcel.entries);
     let entries = entries.filter(|entry| entry.types.overlaps(mask) & entry.tags.may_hold(tags));
     // Rounded as an entry's are, so that the search knows a repeat by its bounds.
@@ -151,7 +156,7 @@ pub(crate) fn offer<'a>(
 }
 
 /// Whether an entry of this parcel has one of `types`.
-fn test_for(types: &TypeSet, parcel: &Parcel) -> impl Fn(&Entry) -> bool {
+fn type_test(types: &TypeSet, parcel: &Parcel) -> impl Fn(&Entry) -> bool {
     let mask = (!types.covers(&parcel.descriptor)).then(|| types.mask());
     move |entry| mask.is_none_or(|mask| entry.types.overlaps(mask) && types.matches(entry.feature.types()))
 }

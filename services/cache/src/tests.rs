@@ -109,7 +109,7 @@ fn query(layer: Layer, bbox: BBox, names: &str) -> Query {
 /// Asks for POIs, checks the answer against the store's own, and says how it was served.
 async fn check(cache: &Cache, bbox: BBox, names: &str) -> CacheStatus {
     let query = query(Layer::Pois, bbox, names);
-    let (page, status) = cache.page(&query).await.unwrap();
+    let (page, status) = cache.read_through(&query).await.unwrap();
     assert_eq!(page, cache.store().page(&query).await.unwrap());
     status
 }
@@ -170,8 +170,8 @@ async fn concurrent_requests_share_a_load_even_if_the_first_one_leaves() {
     let (store, cache) = cached(town(), 64 << 20);
     let asked = query(Layer::Pois, square(1010.0, 1010.0, 500.0), "");
     let gate = store.gate.write().await;
-    let mut first = Box::pin(cache.page(&asked));
-    let mut others = Box::pin(join_all((0..8).map(|_| cache.page(&asked))));
+    let mut first = Box::pin(cache.read_through(&asked));
+    let mut others = Box::pin(join_all((0..8).map(|_| cache.read_through(&asked))));
     assert!(futures_util::poll!(&mut first).is_pending() && futures_util::poll!(&mut others).is_pending());
     drop((first, gate));
     assert!(others.await.into_iter().all(|answer| answer.unwrap().0.features.len() == 25));
@@ -183,7 +183,8 @@ async fn a_long_line_is_fetched_held_and_counted_once() {
     let route: LineString = (0..5000).map(|n| Coord { x: f64::from(n) * METRE, y: 100.0 * METRE }).collect();
     let (store, cache) = cached(vec![object(1, "route.ferry", Shape::Line(route))], 64 << 20);
     for east in [0.0, 1500.0, 3000.0] {
-        let (page, status) = cache.page(&query(Layer::Lines, square(east, 0.0, 500.0), "")).await.unwrap();
+        let (page, status) =
+            cache.read_through(&query(Layer::Lines, square(east, 0.0, 500.0), "")).await.unwrap();
         assert_eq!((page.features.len(), status), (1, Miss));
         assert!(cache.usage().bytes < page.features[0].footprint() * 3 / 2);
     }
@@ -194,7 +195,8 @@ async fn a_long_line_is_fetched_held_and_counted_once() {
 async fn eviction_keeps_to_the_budget_and_spares_what_is_in_use() {
     let budget = 256 << 10;
     let (_, cache) = cached(town(), budget);
-    let (favourite, mut hits) = (square(10.0, 10.0, 100.0), 0);
+    let favourite = square(10.0, 10.0, 100.0);
+    let mut hits = 0;
     for n in 0..100 {
         check(&cache, square(f64::from(n % 10) * 500.0, f64::from(n / 10) * 500.0, 200.0), "").await;
         hits += usize::from(check(&cache, favourite, "").await == Hit);
@@ -205,7 +207,7 @@ async fn eviction_keeps_to_the_budget_and_spares_what_is_in_use() {
 }
 
 #[tokio::test]
-async fn a_parcel_that_is_often_used_outlasts_a_sweep_and_goes_once_it_is_forsaken() {
+async fn a_parcel_that_is_often_used_outlasts_a_sweep_and_goes_once_it_is_no_longer_used() {
     let (_, cache) = cached(town(), 64 << 10);
     let favourite = square(650.0, 650.0, 100.0);
     let sweep = async |rounds: u32| {
@@ -224,12 +226,12 @@ async fn a_parcel_that_is_often_used_outlasts_a_sweep_and_goes_once_it_is_forsak
 }
 
 #[tokio::test]
-async fn large_parcels_go_before_small_ones_and_only_then_does_the_rent_rise() {
+async fn large_parcels_go_before_small_ones_and_only_then_does_the_inflation_rise() {
     let (_, cache) = cached(town(), 256 << 10);
     let at_sea = square(-9e5, -9e5, 100.0);
     check(&cache, at_sea, "").await;
     for n in 0..100 {
-        assert_eq!(cache.rent() > 0.0, cache.evictions() > 0);
+        assert_eq!(cache.inflation() > 0.0, cache.evictions() > 0);
         let spot = square(f64::from(n % 10) * 500.0, f64::from(n / 10) * 500.0, 200.0);
         check(&cache, spot, "").await;
     }
@@ -273,7 +275,8 @@ async fn a_query_that_is_too_large_evicts_nothing_and_is_tried_once() {
 #[tokio::test]
 async fn an_update_drops_only_the_parcels_that_it_touched() {
     let (store, cache) = cached(town(), 64 << 20);
-    let (near, far) = (square(1010.0, 1010.0, 100.0), square(4010.0, 4010.0, 100.0));
+    let near = square(1010.0, 1010.0, 100.0);
+    let far = square(4010.0, 4010.0, 100.0);
     check(&cache, near, "").await;
     check(&cache, far, "").await;
     store.update(
@@ -298,7 +301,7 @@ async fn a_slow_load_does_not_bring_back_what_an_update_dropped() {
     let here = square(1010.0, 1010.0, 500.0);
     let asked = query(Layer::Pois, here, "");
     let gate = store.gate.write().await;
-    let mut slow = Box::pin(cache.page(&asked));
+    let mut slow = Box::pin(cache.read_through(&asked));
     assert!(futures_util::poll!(&mut slow).is_pending());
     store.update(vec![], BBox::WORLD);
     cache.catch_up(Source::Osm).await.unwrap();
@@ -313,7 +316,7 @@ async fn a_request_that_waits_does_not_keep_large_parcels_alive() {
         let crowd = (0..5000).map(|n| place(n, "amenity.cafe", 10.0 + n as f64 / 50.0, 10.0));
         let (store, cache) = cached(crowd.collect(), 64 << 20);
         let inner = query(Layer::Pois, square(5.0, 5.0, 200.0), "");
-        let feature = Arc::clone(&cache.page(&inner).await.unwrap().0.features[0]);
+        let feature = Arc::clone(&cache.read_through(&inner).await.unwrap().0.features[0]);
         let holders = Arc::strong_count(&feature);
 
         let closed = store.gate.write().await;

@@ -13,15 +13,15 @@ use crate::Time;
 type Key = (Layer, Cell);
 
 /// Copies take at most this fraction of a cache.
-const SHARE: usize = 8;
+const CACHE_SHARE: usize = 8;
 
-/// A parcel is hot at this many requests. Counts halve at each cooling, so that takes about one a second.
-const HOT: u32 = 6;
-const COOLING: Duration = Duration::from_secs(4);
+/// A parcel is hot at this many requests. Counts halve at each decay, so that takes about one a second.
+const HOT_REQUESTS: u32 = 6;
+const DECAY_INTERVAL: Duration = Duration::from_secs(4);
 
 /// Once the share is full, a parcel must be this many times as hot as the copy that it displaces, and
 /// more than chance explains. Otherwise an even load would trade copies for ever.
-const ADVANTAGE: u32 = 2;
+const DISPLACEMENT_FACTOR: u32 = 2;
 
 /// A copy saves a hop, and the parcels that it displaces would have saved a load, which costs about this
 /// many. So in a full cache a copy needs this many times the uses of the node's own parcels.
@@ -29,30 +29,30 @@ const HOPS_A_LOAD: f64 = 20.0;
 
 pub(crate) struct Copies {
     budget: usize,
-    heat: HashMap<Key, u32>,
+    /// How often each parcel has been asked for lately.
+    requests: HashMap<Key, u32>,
     /// The bytes of each copy.
     held: HashMap<Key, usize>,
     bytes: usize,
     wanted: BTreeSet<Key>,
-    cooled_at: Time,
-    /// The cache's rent at that time.
-    rent: f64,
-    /// The heat that a copy needs for each of its bytes. It is 0 while the cache has room.
-    price: f64,
+    decayed_at: Time,
+    /// The cache's inflation at that time.
+    inflation: f64,
+    /// The requests that a copy needs for each of its bytes. It is 0 while the cache has room.
+    min_requests_a_byte: f64,
 }
 
 impl Copies {
     pub(crate) fn new(capacity: usize) -> Self {
-        let (heat, held, wanted) = Default::default();
         Self {
-            budget: capacity / SHARE,
-            heat,
-            held,
+            budget: capacity / CACHE_SHARE,
+            requests: HashMap::default(),
+            held: HashMap::default(),
             bytes: 0,
-            wanted,
-            cooled_at: Time::ZERO,
-            rent: 0.0,
-            price: 0.0,
+            wanted: BTreeSet::new(),
+            decayed_at: Time::ZERO,
+            inflation: 0.0,
+            min_requests_a_byte: 0.0,
         }
     }
 
@@ -61,47 +61,49 @@ impl Copies {
         if self.budget == 0 {
             return false;
         }
-        let heat = self.heat.entry(key).or_default();
-        *heat = heat.saturating_add(1);
+        let requests = self.requests.entry(key).or_default();
+        *requests = requests.saturating_add(1);
         let is_held = self.held.contains_key(&key);
         if is_held && is_complete() {
             return true;
         }
-        if is_held || *heat >= HOT {
+        if is_held || *requests >= HOT_REQUESTS {
             self.wanted.insert(key);
         }
         false
     }
 
-    /// Lets time pass, in which the cache's rent may have risen. Gives the copies that no longer pay it.
-    pub(crate) fn cool(&mut self, now: Time, rent: f64) -> Vec<Key> {
-        if now < self.cooled_at + COOLING {
+    /// Halves the counts when that is due. Gives the copies that are no longer worth their room.
+    pub(crate) fn decay(&mut self, now: Time, inflation: f64) -> Vec<Key> {
+        if now < self.decayed_at + DECAY_INTERVAL {
             return Vec::new();
         }
-        // The price fades as heat does, so that both are of the same stretch of time.
-        self.price = self.price / 2.0 + (rent - self.rent) * HOPS_A_LOAD;
-        (self.cooled_at, self.rent) = (now, rent);
-        // A copy stays down to half the heat that it took to make it.
-        let too_dear = self.held.iter().filter(|(key, bytes)| !self.pays(key, **bytes / 2));
-        let too_dear: Vec<Key> = too_dear.map(|(key, _)| *key).collect();
-        too_dear.iter().for_each(|key| self.release(key));
-        self.heat.retain(|_, heat| {
-            *heat /= 2;
-            *heat > 0
+        // The threshold decays as the counts do, so that both are of the same stretch of time.
+        self.min_requests_a_byte =
+            self.min_requests_a_byte / 2.0 + (inflation - self.inflation) * HOPS_A_LOAD;
+        self.decayed_at = now;
+        self.inflation = inflation;
+        // A copy stays down to half the requests that it took to make it.
+        let cold = self.held.iter().filter(|(key, bytes)| !self.is_worth_keeping(key, **bytes / 2));
+        let cold: Vec<Key> = cold.map(|(key, _)| *key).collect();
+        cold.iter().for_each(|key| self.release(key));
+        self.requests.retain(|_, requests| {
+            *requests /= 2;
+            *requests > 0
         });
-        too_dear
+        cold
     }
 
     /// The parcels to fetch now, hottest first. Until they have come, they are taken to have `usual_bytes`.
     pub(crate) fn take_wanted(&mut self, usual_bytes: usize) -> Vec<Key> {
         let mut wanted: Vec<Key> = std::mem::take(&mut self.wanted).into_iter().collect();
-        wanted.retain(|key| self.holds(key) || self.pays(key, usual_bytes));
+        wanted.retain(|key| self.holds(key) || self.is_worth_keeping(key, usual_bytes));
         let is_full = self.bytes + self.bytes / self.held.len().max(1) > self.budget;
         if is_full && !wanted.is_empty() {
-            let coldest = self.held.keys().map(|held| self.heat_of(held)).min().unwrap_or(0);
-            wanted.retain(|key| self.holds(key) || self.heat_of(key) >= heat_to_displace(coldest));
+            let coldest = self.held.keys().map(|held| self.requests_for(held)).min().unwrap_or(0);
+            wanted.retain(|key| self.holds(key) || self.requests_for(key) >= requests_to_displace(coldest));
         }
-        wanted.sort_by_key(|key| std::cmp::Reverse(self.heat_of(key)));
+        wanted.sort_by_key(|key| std::cmp::Reverse(self.requests_for(key)));
         wanted
     }
 
@@ -110,24 +112,20 @@ impl Copies {
         let mut after = self.bytes - self.held.get(&key).unwrap_or(&0) + bytes;
         let mut displaced = Vec::new();
         if after > self.budget {
-            let mut coldest: Vec<(u32, Key)> = self
-                .held
-                .keys()
-                .filter(|held| **held != key)
-                .map(|held| (self.heat_of(held), *held))
-                .collect();
+            let others = self.held.keys().filter(|held| **held != key);
+            let mut coldest: Vec<(u32, Key)> = others.map(|held| (self.requests_for(held), *held)).collect();
             coldest.sort_unstable();
-            for (heat, held) in coldest {
-                if after <= self.budget || self.heat_of(&key) < heat_to_displace(heat) {
+            for (requests, held) in coldest {
+                if after <= self.budget || self.requests_for(&key) < requests_to_displace(requests) {
                     break;
                 }
                 after -= self.held[&held];
                 displaced.push(held);
             }
         }
-        if after > self.budget || !self.pays(&key, bytes) {
-            // It has to earn another try.
-            self.heat.remove(&key);
+        if after > self.budget || !self.is_worth_keeping(&key, bytes) {
+            // It has to become hot again before another try.
+            self.requests.remove(&key);
             self.release(&key);
             return None;
         }
@@ -152,17 +150,17 @@ impl Copies {
         self.bytes
     }
 
-    fn pays(&self, key: &Key, bytes: usize) -> bool {
-        f64::from(self.heat_of(key)) >= self.price * bytes as f64
+    fn is_worth_keeping(&self, key: &Key, bytes: usize) -> bool {
+        f64::from(self.requests_for(key)) >= self.min_requests_a_byte * bytes as f64
     }
 
-    fn heat_of(&self, key: &Key) -> u32 {
-        self.heat.get(key).copied().unwrap_or(0)
+    fn requests_for(&self, key: &Key) -> u32 {
+        self.requests.get(key).copied().unwrap_or(0)
     }
 }
 
-fn heat_to_displace(heat: u32) -> u32 {
-    heat.saturating_mul(ADVANTAGE).saturating_add(HOT)
+fn requests_to_displace(requests: u32) -> u32 {
+    requests.saturating_mul(DISPLACEMENT_FACTOR).saturating_add(HOT_REQUESTS)
 }
 
 #[cfg(test)]
@@ -177,16 +175,17 @@ mod tests {
         seconds: std::ops::Range<u64>,
         mut column: impl FnMut() -> u32,
     ) -> (usize, usize) {
-        let (mut fetched, mut served) = (0, 0);
-        let mut rent = copies.rent;
+        let mut fetched = 0;
+        let mut served = 0;
+        let mut inflation = copies.inflation;
         for second in seconds {
             for _ in 0..100 {
                 served += usize::from(
                     copies.serves((Layer::Pois, Cell { level: 17, row: 0, column: column() }), || true),
                 );
             }
-            rent += uses / 100.0;
-            copies.cool(Time::from_secs(second), rent);
+            inflation += uses / 100.0;
+            copies.decay(Time::from_secs(second), inflation);
             for key in copies.take_wanted(100) {
                 fetched += 1;
                 copies.admit(key, 100);
@@ -198,7 +197,8 @@ mod tests {
 
     #[test]
     fn an_even_load_does_not_trade_copies_and_a_new_hotspot_gets_them() {
-        let (copies, mut random) = (&mut Copies::new(8000), fastrand::Rng::with_seed(1));
+        let copies = &mut Copies::new(8000);
+        let mut random = fastrand::Rng::with_seed(1);
         run(copies, 0.0, 0..20, || random.u32(..40));
         let (fetched, _) = run(copies, 0.0, 20..80, || random.u32(..40));
         assert!(fetched < 60, "{fetched} fetches in 6,000 requests");
@@ -208,7 +208,8 @@ mod tests {
 
     #[test]
     fn copies_make_way_in_a_crowded_cache_unless_they_are_very_hot_and_return_when_there_is_room() {
-        let (copies, mut random) = (&mut Copies::new(8000), fastrand::Rng::with_seed(1));
+        let copies = &mut Copies::new(8000);
+        let mut random = fastrand::Rng::with_seed(1);
         // One parcel is asked for 80 times a second, and five others 4 times each.
         let mut column = || if random.u8(..5) > 0 { 0 } else { random.u32(1..6) };
         run(copies, 0.0, 0..20, &mut column);

@@ -2,14 +2,18 @@
 //!
 //! Nothing here opens a socket, reads a clock or draws unseeded chance. [`Protocol`] is a state machine
 //! that is told the time and hands out messages, and [`Cluster`] reaches peers through a [`Network`].
+//! The read path is [`Cluster::read_page`].
 
 mod cluster;
 mod copies;
+mod deprecated;
 mod network;
 pub mod placement;
 mod protocol;
 
-pub use cluster::{Cluster, Plan};
+pub use cluster::{Cluster, ReadPlan};
+#[allow(deprecated)]
+pub use deprecated::Plan;
 pub use network::{Network, Request, Response};
 pub use protocol::{Answered, Member, NodeId, Protocol, Settings, Status};
 

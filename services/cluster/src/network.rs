@@ -1,7 +1,7 @@
 //! What nodes ask of each other while they serve, and the seam through which they do.
 
 use async_trait::async_trait;
-use quadrat_cache::{Bundle, CacheStatus, Excerpt};
+use quadrat_cache::{CacheStatus, Excerpt, ParcelBatch};
 use quadrat_model::grid::Cell;
 use quadrat_model::{Layer, Version};
 use serde::{Deserialize, Serialize};
@@ -51,7 +51,7 @@ pub enum Request {
         asker: NodeId,
     },
     /// These parcels are yours now.
-    Take(Bundle),
+    Take(ParcelBatch),
 }
 
 /// A peer's answer.
@@ -62,7 +62,7 @@ pub enum Response {
     /// To a part that is too large to cache, or of another version: the whole query is for the store.
     AskTheStore,
     /// To a request to lend.
-    Parcels(Bundle),
+    Parcels(ParcelBatch),
     /// For each cell that was to be located, nodes with the cell of their parcel, the likeliest first.
     Holders(Vec<Vec<(NodeId, Cell)>>),
     /// The parcels were taken.

@@ -1,190 +1,129 @@
-//! The read path across nodes: each parcel from this cache or from its owner, and from here if the owner fails.
+//! Decides, parcel by parcel, which node serves a query.
 
-use std::time::Duration;
+use quadrat_model::grid::{self, Cell};
+use quadrat_model::{Order, Query, Region, Selection};
 
-use futures_util::future::{join, join_all};
-use quadrat_cache::{Gathered, Role};
-use quadrat_model::grid::Cell;
-use quadrat_model::{Query, Selection};
-use quadrat_store::StoreError;
-
-use super::{ByPeer, Cluster};
-use crate::placement::Sample;
-use crate::{NodeId, Request, Response};
+use super::{ByPeer, Cluster, State};
+use crate::NodeId;
 
 /// A part that reaches a node with a newer map is sent on, but stale maps must not pass it round for ever.
-const MOST_HOPS: u8 = 2;
-
-/// A peer that failed is left alone this long, so that only some requests wait for a frozen one.
-const SHUN_FOR: Duration = Duration::from_secs(2);
+const MAX_HOPS: u8 = 2;
 
 /// Where each of a query's parcels is to come from.
-pub struct Plan {
-    /// How many cells the query has, of which these may be some.
-    whole: usize,
-    hops: u8,
-    /// In order.
-    here: Vec<Cell>,
-    /// Those of them that are served from copies.
-    copied: Vec<Cell>,
-    elsewhere: ByPeer<Cell>,
+pub struct ReadPlan {
+    pub(super) hops: u8,
+    pub(super) own: Assignment,
+    /// The cells that other nodes serve.
+    pub(super) owners: ByPeer<Cell>,
     /// Cells of ours that another node may still have.
-    lent: ByPeer<Cell>,
+    pub(super) lenders: ByPeer<Cell>,
     /// Cells of ours that a directory may know a holder of, by the node that keeps it, which may be this one.
-    listed: ByPeer<Cell>,
+    pub(super) directories: ByPeer<Cell>,
 }
 
-impl Plan {
+/// The cells of a query that this node serves.
+pub(super) struct Assignment {
+    /// In order.
+    pub(super) cells: Vec<Cell>,
+    /// Those of them that are served from copies.
+    pub(super) copied: Vec<Cell>,
+    /// How many cells the query has in all.
+    pub(super) whole: usize,
+}
+
+impl ReadPlan {
     /// The node that is to serve all of it, and its URL, if that is a peer.
     pub fn sole_peer(&self) -> Option<(NodeId, &str)> {
-        match &self.elsewhere.0[..] {
-            [(node, url, _)] if self.here.is_empty() => Some((*node, url)),
-            _ => None,
-        }
+        let owner = self.owners.only()?;
+        self.own.cells.is_empty().then_some((owner.node, &owner.url))
+    }
+
+    /// Whether it asks nothing of any peer or directory.
+    pub(super) fn is_local(&self) -> bool {
+        self.owners.is_empty() && self.lenders.is_empty() && self.directories.is_empty()
     }
 }
 
 impl Cluster {
-    /// The features under the plan's cells, all of one version, or nothing if the store has to answer.
-    pub(super) async fn gather(
-        &self,
-        query: &Query,
-        question: &(dyn Fn() -> String + Sync),
-        plan: Plan,
-        role: Role,
-    ) -> Result<Option<Gathered>, StoreError> {
-        let selection = &query.selection;
-        let Plan { whole, hops, here, copied, elsewhere, lent, listed } = plan;
-        if elsewhere.0.is_empty() && lent.0.is_empty() && listed.0.is_empty() {
-            return self.gather_here(query, &here, &copied, whole, role).await;
+    /// The plan of a query that needs only one. A search for the nearest makes one for each round.
+    pub fn plan_ahead(&self, query: &Query) -> Option<ReadPlan> {
+        if matches!(query.order, Order::Nearest(_)) || self.state.lock().protocol.is_alone() {
+            return None;
         }
-        let role = if role == Role::Whole { Role::Part } else { role };
-        // Boxed, so that the future of a request that stays here is small.
-        Box::pin(async {
-            let version = self.cache.version(selection.layer.source());
-            let parts = elsewhere.0.iter().map(|(node, url, cells)| {
-                self.call(
-                    *node,
-                    url,
-                    Request::Part { question: question(), version, cells: cells.clone(), whole, hops },
-                )
-            });
-            let own = async {
-                self.borrow(selection.layer, lent).await;
-                self.probe(selection, listed).await;
-                self.gather_here(query, &here, &copied, whole, role).await
-            };
-            let (own, responses) = join(own, join_all(parts)).await;
-            let Some(mut gathered) = own?.filter(|own| own.version() == version) else { return Ok(None) };
-            for ((_, _, cells), response) in elsewhere.0.iter().zip(responses) {
-                match response {
-                    Some(Response::Excerpt(excerpt, status)) => gathered.add(excerpt, status),
-                    Some(Response::AskTheStore) => return Ok(None),
-                    _ => match self.gather_here(query, cells, &[], whole, role).await? {
-                        Some(instead) if instead.version() == version => gathered.merge(instead),
-                        _ => return Ok(None),
-                    },
-                }
-            }
-            Ok(Some(gathered))
-        })
-        .await
+        Some(self.plan_region(&query.selection, &query.selection.region, 0))
     }
 
-    pub(super) fn plan(&self, selection: &Selection, whole: usize, cells: Vec<Cell>, hops: u8) -> Plan {
-        let Selection { layer, types, .. } = selection;
-        let mut plan = Plan {
-            whole,
+    pub(super) fn plan_region(&self, selection: &Selection, region: &Region, hops: u8) -> ReadPlan {
+        let cells = grid::cover(region);
+        self.plan_cells(selection, cells.len(), cells, hops)
+    }
+
+    /// Plans some cells of a query that has `whole` cells in all, and has been sent on `hops` times.
+    pub(super) fn plan_cells(
+        &self,
+        selection: &Selection,
+        whole: usize,
+        cells: Vec<Cell>,
+        hops: u8,
+    ) -> ReadPlan {
+        let mut plan = ReadPlan {
             hops,
-            here: Vec::new(),
-            copied: Vec::new(),
-            elsewhere: ByPeer::new(),
-            lent: ByPeer::new(),
-            listed: ByPeer::new(),
+            own: Assignment { cells: Vec::new(), copied: Vec::new(), whole },
+            owners: ByPeer::new(),
+            lenders: ByPeer::new(),
+            directories: ByPeer::new(),
         };
         let state = &mut *self.state.lock();
-        if state.protocol.is_alone() || hops >= MOST_HOPS {
-            return Plan { here: cells, ..plan };
-        }
-        let centre = cells
-            .first()
-            .zip(cells.last())
-            .map(|(first, last)| [0, 1].map(|axis| first.centre()[axis].midpoint(last.centre()[axis])));
-        if let Some(node) = centre.and_then(|centre| state.protocol.placement().schedule(centre, hops))
+        if state.protocol.is_alone() || hops >= MAX_HOPS {
+            plan.own.cells = cells;
+        } else if let Some(centre) = centre_of(&cells)
+            && let Some(node) = state.protocol.placement().schedule(centre, hops)
             && let Some(url) = state.reach(node, &*self.network)
         {
-            return Plan { elsewhere: ByPeer(vec![(node, url.into(), cells)]), ..plan };
-        }
-        let copies = state.protocol.placement().copies_hot_parcels();
-        for cell in cells {
-            let is_complete = || self.cache.is_complete(*layer, cell, types);
-            let owner = state.protocol.placement().owner(*layer, cell);
-            if let Some(owner) = owner.filter(|owner| *owner != state.protocol.id()) {
-                if copies && state.copies.serves((*layer, cell), is_complete) {
-                    plan.copied.push(cell);
-                } else if let Some(url) = state.reach(owner, &*self.network) {
-                    plan.elsewhere.add(owner, url, cell);
-                    continue;
-                }
-            } else if let Some(lender) = state.protocol.placement().lender(*layer, cell)
-                && let Some(url) = state.reach(lender, &*self.network)
-                && !is_complete()
-            {
-                plan.lent.add(lender, url, cell);
-            } else if let Some(keeper) = state.protocol.placement().directory(*layer, cell)
-                && !is_complete()
-                && let Some(url) =
-                    if keeper == state.protocol.id() { Some("") } else { state.reach(keeper, &*self.network) }
-            {
-                plan.listed.add(keeper, url, cell);
+            plan.owners = ByPeer::all_for(node, url, cells);
+        } else {
+            for cell in cells {
+                self.plan_cell(&mut plan, state, selection, cell);
             }
-            plan.here.push(cell);
         }
         plan
     }
 
-    /// Gathers from this node's cache, and counts that as its share of a query of `whole` cells.
-    async fn gather_here(
-        &self,
-        query: &Query,
-        cells: &[Cell],
-        copied: &[Cell],
-        whole: usize,
-        role: Role,
-    ) -> Result<Option<Gathered>, StoreError> {
-        let gathered = self.cache.gather_for(query, cells, role).await?;
-        if !cells.is_empty() {
-            let share = |cells: usize| cells as f64 / whole as f64;
-            let state = &mut *self.state.lock();
-            let mut placed = cells.iter().filter(|cell| !copied.contains(cell));
-            let count = cells.len() - copied.len();
-            let sample =
-                placed.nth(state.protocol.draw(count)).zip(gathered.as_ref()).map(|(cell, gathered)| {
-                    Sample {
-                        layer: query.selection.layer,
-                        cell: *cell,
-                        features: gathered.features_in(*cell) as u32,
-                    }
-                });
-            state.protocol.count_served(share(count), share(copied.len()), sample);
-            state.served += share(cells.len());
-            state.served_from_copies += share(copied.len());
-        }
-        Ok(gathered)
-    }
+    fn plan_cell(&self, plan: &mut ReadPlan, state: &mut State, selection: &Selection, cell: Cell) {
+        let layer = selection.layer;
+        let me = state.protocol.id();
+        let network = &*self.network;
+        let is_complete = || self.cache.is_complete(layer, cell, &selection.types);
 
-    pub(super) async fn call(&self, node: NodeId, url: &str, request: Request) -> Option<Response> {
-        let response = self.network.call(url, request).await;
-        if response.is_none() {
-            self.shun(node);
+        let owner = state.protocol.placement().owner(layer, cell);
+        if let Some(owner) = owner.filter(|owner| *owner != me) {
+            let may_copy = state.protocol.placement().copies_hot_parcels();
+            if may_copy && state.copies.serves((layer, cell), is_complete) {
+                plan.own.copied.push(cell);
+            } else if let Some(url) = state.reach(owner, network) {
+                plan.owners.add(owner, url, cell);
+                return;
+            }
+        } else if let Some(lender) = state.protocol.placement().lender(layer, cell)
+            && let Some(url) = state.reach(lender, network)
+            && !is_complete()
+        {
+            plan.lenders.add(lender, url, cell);
+        } else if let Some(keeper) = state.protocol.placement().directory(layer, cell)
+            && !is_complete()
+        {
+            let url = if keeper == me { Some("") } else { state.reach(keeper, network) };
+            if let Some(url) = url {
+                plan.directories.add(keeper, url, cell);
+            }
         }
-        response
+        plan.own.cells.push(cell);
     }
+}
 
-    /// Leaves a peer that has failed to answer out of plans for a while.
-    pub fn shun(&self, node: NodeId) {
-        let (now, shunned) = (self.network.now(), &mut self.state.lock().shunned);
-        shunned.retain(|_, until| now < *until);
-        shunned.insert(node, now + SHUN_FOR);
-    }
+/// The point midway between the first and the last of ordered cells.
+fn centre_of(cells: &[Cell]) -> Option<[f64; 2]> {
+    let first = cells.first()?.centre();
+    let last = cells.last()?.centre();
+    Some([0, 1].map(|axis| first[axis].midpoint(last[axis])))
 }

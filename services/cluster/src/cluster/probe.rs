@@ -4,14 +4,14 @@ use futures_util::future::join_all;
 use quadrat_model::grid::Cell;
 use quadrat_model::{Layer, Selection};
 
-use super::{ByPeer, Cluster};
+use super::{ByPeer, Cluster, ForPeer};
 use crate::{NodeId, Request, Response};
 
 impl Cluster {
     /// Tries each parcel's holders in turn. What none of them has is left for the store.
-    pub(super) async fn probe(&self, selection: &Selection, listed: ByPeer<Cell>) {
+    pub(super) async fn probe(&self, selection: &Selection, directories: ByPeer<Cell>) {
         let layer = selection.layer;
-        let lookups = listed.0.into_iter().map(async |(keeper, url, cells)| {
+        let lookups = directories.into_iter().map(async |ForPeer { node: keeper, url, items: cells }| {
             let asker = self.state.lock().protocol.id();
             if keeper == asker {
                 return self.locate(layer, &cells, asker);
@@ -23,18 +23,19 @@ impl Cluster {
         });
         let mut open = join_all(lookups).await.concat();
         while !open.is_empty() {
-            let (mut lent, mut asked) = (ByPeer::new(), Vec::new());
+            let mut lenders = ByPeer::new();
+            let mut asked = Vec::new();
             open.retain(|holders| !holders.is_empty());
             for (holder, cell) in open.iter_mut().map(|holders| holders.remove(0)) {
                 asked.push(cell);
                 if let Some(url) = self.state.lock().reach(holder, &*self.network) {
-                    lent.add(holder, url, cell);
+                    lenders.add(holder, url, cell);
                 }
             }
-            self.borrow(layer, lent).await;
-            let mut have_come =
+            self.fetch_parcels(layer, lenders).await;
+            let mut have_arrived =
                 asked.into_iter().map(|cell| self.cache.is_complete(layer, cell, &selection.types));
-            open.retain(|_| have_come.next() == Some(false));
+            open.retain(|_| have_arrived.next() == Some(false));
         }
     }
 

@@ -1,50 +1,59 @@
-//! Whole parcels on the move: borrowed by a new owner, copied when hot, and handed over when zones change.
+//! Whole parcels on the move: fetched by a new owner, copied when hot, and handed over when zones change.
 
 use futures_util::future::join_all;
+use quadrat_cache::ParcelBatch;
 use quadrat_model::Layer;
 use quadrat_model::grid::Cell;
 
-use super::{ByPeer, Cluster};
-use crate::{Request, Response};
+use super::{ByPeer, Cluster, ForPeer};
+use crate::{NodeId, Request, Response};
 
 /// The most parcels asked for or sent in one call.
-const BATCH: usize = 64;
+const MAX_PARCELS_A_CALL: usize = 64;
 
 impl Cluster {
     /// Fetches parcels that have become hot here from their owners, and drops copies that are not worth their room.
     pub async fn copy_hot_parcels(&self) {
-        let (usage, rent) = (self.cache.usage(), self.cache.rent());
-        let too_dear = self.state.lock().copies.cool(self.network.now(), rent);
-        if !too_dear.is_empty() {
-            self.cache.forget(too_dear);
+        let usage = self.cache.usage();
+        let inflation = self.cache.inflation();
+        let cold = self.state.lock().copies.decay(self.network.now(), inflation);
+        if !cold.is_empty() {
+            self.cache.forget(cold);
         }
-        let wanted = self.state.lock().copies.take_wanted(usage.bytes / usage.parcels.max(1));
-        let fetches = self.by_owner(wanted).0.into_iter().map(async |(node, url, parcels)| {
-            for (layer, cells) in by_layer(parcels.into_iter().take(BATCH)) {
-                let Some(Response::Parcels(bundle)) =
-                    self.call(node, &url, Request::Lend { layer, cells }).await
-                else {
-                    return;
+        let mean_bytes = usage.bytes / usage.parcels.max(1);
+        let wanted = self.state.lock().copies.take_wanted(mean_bytes);
+        let owners = self.by_owner(wanted).into_iter();
+        join_all(owners.map(|owner| self.copy_from(owner))).await;
+    }
+
+    async fn copy_from(&self, owner: ForPeer<(Layer, Cell)>) {
+        for (layer, cells) in by_layer(owner.items.into_iter().take(MAX_PARCELS_A_CALL)) {
+            let Some(batch) = self.ask_for_parcels(owner.node, &owner.url, layer, cells).await else {
+                return;
+            };
+            let mut displaced = Vec::new();
+            self.cache.admit(batch, |cell, bytes| {
+                let Some(evicted) = self.state.lock().copies.admit((layer, cell), bytes) else {
+                    return false;
                 };
-                let mut displaced = Vec::new();
-                self.cache.admit(bundle, |cell, bytes| {
-                    let made_way = self.state.lock().copies.admit((layer, cell), bytes);
-                    made_way.map(|made_way| displaced.extend(made_way)).is_some()
-                });
-                self.cache.forget(displaced);
-            }
-        });
-        join_all(fetches).await;
+                displaced.extend(evicted);
+                true
+            });
+            self.cache.forget(displaced);
+        }
     }
 
     /// If the placement has changed, gives the parcels that are now other nodes' to those, the best first.
     pub async fn hand_over(&self) {
         {
             let state = &mut *self.state.lock();
-            if std::mem::replace(&mut state.handed_over, state.protocol.digest()) == state.handed_over {
+            let digest = state.protocol.digest();
+            if digest == state.handed_over {
                 return;
             }
-            let (me, placement) = (state.protocol.id(), state.protocol.placement());
+            state.handed_over = digest;
+            let me = state.protocol.id();
+            let placement = state.protocol.placement();
             let focus = placement.focus(me).filter(|_| placement.evicts_by_distance());
             self.cache.set_focus(focus);
             // No placement gives parcels to nodes and queries too, and foci move all the time.
@@ -60,19 +69,24 @@ impl Cluster {
             }
             !state.copies.holds(key)
         });
-        let gifts = self.by_owner(resident).0.into_iter().map(async |(node, url, parcels)| {
-            // Beyond its free room, the heir gives up at most half of its own parcels for ours.
-            let status = self.state.lock().protocol.status_of(node).unwrap_or_default();
-            let mut room = status.capacity.saturating_sub(status.used / 2) as usize;
-            for (layer, mut cells) in parcels.chunks(BATCH).flat_map(|batch| by_layer(batch.iter().copied()))
-            {
+        let owners = self.by_owner(resident).into_iter();
+        join_all(owners.map(|owner| self.hand_over_to(owner))).await;
+    }
+
+    async fn hand_over_to(&self, owner: ForPeer<(Layer, Cell)>) {
+        // Beyond its free room, the new owner gives up at most half of its own parcels for ours.
+        let status = self.state.lock().protocol.status_of(owner.node).unwrap_or_default();
+        let mut room = status.capacity.saturating_sub(status.used / 2) as usize;
+        for chunk in owner.items.chunks(MAX_PARCELS_A_CALL) {
+            for (layer, mut cells) in by_layer(chunk.iter().copied()) {
                 loop {
-                    let bundle = self.cache.bundle(layer, &cells);
-                    let (given, bytes): (Vec<Cell>, usize) = (bundle.cells().collect(), bundle.bytes());
+                    let batch = self.cache.export(layer, &cells);
+                    let given: Vec<Cell> = batch.cells().collect();
+                    let bytes = batch.bytes();
                     if given.is_empty() {
                         break;
                     }
-                    if room == 0 || self.call(node, &url, Request::Take(bundle)).await.is_none() {
+                    if room == 0 || self.call(owner.node, &owner.url, Request::Take(batch)).await.is_none() {
                         return;
                     }
                     room = room.saturating_sub(bytes);
@@ -80,20 +94,30 @@ impl Cluster {
                     self.cache.forget(given.into_iter().map(|cell| (layer, cell)));
                 }
             }
-        });
-        join_all(gifts).await;
+        }
     }
 
-    /// Fetches parcels that are ours now from the nodes that have not handed them over yet.
-    pub(super) async fn borrow(&self, layer: Layer, lent: ByPeer<Cell>) {
-        let loans = lent.0.into_iter().map(async |(node, url, cells)| {
-            if let Some(Response::Parcels(bundle)) =
-                self.call(node, &url, Request::Lend { layer, cells }).await
-            {
-                self.cache.admit(bundle, |_, _| true);
+    /// Admits whichever of these cells' parcels their lenders have.
+    pub(super) async fn fetch_parcels(&self, layer: Layer, lenders: ByPeer<Cell>) {
+        let fetches = lenders.into_iter().map(async |ForPeer { node, url, items: cells }| {
+            if let Some(batch) = self.ask_for_parcels(node, &url, layer, cells).await {
+                self.cache.admit(batch, |_, _| true);
             }
         });
-        join_all(loans).await;
+        join_all(fetches).await;
+    }
+
+    async fn ask_for_parcels(
+        &self,
+        node: NodeId,
+        url: &str,
+        layer: Layer,
+        cells: Vec<Cell>,
+    ) -> Option<ParcelBatch> {
+        match self.call(node, url, Request::Lend { layer, cells }).await? {
+            Response::Parcels(batch) => Some(batch),
+            _ => None,
+        }
     }
 
     /// Leaves out the parcels that are this node's, or whose owner is out of reach.

@@ -18,7 +18,7 @@ const BRANCH_LEVEL: u8 = 13;
 const HOLDERS: usize = 3;
 
 /// A directory starts afresh at this size.
-const MOST_ENTRIES: usize = 100_000;
+const MAX_ENTRIES: usize = 100_000;
 
 #[derive(Default)]
 pub(super) struct Cooperative {
@@ -66,7 +66,7 @@ impl Directory {
             |cell: Cell| self.0.get(&(layer, cell)).into_iter().flatten().map(move |holder| (*holder, cell));
         let found =
             lineage(cell).flat_map(holders_of).filter(|(holder, _)| *holder != asker).take(HOLDERS).collect();
-        if self.0.len() >= MOST_ENTRIES {
+        if self.0.len() >= MAX_ENTRIES {
             self.0.clear();
         }
         let holders = self.0.entry((layer, cell)).or_default();

@@ -6,7 +6,7 @@ use std::time::Duration;
 use quadrat_model::grid::Cell;
 use spade::{DelaunayTriangulation, Point2, Triangulation};
 
-use super::demand::Recent;
+use super::demand::RecentDemand;
 use super::plane::{Plane, Point, towards};
 use super::{Demand, Placement, Survey};
 use crate::{NodeId, Time};
@@ -18,7 +18,7 @@ const TAU: f64 = 50.0 / 111_000.0;
 
 /// A focus counts as this many draws. With the thesis's 1, the first draw throws it half way across its cell.
 const INERTIA: f64 = 8.0;
-const MOST_DRAWS_A_NODE: usize = 200;
+const MAX_DRAWS_A_NODE: usize = 200;
 
 /// Extracts have no coastline as an area, so land is the cells of this level (1.2 km) that hold data.
 const LAND_LEVEL: u8 = 15;
@@ -61,7 +61,7 @@ pub(super) struct Delaunay {
     plane: Plane,
     /// The static density, as points of equal weight.
     ground: Vec<Point>,
-    recent: Recent,
+    recent: RecentDemand,
     foci: BTreeMap<NodeId, Point>,
     adapted_at: Time,
 }
@@ -107,7 +107,7 @@ impl Delaunay {
             me,
             plane,
             ground,
-            recent: Recent::new(Vec::new()),
+            recent: RecentDemand::new(Vec::new()),
             foci: BTreeMap::new(),
             adapted_at: Time::ZERO,
         }
@@ -168,7 +168,7 @@ impl Delaunay {
     fn adapt(&mut self, density: &Curve, random: &mut fastrand::Rng) {
         let mut draws: BTreeMap<NodeId, f64> = BTreeMap::new();
         let mut moves = Vec::new();
-        for _ in 0..MOST_DRAWS_A_NODE * self.foci.len() {
+        for _ in 0..MAX_DRAWS_A_NODE * self.foci.len() {
             let Some((point, node)) =
                 density.at(random.f64()).and_then(|point| Some((point, self.nearest(point)?)))
             else {

@@ -13,15 +13,15 @@ use crate::Time;
 
 /// Older samples are dropped once there are this many for each node, which is good to about 5%.
 const SAMPLES_A_NODE: usize = 500;
-const MOST_SAMPLES: usize = 24_000;
-const SHORTEST_MEMORY: Duration = Duration::from_secs(4);
-const LONGEST_MEMORY: Duration = Duration::from_secs(60);
+const MAX_SAMPLES: usize = 24_000;
+const MIN_WINDOW: Duration = Duration::from_secs(4);
+const MAX_WINDOW: Duration = Duration::from_secs(60);
 
 /// With fewer samples than this, the density of the data has a say in proportion.
-const CONVINCING_SAMPLES: f64 = 100.0;
+const FULL_WEIGHT_SAMPLES: f64 = 100.0;
 
 /// The density always keeps this much weight, so that a zone without load is still cut through its data.
-const LEAST_DENSITY: f64 = 0.01;
+const MIN_DENSITY: f64 = 0.01;
 
 /// A part of the map has surged if its share of the load has grown by this factor, and by four standard
 /// deviations of its samples on top.
@@ -68,14 +68,14 @@ impl Mass {
 }
 
 /// The recent demand on the whole cluster.
-pub(super) struct Recent {
+pub(super) struct RecentDemand {
     /// A fair draw from the positions of all features.
     density: Vec<[f64; 2]>,
     reports: VecDeque<(Time, Demand)>,
     samples: usize,
 }
 
-impl Recent {
+impl RecentDemand {
     pub(super) fn new(density: Vec<[f64; 2]>) -> Self {
         Self { density, reports: VecDeque::new(), samples: 0 }
     }
@@ -85,12 +85,13 @@ impl Recent {
         self.reports.push_back((now, demand));
     }
 
-    /// Forgets what is old. The more load there is, the shorter the memory, and the quicker the cluster reacts.
+    /// Forgets what is old. The more load there is, the shorter the window, and the quicker the cluster reacts.
     pub(super) fn trim(&mut self, nodes: usize, now: Time) {
         while let Some((at, oldest)) = self.reports.front() {
-            let (age, rest) = (now - *at, self.samples - oldest.samples.len());
-            let is_spare = rest >= SAMPLES_A_NODE * nodes && age > SHORTEST_MEMORY;
-            if !(is_spare || age > LONGEST_MEMORY || rest >= MOST_SAMPLES) {
+            let age = now - *at;
+            let rest = self.samples - oldest.samples.len();
+            let is_spare = rest >= SAMPLES_A_NODE * nodes && age > MIN_WINDOW;
+            if !(is_spare || age > MAX_WINDOW || rest >= MAX_SAMPLES) {
                 break;
             }
             self.samples = rest;
@@ -105,9 +106,12 @@ impl Recent {
 
     /// Whether some part of the map has had a far greater share of the load since `time` than before.
     pub(super) fn has_surged<P: Eq + Hash>(&self, time: Time, part_of: impl Fn(Cell) -> P) -> bool {
-        let (mut parts, mut loads, mut samples) = (HashMap::<P, [f64; 2]>::default(), [0.0_f64; 2], [0; 2]);
+        let mut parts = HashMap::<P, [f64; 2]>::default();
+        let mut loads = [0.0_f64; 2];
+        let mut samples = [0; 2];
         for (at, demand) in &self.reports {
-            let (period, load) = (usize::from(*at > time), demand.placed / demand.samples.len() as f64);
+            let period = usize::from(*at > time);
+            let load = demand.placed / demand.samples.len() as f64;
             for sample in &demand.samples {
                 parts.entry(part_of(sample.cell)).or_default()[period] += load;
                 loads[period] += load;
@@ -157,21 +161,25 @@ impl Recent {
         let (load, data) =
             parcels.values().fold((0.0, 0.0), |sums, mass| (sums.0 + mass.load, sums.1 + mass.data));
         for mass in parcels.values_mut() {
-            (mass.load, mass.data) = (mass.load / load, mass.data / data);
+            mass.load /= load;
+            mass.data /= data;
         }
         parcels
     }
 
     /// Those parcels, blended with the density of the data.
     pub(super) fn masses(&self, parcels: &BTreeMap<(Layer, Cell), Mass>) -> Vec<Mass> {
-        let trust = if self.density.is_empty() {
+        let sample_weight = if self.density.is_empty() {
             1.0
         } else {
-            (self.samples as f64 / CONVINCING_SAMPLES).min(1.0 - LEAST_DENSITY)
+            (self.samples as f64 / FULL_WEIGHT_SAMPLES).min(1.0 - MIN_DENSITY)
         };
-        let sampled =
-            parcels.values().map(|&mass| Mass { load: trust * mass.load, data: trust * mass.data, ..mass });
-        let each = (1.0 - trust) / self.density.len() as f64;
+        let sampled = parcels.values().map(|&mass| Mass {
+            load: sample_weight * mass.load,
+            data: sample_weight * mass.data,
+            ..mass
+        });
+        let each = (1.0 - sample_weight) / self.density.len() as f64;
         sampled.chain(self.density.iter().map(|&at| Mass { at, load: each, data: each })).collect()
     }
 }
@@ -182,10 +190,10 @@ mod tests {
 
     /// The seconds at which a surge is seen in 100 parts of the map, with 300 queries a second.
     fn surges(mut part: impl FnMut(u64) -> u32) -> Vec<u64> {
-        let mut recent = Recent::new(Vec::new());
+        let mut recent = RecentDemand::new(Vec::new());
         let has_surged = |second: &u64| {
-            let (now, mut cell) =
-                (Time::from_secs(*second), || Cell { level: 17, row: 0, column: part(*second) });
+            let now = Time::from_secs(*second);
+            let mut cell = || Cell { level: 17, row: 0, column: part(*second) };
             let samples =
                 (0..300).map(|_| Sample { layer: Layer::Pois, cell: cell(), features: 1 }).collect();
             recent.add(Demand { placed: 300.0, copied: 0.0, samples }, now);

@@ -62,7 +62,9 @@ impl Placement for Ema {
         if hops > 0 {
             return None;
         }
-        let (plane, variant, alpha) = (self.plane, self.variant, self.alpha);
+        let plane = self.plane;
+        let variant = self.variant;
+        let alpha = self.alpha;
         let weight = |server: &Server| if variant == Variant::Balanced { server.load as f64 } else { 1.0 };
         let (&chosen, server) =
             self.least(|server| plane.distance(server.average, centre) * weight(server))?;

@@ -7,7 +7,7 @@ use quadrat_model::Layer;
 use quadrat_model::grid::Cell;
 use serde::{Deserialize, Serialize};
 
-use super::demand::Recent;
+use super::demand::RecentDemand;
 use super::{Demand, Placement, Survey};
 use crate::{NodeId, Time};
 
@@ -59,7 +59,7 @@ pub(super) struct Ring {
     options: Options,
     me: NodeId,
     state: State,
-    recent: Recent,
+    recent: RecentDemand,
     balanced_at: Time,
 }
 
@@ -74,7 +74,7 @@ impl Ring {
             options,
             me,
             state: State::default(),
-            recent: Recent::new(Vec::new()),
+            recent: RecentDemand::new(Vec::new()),
             balanced_at: Time::ZERO,
         }
     }
@@ -121,7 +121,8 @@ impl Ring {
 
     /// Makes `node` the predecessor of the most loaded node, with half of that one's load.
     fn insert(&mut self, node: NodeId, parcels: &BTreeMap<Key, f64>) {
-        let (loads, arcs) = (self.loads(parcels), &mut self.state.arcs);
+        let loads = self.loads(parcels);
+        let arcs = &mut self.state.arcs;
         let Some(busiest) =
             (0..arcs.0.len()).max_by(|a, b| loads[&arcs.0[*a].1].total_cmp(&loads[&arcs.0[*b].1]))
         else {

@@ -65,7 +65,8 @@ impl Springs {
     fn relax(&mut self, gravities: &[f64]) {
         for index in 0..self.particles.len() {
             let [column, row] = place_of(index);
-            let (mut rest, mut stiffness) = (self.particles[index].1, 0.0);
+            let mut rest = self.particles[index].1;
+            let mut stiffness = 0.0;
             for step in [[-1, -1], [0, -1], [1, -1], [-1, 0], [1, 0], [-1, 1], [0, 1], [1, 1]] {
                 let place = [column + step[0], row + step[1]];
                 let (other, gravity) = match index_at(place).filter(|other| *other < self.particles.len()) {

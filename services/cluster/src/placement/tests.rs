@@ -135,7 +135,8 @@ fn greedy_steps_between_delaunay_neighbours_always_reach_the_nearest_focus() {
     let rig = Rig::new("delaunay:density=data", 60, islands());
     let mut delaunay = Delaunay::new(Options { density: Density::Data, delta: 0.5 }, node(0), islands());
     delaunay.adopt(&rig.placement.encode()).unwrap();
-    let (mut random, mut longest) = (Rng::with_seed(3), 0);
+    let mut random = Rng::with_seed(3);
+    let mut longest = 0;
     for start in 0..60 {
         let target = [random.f64() * 1.2, random.f64() * 0.1];
         let path: Vec<NodeId> = std::iter::successors(Some(node(start)), |at| {
@@ -176,7 +177,8 @@ fn the_last_particle_replaces_one_that_has_gone() {
 #[test]
 fn dema_moves_only_the_nearest_average_by_alpha() {
     let mut rig = Rig::new("dema:alpha=0.25", 5, square());
-    let (before, start) = (rig.foci(), rig.placement.focus(node(2)).unwrap());
+    let before = rig.foci();
+    let start = rig.placement.focus(node(2)).unwrap();
     assert_eq!(rig.placement.schedule([start[0] + 4e-5, start[1]], 0), Some(node(2)));
     assert!((rig.placement.focus(node(2)).unwrap()[0] - start[0] - 1e-5).abs() < 1e-12);
     assert_eq!(before.iter().zip(rig.foci()).filter(|(before, after)| *before != after).count(), 1);
@@ -225,13 +227,15 @@ fn the_idlest_node_of_a_ring_migrates_to_the_overloaded_one() {
             if random.bool() { *random.choice(&crowded).unwrap() } else { [random.f64(), random.f64()] }
         })
     };
-    let (still, migrating) = (busiest("ring:replicate=false,migrate=false"), busiest("ring:replicate=false"));
+    let still = busiest("ring:replicate=false,migrate=false");
+    let migrating = busiest("ring:replicate=false");
     assert!(still > 4.0 && migrating < 2.0, "{still} {migrating}");
 }
 
 #[test]
 fn the_directory_knows_who_asked_for_a_parcel_or_a_coarser_one() {
-    let (fine, coarse) = (Cell::at(17, [0.05, 0.05]), Cell::at(15, [0.05, 0.05]));
+    let fine = Cell::at(17, [0.05, 0.05]);
+    let coarse = Cell::at(15, [0.05, 0.05]);
     let rig = Rig::new("cooperative", 8, square());
     assert_eq!(rig.placement.directory(Layer::Pois, fine), rig.placement.directory(Layer::Pois, coarse));
     assert_eq!(rig.placement.owner(Layer::Pois, fine), None);

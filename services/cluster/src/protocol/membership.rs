@@ -55,7 +55,7 @@ impl foca::Identity for Identity {
 }
 
 /// All that a node knows of members, dead ones included.
-pub(super) type Roster = Vec<foca::Member<Identity>>;
+pub(super) type MemberList = Vec<foca::Member<Identity>>;
 
 pub(super) struct Membership {
     foca: Foca<Identity, PostcardCodec, SmallRng, NoCustomBroadcast>,
@@ -106,7 +106,7 @@ impl Membership {
             max_packet_size: NonZeroUsize::new(16 << 10).expect("not zero"),
             periodic_gossip: every(250, 3),
             periodic_announce: every(5000, 1),
-            // `call_the_dead` does this, also when there is nobody left alive.
+            // `retry_dead_member` does this, also when there is nobody left alive.
             periodic_announce_to_down_members: None,
             ..foca::Config::new_lan(NonZeroU32::new(100).expect("not zero"))
         };
@@ -137,14 +137,14 @@ impl Membership {
         self.live.keys().fold(0, |digest, node| digest ^ node.0)
     }
 
-    pub(super) fn roster(&self) -> Roster {
+    pub(super) fn member_list(&self) -> MemberList {
         self.foca.iter_membership_state().cloned().collect()
     }
 
     /// Gossip can pass a node by, and in a large cluster its own probes take minutes to make up for that.
-    pub(super) fn merge(&mut self, roster: Roster, now: Time) {
-        if !roster.is_empty() {
-            self.act(now, |foca, effects| foca.apply_many(roster.into_iter(), false, effects));
+    pub(super) fn merge(&mut self, member_list: MemberList, now: Time) {
+        if !member_list.is_empty() {
+            self.act(now, |foca, effects| foca.apply_many(member_list.into_iter(), false, effects));
         }
     }
 
@@ -175,7 +175,7 @@ impl Membership {
     }
 
     /// Tries one dead node. That is how a split network heals, and how a restarted first node is found again.
-    pub(super) fn call_the_dead(&mut self, random: &mut fastrand::Rng, now: Time) {
+    pub(super) fn retry_dead_member(&mut self, random: &mut fastrand::Rng, now: Time) {
         let dead: Vec<_> =
             self.foca.iter_membership_state().filter(|member| member.state() == State::Down).collect();
         if let Some(member) = random.choice(dead) {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::membership::{Identity, Roster};
+use super::membership::{Identity, MemberList};
 use crate::placement::Demand;
 use crate::{NodeId, Status, Time};
 
@@ -17,7 +17,7 @@ pub(super) enum Message {
     Welcome(Identity),
     Swim(Vec<u8>),
     Heartbeat(Heartbeat),
-    Bulletin(Bulletin),
+    Update(Update),
 }
 
 /// Of a node's placement and of its live members. Either is sent only to a node whose digest differs.
@@ -33,15 +33,16 @@ pub(super) struct Heartbeat {
     pub(super) status: Status,
     pub(super) demand: Demand,
     pub(super) digests: Digests,
-    pub(super) roster: Roster,
+    pub(super) member_list: MemberList,
 }
 
+/// What the steward tells every node each round.
 #[derive(Serialize, Deserialize)]
-pub(super) struct Bulletin {
+pub(super) struct Update {
     pub(super) stamp: Stamp,
     pub(super) statuses: BTreeMap<NodeId, Status>,
     pub(super) placement: Option<Vec<u8>>,
-    pub(super) roster: Roster,
+    pub(super) member_list: MemberList,
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -50,4 +51,11 @@ pub(super) struct Stamp {
     pub(super) born: u64,
     pub(super) sent: Time,
     pub(super) members: u64,
+}
+
+impl Stamp {
+    /// Whether both are from one run of one steward, and this one was sent later.
+    pub(super) fn is_later_than(&self, other: &Self) -> bool {
+        self.from == other.from && self.born == other.born && self.sent > other.sent
+    }
 }

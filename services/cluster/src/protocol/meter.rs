@@ -1,32 +1,21 @@
 //! Measures a node's load, and samples where on the map it falls.
 
 use serde::de::Error;
-use serde::{Deserialize, Deserializer, Serialize};
+use serde::{Deserialize, Deserializer};
 
 use crate::Time;
 use crate::placement::{Demand, Sample};
 
 /// The most samples in one heartbeat.
-const MOST_SAMPLES: usize = 256;
+const MAX_SAMPLES: usize = 256;
 
 /// Far above any real load, and far below what could overflow a sum of loads.
-const MOST_QUERIES: f64 = 1e15;
+const MAX_QUERIES: f64 = 1e15;
 
 /// Reads a number or rate of queries. One NaN would spread to every mean that it is in.
 pub(crate) fn queries<'de, D: Deserializer<'de>>(deserializer: D) -> Result<f64, D::Error> {
-    let queries = Some(f64::deserialize(deserializer)?).filter(|it| (0.0..=MOST_QUERIES).contains(it));
+    let queries = Some(f64::deserialize(deserializer)?).filter(|it| (0.0..=MAX_QUERIES).contains(it));
     queries.ok_or_else(|| D::Error::custom("a load is out of range"))
-}
-
-/// Running totals of the queries that came to a node from clients, whichever nodes then served them.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Answered {
-    /// All of them.
-    pub queries: u64,
-    /// Those for which the store was not asked.
-    pub hits: u64,
-    /// The time that it took to find their features.
-    pub microseconds: u64,
 }
 
 #[derive(Default)]
@@ -53,7 +42,7 @@ impl Meter {
         // Keeping a sample with the chance of its share makes all samples weigh the same.
         if let Some(sample) = sample.filter(|_| placed >= 1.0 || random.f64() < placed) {
             self.offered += 1;
-            if self.demand.samples.len() < MOST_SAMPLES {
+            if self.demand.samples.len() < MAX_SAMPLES {
                 self.demand.samples.push(sample);
             } else if let Some(slot) = self.demand.samples.get_mut(random.usize(..self.offered)) {
                 *slot = sample;
@@ -70,7 +59,8 @@ impl Meter {
             let kept = 0.5_f64.powf(seconds);
             self.load = self.load * kept + (demand.placed + demand.copied) / seconds * (1.0 - kept);
         }
-        (self.since, self.offered) = (now, 0);
+        self.since = now;
+        self.offered = 0;
         (self.load, demand)
     }
 }

@@ -1,86 +1,38 @@
 //! One node's side of the cluster's protocol: `handle_*` in, `poll_*` out.
 //!
 //! Every node sends a heartbeat each second to the steward, which is simply the oldest live node. The
-//! steward revises the placement and sends everyone a bulletin. There is no election and no agreement:
+//! steward revises the placement and sends everyone an update. There is no election and no agreement:
 //! two stewards, as on the two sides of a split network, cost only hit rate, because any placement is
 //! whole in itself and any node can answer anything.
 
+mod heartbeat;
 mod membership;
 mod messages;
 mod meter;
+mod node;
+mod steward;
 
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
-use quadrat_model::BBox;
-use serde::{Deserialize, Serialize};
-use xxhash_rust::xxh3::xxh3_64;
-
 pub use membership::NodeId;
-use membership::{Identity, Membership, Roster};
-use messages::{Bulletin, Digests, Heartbeat, Message, Stamp};
-pub use meter::Answered;
+use membership::{Identity, Membership};
+use messages::{Digests, Message, Stamp};
 use meter::Meter;
 pub(crate) use meter::queries;
+pub use node::{Answered, Member, Settings, Status};
 
 use crate::Time;
-use crate::placement::{Placement, Sample, Survey};
+use crate::placement::{Placement, Sample};
 
 const HEARTBEAT: Duration = Duration::from_secs(1);
 
 /// News that should not wait for the next round still waits this long, so that what comes together is
 /// handled together.
-const PROMPTLY: Duration = Duration::from_millis(30);
+const DEBOUNCE: Duration = Duration::from_millis(30);
 
-/// How often a node that has company still greets the addresses that it was told to join.
-const GREETING: Duration = Duration::from_secs(5);
-
-/// Who a node is.
-pub struct Settings {
-    /// Where peers reach it.
-    pub url: String,
-    /// When it started, by any clock that nodes roughly share and that moves on between two runs.
-    pub born: u64,
-    /// Nodes to greet, in any spelling that reaches them.
-    pub seeds: Vec<String>,
-    /// Its cache's budget in bytes. With 0 it is given no parcels.
-    pub capacity: u64,
-    /// Seeds all its chance.
-    pub seed: u64,
-}
-
-/// What a node says of itself in its heartbeats.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Status {
-    /// Queries served a second. A query that several nodes serve counts for each by its share of the parcels.
-    #[serde(deserialize_with = "queries")]
-    pub load: f64,
-    /// Bytes in its cache.
-    pub used: u64,
-    /// Its cache's budget in bytes.
-    pub capacity: u64,
-    /// It is handing its parcels over.
-    pub is_leaving: bool,
-    /// What clients have asked it since it started.
-    pub answered: Answered,
-}
-
-/// A live node, as one node sees it.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Member {
-    /// Its id.
-    pub id: NodeId,
-    /// Its internal address.
-    pub url: String,
-    /// Whether it is the steward.
-    pub is_steward: bool,
-    /// Its latest heartbeat.
-    pub status: Status,
-    /// The parts of the map that it owns.
-    pub zones: Vec<BBox>,
-    /// The point that its queries gather round, in placements that have such.
-    pub focus: Option<[f64; 2]>,
-}
+/// How often a node that has peers still contacts the addresses that it was told to join.
+const SEED_INTERVAL: Duration = Duration::from_secs(5);
 
 /// The state machine.
 pub struct Protocol {
@@ -94,13 +46,14 @@ pub struct Protocol {
     statuses: BTreeMap<NodeId, Status>,
     /// What each node last reported. Only the steward is told.
     digests: BTreeMap<NodeId, Digests>,
-    /// The steward and the number of members, when they were last looked at.
-    seen: (NodeId, usize),
-    /// That of the latest bulletin.
+    /// As of the last look at the members.
+    steward: NodeId,
+    member_count: usize,
+    /// That of the latest update.
     stamp: Option<Stamp>,
     heartbeat_at: Time,
     round_at: Time,
-    greeting_at: Time,
+    contact_seeds_at: Time,
     has_left: bool,
     outbox: VecDeque<(String, Message)>,
     random: fastrand::Rng,
@@ -120,11 +73,12 @@ impl Protocol {
             status: Status { capacity, ..Status::default() },
             statuses: BTreeMap::new(),
             digests: BTreeMap::new(),
-            seen: (id, 1),
+            steward: id,
+            member_count: 1,
             stamp: None,
             heartbeat_at: now,
             round_at: now,
-            greeting_at: now,
+            contact_seeds_at: now,
             has_left: false,
             outbox: VecDeque::new(),
             random: fastrand::Rng::with_seed(seed),
@@ -154,14 +108,15 @@ impl Protocol {
         self.notice_members(now);
         if now >= self.heartbeat_at {
             self.heartbeat_at = now + HEARTBEAT;
-            self.beat(now);
+            self.send_heartbeat(now);
         }
         if now >= self.round_at {
             self.round_at = now + HEARTBEAT;
-            self.membership.call_the_dead(&mut self.random, now);
-            self.greet(now);
+            self.membership.retry_dead_member(&mut self.random, now);
+            self.contact_seeds(now);
             if self.is_steward() {
-                self.preside(now);
+                self.revise_placement(now);
+                self.send_updates(now);
             }
         }
     }
@@ -178,12 +133,12 @@ impl Protocol {
         Some((url, postcard::to_stdvec(&message).expect("messages are plain data")))
     }
 
-    /// The URLs that it greets.
+    /// The URLs that it contacts.
     pub fn seeds(&self) -> &[String] {
         &self.seeds
     }
 
-    /// Greets these from now on.
+    /// Contacts these from now on.
     pub fn set_seeds(&mut self, seeds: Vec<String>) {
         self.seeds = seeds;
     }
@@ -197,8 +152,8 @@ impl Protocol {
     /// Whether a leaving node is rid of its parcels, or has nobody to give them to.
     pub fn is_released(&self) -> bool {
         let others = self.membership.live().keys().filter(|id| **id != self.id());
-        let has_heir = others.filter_map(|id| self.statuses.get(id)).any(Status::can_own);
-        !has_heir || !self.placement.includes(self.id())
+        let has_successor = others.filter_map(|id| self.statuses.get(id)).any(Status::can_own);
+        !has_successor || !self.placement.includes(self.id())
     }
 
     /// Says goodbye. After its last messages the node is silent.
@@ -274,7 +229,7 @@ impl Protocol {
     }
 
     fn is_steward(&self) -> bool {
-        self.seen.0 == self.id()
+        self.steward == self.id()
     }
 
     fn handle(&mut self, message: Message, now: Time) {
@@ -285,107 +240,32 @@ impl Protocol {
             Message::Welcome(seed) => self.membership.meet(seed, now),
             Message::Swim(packet) => self.membership.handle_packet(&packet, now),
             Message::Heartbeat(heartbeat) => self.take_heartbeat(heartbeat, now),
-            Message::Bulletin(bulletin) => self.take_bulletin(bulletin, now),
-        }
-    }
-
-    fn take_heartbeat(&mut self, Heartbeat { from, status, demand, digests, roster }: Heartbeat, now: Time) {
-        self.membership.merge(roster, now);
-        // Otherwise the sender has another idea of who the steward is, which membership will settle.
-        if self.is_steward() {
-            if self.statuses.insert(from, status).is_none_or(|last| last.can_own() != status.can_own()) {
-                self.round_at = self.round_at.min(now + PROMPTLY);
-            }
-            self.digests.insert(from, digests);
-            self.placement.observe(from, demand, now);
-        }
-    }
-
-    fn take_bulletin(&mut self, Bulletin { stamp, statuses, placement, roster }: Bulletin, now: Time) {
-        self.membership.merge(roster, now);
-        let is_late = self
-            .stamp
-            .is_some_and(|last| (last.from, last.born) == (stamp.from, stamp.born) && last.sent > stamp.sent);
-        if is_late || stamp.from != self.membership.steward().id {
-            return;
-        }
-        (self.stamp, self.statuses) = (Some(stamp), statuses);
-        if let Some(encoded) = placement {
-            match self.placement.adopt(&encoded) {
-                Ok(()) => self.digest = xxh3_64(&encoded),
-                Err(error) => tracing::warn!("dropped the steward's placement: {error}"),
-            }
+            Message::Update(update) => self.take_update(update, now),
         }
     }
 
     fn notice_members(&mut self, now: Time) {
-        let seen = (self.membership.steward().id, self.membership.live().len());
-        if seen.0 != self.seen.0 {
+        let steward = self.membership.steward().id;
+        let member_count = self.membership.live().len();
+        if steward != self.steward {
             self.heartbeat_at = now;
             self.digests.clear();
         }
-        if seen != self.seen && seen.0 == self.id() {
-            self.round_at = self.round_at.min(now + PROMPTLY);
+        let has_changed = steward != self.steward || member_count != self.member_count;
+        if has_changed && steward == self.id() {
+            self.round_at = self.round_at.min(now + DEBOUNCE);
         }
-        self.seen = seen;
+        self.steward = steward;
+        self.member_count = member_count;
     }
 
-    fn beat(&mut self, now: Time) {
-        let (load, demand) = self.meter.read(now);
-        self.status.load = load;
-        let digests = Digests { placement: self.digest, members: self.membership.digest() };
-        let differs = !self.is_steward() && self.stamp.is_some_and(|stamp| stamp.members != digests.members);
-        let roster = if differs { self.membership.roster() } else { Roster::new() };
-        let heartbeat = Heartbeat { from: self.id(), status: self.status, demand, digests, roster };
-        if self.is_steward() {
-            self.take_heartbeat(heartbeat, now);
-        } else {
-            self.outbox.push_back((self.membership.steward().url.clone(), Message::Heartbeat(heartbeat)));
-        }
-    }
-
-    fn greet(&mut self, now: Time) {
-        if self.is_alone() || now >= self.greeting_at {
-            self.greeting_at = now + GREETING;
+    fn contact_seeds(&mut self, now: Time) {
+        if self.is_alone() || now >= self.contact_seeds_at {
+            self.contact_seeds_at = now + SEED_INTERVAL;
             for seed in &self.seeds {
-                self.outbox
-                    .push_back((seed.clone(), Message::Hello { url: self.membership.me().url.clone() }));
+                let hello = Message::Hello { url: self.membership.me().url.clone() };
+                self.outbox.push_back((seed.clone(), hello));
             }
         }
-    }
-
-    /// The steward's round.
-    fn preside(&mut self, now: Time) {
-        let live = self.membership.live();
-        self.statuses.retain(|node, _| live.contains_key(node));
-        self.digests.retain(|node, _| live.contains_key(node));
-        let nodes: BTreeMap<NodeId, Status> = self
-            .statuses
-            .iter()
-            .filter(|(_, status)| status.can_own())
-            .map(|(node, status)| (*node, *status))
-            .collect();
-        if !nodes.is_empty() {
-            self.placement.revise(&Survey { nodes, now }, &mut self.random);
-        }
-        let encoded = self.placement.encode();
-        self.digest = xxh3_64(&encoded);
-        let me = self.membership.me();
-        let stamp = Stamp { from: me.id, born: me.born, sent: now, members: self.membership.digest() };
-        for node in live.values().filter(|node| node.id != me.id) {
-            let theirs = self.digests.get(&node.id);
-            let placement =
-                theirs.is_none_or(|theirs| theirs.placement != self.digest).then(|| encoded.clone());
-            let differs = theirs.is_none_or(|theirs| theirs.members != stamp.members);
-            let roster = if differs { self.membership.roster() } else { Roster::new() };
-            let bulletin = Bulletin { stamp, statuses: self.statuses.clone(), placement, roster };
-            self.outbox.push_back((node.url.clone(), Message::Bulletin(bulletin)));
-        }
-    }
-}
-
-impl Status {
-    fn can_own(&self) -> bool {
-        !self.is_leaving && self.capacity > 0
     }
 }

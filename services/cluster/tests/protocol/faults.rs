@@ -27,14 +27,16 @@ fn check_schedule(seed: u64, size: usize) {
             4 => world.island = (0..size).filter(|_| world.random.u8(..3) == 0).collect(),
             5 => world.frozen = vec![node],
             6 => world.loss = world.random.f64() * 0.3,
-            7 => world.most_delay = Duration::from_millis(world.random.u64(..500)),
+            7 => world.max_delay = Duration::from_millis(world.random.u64(..500)),
             _ => (world.island, world.frozen) = (Vec::new(), Vec::new()),
         }
         let pause = world.random.f64().powi(2) * 6.0;
         world.run(pause);
     }
-    (world.island, world.frozen, world.loss, world.most_delay) =
-        (Vec::new(), Vec::new(), 0.0, Duration::from_millis(20));
+    world.island = Vec::new();
+    world.frozen = Vec::new();
+    world.loss = 0.0;
+    world.max_delay = Duration::from_millis(20);
     // Suspicions that are under way still run their course.
     world.run(5.0);
     world.settle(40.0).unwrap_or_else(|fault| panic!("seed {seed}, {size} nodes: {fault}"));

@@ -18,7 +18,7 @@ pub(crate) struct World {
     pub(crate) options: Options,
     pub(crate) density: Vec<[f64; 2]>,
     pub(crate) loss: f64,
-    pub(crate) most_delay: Duration,
+    pub(crate) max_delay: Duration,
     /// Messages pass only between nodes that are both in here or both not.
     pub(crate) island: Vec<usize>,
     /// Nodes that do nothing, and whose messages wait for them.
@@ -43,7 +43,7 @@ impl World {
             options: Options::default(),
             density,
             loss: 0.0,
-            most_delay: Duration::ZERO,
+            max_delay: Duration::ZERO,
             island: Vec::new(),
             frozen: Vec::new(),
             in_flight: BTreeMap::new(),
@@ -173,7 +173,7 @@ impl World {
                 if self.random.f64() >= self.loss && self.island.contains(from) == self.island.contains(&to) {
                     self.sent += 1;
                     self.in_flight.insert(
-                        (self.now + self.most_delay.mul_f64(self.random.f64()), self.sent),
+                        (self.now + self.max_delay.mul_f64(self.random.f64()), self.sent),
                         (to, message),
                     );
                 }

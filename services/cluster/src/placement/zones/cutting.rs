@@ -7,7 +7,7 @@ use crate::placement::demand::Mass;
 
 /// How much better load and data must divide before a cut goes along a zone's length. Slender zones
 /// put more queries on a border.
-const WORTH_A_SLENDER_ZONE: f64 = 0.06;
+const MIN_GAIN_FOR_NARROW_ZONE: f64 = 0.06;
 
 /// The thesis's cut: through the middle of the longer side.
 pub(super) fn at_midpoint(zone: BBox) -> Cut {
@@ -28,7 +28,7 @@ pub(super) fn evenly(zone: BBox, masses: &mut [Mass], share: f64, data_share: f6
     candidates.sort_by(|a, b| b.spread.total_cmp(&a.spread));
     match &candidates[..] {
         [] => at_midpoint(zone),
-        [across, along] if along.unevenness + WORTH_A_SLENDER_ZONE < across.unevenness => along.cut,
+        [across, along] if along.unevenness + MIN_GAIN_FOR_NARROW_ZONE < across.unevenness => along.cut,
         [across, ..] => across.cut,
     }
 }

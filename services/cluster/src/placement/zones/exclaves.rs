@@ -10,23 +10,23 @@ use quadrat_model::Layer;
 use quadrat_model::grid::Cell;
 use serde::{Deserialize, Serialize};
 
-use super::LEAST_SAMPLES;
+use super::MIN_SAMPLES;
 use super::tree::Tree;
-use crate::placement::demand::{Mass, Recent};
+use crate::placement::demand::{Mass, RecentDemand};
 use crate::{NodeId, Status};
 
 type Owners = BTreeMap<(Layer, Cell), NodeId>;
 
-/// A node may have this much more than its share of load or data, beside the samples' noise, without strain.
+/// A node may have this much more than its share of load or data, beside the samples' noise, without being overloaded.
 const TOLERATED_EXCESS: f64 = 0.1;
 
-/// A move must relieve this much strain, since an exclave costs queries a further hop. A parcel goes
-/// home once it relieves less than a quarter of that.
-const WORTH_A_MOVE: f64 = 0.01;
-const WORTH_STAYING: f64 = WORTH_A_MOVE / 4.0;
+/// A move must lower the penalty by this much, since an exclave costs queries a further hop. A parcel goes
+/// home once it saves less than a quarter of that.
+const MIN_GAIN_TO_MOVE: f64 = 0.01;
+const MIN_GAIN_TO_STAY: f64 = MIN_GAIN_TO_MOVE / 4.0;
 
 /// Moving a parcel that was sampled less often would even out the samples, and not the load.
-const LEAST_PARCEL_SAMPLES: f64 = 4.0;
+const MIN_PARCEL_SAMPLES: f64 = 4.0;
 
 /// What every node knows of them.
 #[derive(Default, Serialize, Deserialize)]
@@ -56,28 +56,28 @@ impl Exclaves {
 }
 
 /// Each node's load and data, while the steward moves parcels between them.
-pub(super) struct Ledger {
+pub(super) struct Balancer {
     /// In the order of their nodes.
-    accounts: Vec<Account>,
+    loads: Vec<NodeLoad>,
     samples: f64,
-    /// The load and the data, against a node's fair share, from which it is strained.
+    /// The load and the data, against a node's fair share, from which it is overloaded.
     limits: [f64; 2],
     /// Data matters as far as the caches are full.
     fullness: f64,
 }
 
 /// All are shares of the cluster's.
-struct Account {
+struct NodeLoad {
     node: NodeId,
     capacity: f64,
     load: f64,
     data: f64,
 }
 
-impl Ledger {
-    pub(super) fn new(nodes: &BTreeMap<NodeId, Status>, recent: &Recent, fullness: f64) -> Self {
+impl Balancer {
+    pub(super) fn new(nodes: &BTreeMap<NodeId, Status>, recent: &RecentDemand, fullness: f64) -> Self {
         let total: f64 = nodes.values().map(|status| status.capacity as f64).sum();
-        let accounts = nodes.iter().map(|(node, status)| Account {
+        let loads = nodes.iter().map(|(node, status)| NodeLoad {
             node: *node,
             capacity: status.capacity as f64 / total,
             load: 0.0,
@@ -87,7 +87,7 @@ impl Ledger {
         let noise = (nodes.len() as f64 / samples.max(1.0)).sqrt();
         // Load that is served from copies is spread already, and dilutes any excess.
         let limits = [recent.placed_share(), 1.0].map(|movable| 1.0 + TOLERATED_EXCESS / movable + noise);
-        Self { accounts: accounts.collect(), samples, limits, fullness }
+        Self { loads: loads.collect(), samples, limits, fullness }
     }
 
     /// The exclaves for the next round. Each parcel, the heaviest first, may move once.
@@ -101,59 +101,59 @@ impl Ledger {
         for (key, mass) in parcels {
             let Some(home) = self.index_of(tree.owner(mass.at)) else { continue };
             let at = old.owners.get(key).and_then(|owner| self.index_of(*owner)).unwrap_or(home);
-            self.book(at, mass, 1.0);
-            if at != home || mass.load * self.samples >= LEAST_PARCEL_SAMPLES {
+            self.add_mass(at, mass, 1.0);
+            if at != home || mass.load * self.samples >= MIN_PARCEL_SAMPLES {
                 movable.push((mass.load + self.fullness * mass.data, key, mass, home, at));
             }
         }
         movable.sort_by(|a, b| b.0.total_cmp(&a.0));
         let mut owners = Owners::new();
         for (_, key, mass, home, at) in movable {
-            self.book(at, mass, -1.0);
+            self.add_mass(at, mass, -1.0);
             let to = self.best_place(mass, home, at);
-            self.book(to, mass, 1.0);
+            self.add_mass(to, mass, 1.0);
             if to != home {
-                owners.insert(*key, self.accounts[to].node);
+                owners.insert(*key, self.loads[to].node);
             }
         }
         owners
     }
 
-    /// The account for a parcel that has been taken out of `at`.
+    /// The index of the node for a parcel that has been taken out of `at`.
     fn best_place(&self, mass: &Mass, home: usize, at: usize) -> usize {
-        let harm = |index: usize| self.harm(&self.accounts[index], mass);
-        let staying = harm(at);
-        if at != home && harm(home) < staying + WORTH_STAYING {
+        let added_penalty = |index: usize| self.added_penalty(&self.loads[index], mass);
+        let staying = added_penalty(at);
+        if at != home && added_penalty(home) < staying + MIN_GAIN_TO_STAY {
             return home;
         }
-        if staying <= WORTH_A_MOVE || self.samples < LEAST_SAMPLES * self.accounts.len() as f64 {
+        if staying <= MIN_GAIN_TO_MOVE || self.samples < MIN_SAMPLES * self.loads.len() as f64 {
             return at;
         }
-        // Of the nodes that it would not strain, the one that has least of what it brings.
-        let places = self.accounts.iter().enumerate().map(|(index, account)| {
-            let likeness = mass.load * account.load + self.fullness * mass.data * account.data;
-            (harm(index) + 1e-3 * likeness / account.capacity.powi(2), index)
+        // Of the nodes that it would not overload, the one that has least of what it brings.
+        let places = self.loads.iter().enumerate().map(|(index, node)| {
+            let similarity = mass.load * node.load + self.fullness * mass.data * node.data;
+            (added_penalty(index) + 1e-3 * similarity / node.capacity.powi(2), index)
         });
         let best = places.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(at, |(_, index)| index);
-        if harm(best) < staying - WORTH_A_MOVE { best } else { at }
+        if added_penalty(best) < staying - MIN_GAIN_TO_MOVE { best } else { at }
     }
 
-    /// The strain that a parcel would add. Strain is the square of an excess, so the worst is relieved first.
-    fn harm(&self, account: &Account, mass: &Mass) -> f64 {
-        let strain = |load: f64, data: f64| {
-            let excess = |share: f64, limit: f64| (share / account.capacity - limit).max(0.0);
+    /// The penalty that a parcel would add. That is the square of an excess, so the worst is relieved first.
+    fn added_penalty(&self, node: &NodeLoad, mass: &Mass) -> f64 {
+        let penalty = |load: f64, data: f64| {
+            let excess = |share: f64, limit: f64| (share / node.capacity - limit).max(0.0);
             excess(load, self.limits[0]).powi(2) + self.fullness * excess(data, self.limits[1]).powi(2)
         };
-        strain(account.load + mass.load, account.data + mass.data) - strain(account.load, account.data)
+        penalty(node.load + mass.load, node.data + mass.data) - penalty(node.load, node.data)
     }
 
-    fn book(&mut self, index: usize, mass: &Mass, sign: f64) {
-        self.accounts[index].load += sign * mass.load;
-        self.accounts[index].data += sign * mass.data;
+    fn add_mass(&mut self, index: usize, mass: &Mass, sign: f64) {
+        self.loads[index].load += sign * mass.load;
+        self.loads[index].data += sign * mass.data;
     }
 
     fn index_of(&self, node: NodeId) -> Option<usize> {
-        self.accounts.binary_search_by_key(&node, |account| account.node).ok()
+        self.loads.binary_search_by_key(&node, |node| node.node).ok()
     }
 }
 
@@ -212,7 +212,8 @@ mod tests {
 
     #[test]
     fn load_and_data_both_divide_where_no_cut_could_and_then_stay_put() {
-        let (zones, street) = (&mut Zones::new(Options::default(), Vec::new()), lopsided());
+        let zones = &mut Zones::new(Options::default(), Vec::new());
+        let street = lopsided();
         let owners = run(zones, &NODES, &street, 0..30);
         let [load, data] = greatest(&NODES, &street, &owners);
         assert!(load < 1.35 && data < 1.35, "{load} and {data}");
@@ -227,7 +228,8 @@ mod tests {
 
     #[test]
     fn an_exclave_is_lent_by_a_node_that_leaves_and_goes_home_under_an_even_load() {
-        let (zones, street) = (&mut Zones::new(Options::default(), Vec::new()), lopsided());
+        let zones = &mut Zones::new(Options::default(), Vec::new());
+        let street = lopsided();
         run(zones, &NODES, &street, 0..30);
         let (&(layer, exclave), &leaver) = zones.maps.exclaves.owners.first_key_value().unwrap();
         let rest: Vec<&str> = NODES.into_iter().filter(|url| NodeId::of(url) != leaver).collect();

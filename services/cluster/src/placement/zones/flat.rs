@@ -7,7 +7,7 @@ use super::tree::{Cut, Tree};
 use crate::NodeId;
 
 /// Trees are walked by recursion. None is deeper than it has zones, and even cuts make it far shallower.
-const MOST_DEPTH: usize = 512;
+const MAX_DEPTH: usize = 512;
 
 /// Each cut, followed by its first half and then its second.
 #[derive(Serialize, Deserialize)]
@@ -21,7 +21,8 @@ enum Step {
 
 impl From<Tree> for Flat {
     fn from(tree: Tree) -> Self {
-        let (mut steps, mut open) = (Vec::new(), vec![tree]);
+        let mut steps = Vec::new();
+        let mut open = vec![tree];
         while let Some(tree) = open.pop() {
             steps.push(match tree {
                 Tree::Zone(owner) => Step::Zone(owner),
@@ -47,7 +48,7 @@ impl TryFrom<Flat> for Tree {
 fn grow(steps: &mut impl Iterator<Item = Step>, bounds: BBox, depth: usize) -> Option<Tree> {
     // Zones are found by a corner, which one without area does not hold.
     let has_area = bounds.west < bounds.east && bounds.south < bounds.north;
-    match steps.next().filter(|_| has_area && depth <= MOST_DEPTH)? {
+    match steps.next().filter(|_| has_area && depth <= MAX_DEPTH)? {
         Step::Zone(owner) => Some(Tree::Zone(owner)),
         Step::Split(cut) => {
             let [first, second] = cut.halves(bounds);

@@ -12,10 +12,10 @@ use quadrat_model::grid::Cell;
 use quadrat_model::{BBox, Layer};
 use serde::{Deserialize, Serialize};
 
-use super::demand::Recent;
+use super::demand::RecentDemand;
 use super::{Demand, Placement, Survey};
 use crate::{NodeId, Time};
-use exclaves::{Exclaves, Ledger};
+use exclaves::{Balancer, Exclaves};
 use revision::Revision;
 use tree::Tree;
 
@@ -28,25 +28,25 @@ const LEND_FOR: Duration = Duration::from_secs(20);
 /// The hysteresis. Zones move only when the busiest node has had this much more than its share, beyond
 /// what the samples' noise explains, for that long.
 const TOLERATED_EXCESS: f64 = 0.15;
-const PATIENCE: Duration = Duration::from_secs(3);
+const REBALANCE_DELAY: Duration = Duration::from_secs(3);
 
 /// A surge is looked for in this much of the latest demand, which has a heartbeat from every node.
-const LATELY: Duration = Duration::from_secs(2);
+const SURGE_WINDOW: Duration = Duration::from_secs(2);
 
 /// The first move after a change in load rests on few samples, or on stale ones. So for this long after
 /// it, only noise is tolerated. Otherwise zones could stop just short of the threshold, and move again
 /// whenever noise crosses it.
-const SETTLING: Duration = Duration::from_secs(15);
+const SETTLING_TIME: Duration = Duration::from_secs(15);
 
 /// Borders shift only if that relieves the busiest node of this share of what is tolerated. Parcels
 /// cannot be divided, so some excess may have to stay.
-const WORTHWHILE_RELIEF: f64 = 0.75;
+const MIN_RELIEF: f64 = 0.75;
 
 /// Fewer samples for each node than this say nothing about balance.
-const LEAST_SAMPLES: f64 = 30.0;
+const MIN_SAMPLES: f64 = 30.0;
 
 /// Bounds the work of one round.
-const MOST_MOVES: usize = 8;
+const MAX_MOVES: usize = 8;
 
 /// What decides whose zone a newcomer splits, and which neighbour takes a zone over.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -152,7 +152,7 @@ struct Maps {
 pub struct Zones {
     options: Options,
     maps: Maps,
-    recent: Recent,
+    recent: RecentDemand,
     changed_at: Time,
     settled_at: Time,
     uneven_since: Option<Time>,
@@ -164,7 +164,7 @@ impl Zones {
         Self {
             options,
             maps: Maps::default(),
-            recent: Recent::new(density),
+            recent: RecentDemand::new(density),
             changed_at: Time::ZERO,
             settled_at: Time::ZERO,
             uneven_since: None,
@@ -173,23 +173,24 @@ impl Zones {
 
     /// After a surge, what came before would only blur the next moves, and there is no doubt to wait out.
     fn notice_surge(&mut self, now: Time) {
-        let lately = now.saturating_sub(LATELY);
+        let window_start = now.saturating_sub(SURGE_WINDOW);
         if let Some(tree) = &self.maps.current
-            && self.recent.has_surged(lately, |cell| tree.owner(cell.centre()))
+            && self.recent.has_surged(window_start, |cell| tree.owner(cell.centre()))
         {
-            self.recent.forget_before(lately);
-            (self.uneven_since, self.settled_at) = (Some(now.saturating_sub(PATIENCE)), now + SETTLING);
+            self.recent.forget_before(window_start);
+            self.uneven_since = Some(now.saturating_sub(REBALANCE_DELAY));
+            self.settled_at = now + SETTLING_TIME;
         }
     }
 
     fn rebalance(&mut self, revision: &Revision, tree: &mut Tree, now: Time) {
         match self.fairer(revision, tree, now) {
             None => self.uneven_since = None,
-            Some((fairer, how)) if now >= *self.uneven_since.get_or_insert(now) + PATIENCE => {
+            Some((fairer, how)) if now >= *self.uneven_since.get_or_insert(now) + REBALANCE_DELAY => {
                 tracing::info!("{how}");
                 *tree = fairer;
                 if now >= self.settled_at {
-                    self.settled_at = now + SETTLING;
+                    self.settled_at = now + SETTLING_TIME;
                 }
             }
             Some(_) => {}
@@ -201,21 +202,22 @@ impl Zones {
         let samples = self.recent.samples() as f64 / revision.nodes.len() as f64;
         // Load that is served from copies is spread already, and dilutes any excess.
         let movable = self.recent.placed_share().max(revision.data_share);
-        let excess = |tree: &Tree| (revision.burdens(tree).into_values().fold(1.0, f64::max) - 1.0) * movable;
+        let excess =
+            |tree: &Tree| (revision.relative_loads(tree).into_values().fold(1.0, f64::max) - 1.0) * movable;
         let noise = movable / samples.sqrt();
         let tolerated = if now < self.settled_at { 2.5 * noise } else { TOLERATED_EXCESS + 3.0 * noise };
         let before = excess(tree);
-        if samples < LEAST_SAMPLES || before <= tolerated {
+        if samples < MIN_SAMPLES || before <= tolerated {
             return None;
         }
         let moves =
             std::iter::successors(revision.with_idlest_moved(tree), |tree| revision.with_idlest_moved(tree));
-        if let Some(moved) = moves.take(MOST_MOVES).last() {
+        if let Some(moved) = moves.take(MAX_MOVES).last() {
             return Some((moved, "underloaded nodes rejoin where the load is"));
         }
         let shifted =
             (self.options.split_at == SplitAt::Even).then(|| revision.with_borders_shifted(tree))?;
-        let relieves = excess(&shifted) < before - WORTHWHILE_RELIEF * tolerated;
+        let relieves = excess(&shifted) < before - MIN_RELIEF * tolerated;
         relieves.then_some((shifted, "borders shift to where the load divides evenly"))
     }
 }
@@ -260,11 +262,8 @@ impl Placement for Zones {
             self.notice_surge(*now);
         }
         // Data matters as far as the caches are full.
-        let fullness = nodes
-            .values()
-            .map(|status| status.used as f64 / status.capacity as f64)
-            .fold(0.0, f64::max)
-            .min(1.0);
+        let used_shares = nodes.values().map(|status| status.used as f64 / status.capacity as f64);
+        let fullness = used_shares.fold(0.0, f64::max).min(1.0);
         let data_share = self.options.indicator.memory_share().max(fullness * self.options.data_share);
         let parcels = self.recent.parcels(*now);
         let revision =
@@ -286,13 +285,14 @@ impl Placement for Zones {
             }
         }
         let owners = if self.options.rebalances {
-            Ledger::new(nodes, &self.recent, fullness).even_out(&tree, &parcels, &self.maps.exclaves)
+            Balancer::new(nodes, &self.recent, fullness).even_out(&tree, &parcels, &self.maps.exclaves)
         } else {
             Default::default()
         };
         self.maps.exclaves.replace(owners, self.maps.current.as_ref().unwrap_or(&tree));
         if Some(&tree) != self.maps.current.as_ref() {
-            (self.maps.previous, self.changed_at) = (self.maps.current.replace(tree), *now);
+            self.maps.previous = self.maps.current.replace(tree);
+            self.changed_at = *now;
         } else if *now >= self.changed_at + LEND_FOR {
             self.maps.previous = None;
         }

@@ -30,29 +30,27 @@ impl Revision<'_> {
             if orphans.is_empty() {
                 return;
             }
-            // By what nodes reported, since a steward that has only just taken office has no samples yet.
+            // By what nodes reported, since a steward that has only just become one has no samples yet.
             // The estimate only breaks ties.
-            let (memory, busiest) = (
-                self.options.indicator.memory_share(),
-                self.nodes.values().map(|status| status.load).fold(1.0, f64::max),
-            );
+            let memory = self.options.indicator.memory_share();
+            let busiest = self.nodes.values().map(|status| status.load).fold(1.0, f64::max);
             let mut indicators = self.indicators(tree);
             for (indicator, status) in indicators.values_mut().zip(self.nodes.values()) {
                 let reported = (1.0 - memory) * status.load / busiest
                     + memory * status.used as f64 / status.capacity as f64;
                 *indicator = reported + *indicator * 1e-6;
             }
-            let heir_of = |orphan: &Zone| {
+            let successor_of = |orphan: &Zone| {
                 let neighbours = kept.iter().filter(|zone| zone.adjoins(orphan)).map(|zone| zone.owner);
                 Some((*orphan, neighbours.min_by(|a, b| indicators[a].total_cmp(&indicators[b]))?))
             };
-            let Some((orphan, heir)) = orphans.iter().find_map(heir_of) else {
+            let Some((orphan, successor)) = orphans.iter().find_map(successor_of) else {
                 // No owner is left at all.
                 *tree = Tree::Zone(*self.nodes.keys().next().expect("a survey has a node"));
                 return;
             };
-            tracing::info!("{heir} takes over the zone of {}", orphan.owner);
-            tree.replace(&orphan, Tree::Zone(heir));
+            tracing::info!("{successor} takes over the zone of {}", orphan.owner);
+            tree.replace(&orphan, Tree::Zone(successor));
         }
     }
 
@@ -66,7 +64,8 @@ impl Revision<'_> {
                 tree.replace(&spare, Tree::Zone(newcomer));
                 continue;
             }
-            let (zones, indicators) = (tree.zones(), self.indicators(tree));
+            let zones = tree.zones();
+            let indicators = self.indicators(tree);
             let area =
                 |zone: &Zone| (zone.bounds.east - zone.bounds.west) * (zone.bounds.north - zone.bounds.south);
             let highest = zones.iter().max_by(|a, b| {
@@ -94,23 +93,24 @@ impl Revision<'_> {
     /// The map after the most underloaded node has left and rejoined at the most loaded one, if there
     /// is such a node and that is fairer.
     pub(super) fn with_idlest_moved(&self, tree: &Tree) -> Option<Tree> {
-        let burdens = self.burdens(tree);
-        let by_burden = |burdens: &BTreeMap<NodeId, f64>, a: &Zone, b: &Zone| {
-            burdens[&a.owner].total_cmp(&burdens[&b.owner])
+        let relative_loads = self.relative_loads(tree);
+        let by_load = |relative_loads: &BTreeMap<NodeId, f64>, a: &Zone, b: &Zone| {
+            relative_loads[&a.owner].total_cmp(&relative_loads[&b.owner])
         };
-        let idlest = tree.zones().into_iter().min_by(|a, b| by_burden(&burdens, a, b))?;
-        if burdens[&idlest.owner] >= UNDERLOADED {
+        let idlest = tree.zones().into_iter().min_by(|a, b| by_load(&relative_loads, a, b))?;
+        if relative_loads[&idlest.owner] >= UNDERLOADED {
             return None;
         }
         let mut moved = tree.clone();
         moved.dissolve(&idlest);
-        let between = self.burdens(&moved);
-        let busiest = moved.zones().into_iter().max_by(|a, b| by_burden(&between, a, b))?;
+        let between = self.relative_loads(&moved);
+        let busiest = moved.zones().into_iter().max_by(|a, b| by_load(&between, a, b))?;
         self.split(&mut moved, &busiest, idlest.owner);
-        // Squares rather than the greatest burden, which stays the same while two nodes share it.
-        let squares =
-            |burdens: BTreeMap<NodeId, f64>| burdens.values().map(|burden| burden * burden).sum::<f64>();
-        (squares(self.burdens(&moved)) < squares(burdens) - UNDERLOADED).then_some(moved)
+        // Squares rather than the greatest load, which stays the same while two nodes share it.
+        let squares = |relative_loads: BTreeMap<NodeId, f64>| {
+            relative_loads.values().map(|load| load * load).sum::<f64>()
+        };
+        (squares(self.relative_loads(&moved)) < squares(relative_loads) - UNDERLOADED).then_some(moved)
     }
 
     /// The same neighbours, with every border moved to where the load and the data divide evenly.
@@ -119,12 +119,13 @@ impl Revision<'_> {
     }
 
     /// Each node's weight against its fair share, which goes by the size of its cache.
-    pub(super) fn burdens(&self, tree: &Tree) -> BTreeMap<NodeId, f64> {
+    pub(super) fn relative_loads(&self, tree: &Tree) -> BTreeMap<NodeId, f64> {
         self.sum_by_owner(tree, |mass, share| mass.blend(self.data_share) / share)
     }
 
     fn indicators(&self, tree: &Tree) -> BTreeMap<NodeId, f64> {
-        let (memory, nodes) = (self.options.indicator.memory_share(), self.nodes.len() as f64);
+        let memory = self.options.indicator.memory_share();
+        let nodes = self.nodes.len() as f64;
         self.sum_by_owner(tree, |mass, share| (1.0 - memory) * mass.load * nodes + memory * mass.data / share)
     }
 

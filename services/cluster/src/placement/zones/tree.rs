@@ -44,8 +44,8 @@ impl Zone {
     /// Whether they share a stretch of border. A corner is not enough.
     pub(super) fn adjoins(&self, other: &Self) -> bool {
         let (a, b) = (self.bounds, other.bounds);
-        let (width, height) =
-            (a.east.min(b.east) - a.west.max(b.west), a.north.min(b.north) - a.south.max(b.south));
+        let width = a.east.min(b.east) - a.west.max(b.west);
+        let height = a.north.min(b.north) - a.south.max(b.south);
         width == 0.0 && height > 0.0 || height == 0.0 && width > 0.0
     }
 
@@ -67,7 +67,8 @@ impl Tree {
     }
 
     pub(super) fn zones(&self) -> Vec<Zone> {
-        let (mut zones, mut open) = (Vec::new(), vec![(self, BBox::WORLD)]);
+        let mut zones = Vec::new();
+        let mut open = vec![(self, BBox::WORLD)];
         while let Some((tree, bounds)) = open.pop() {
             match tree {
                 Self::Zone(owner) => zones.push(Zone { owner: *owner, bounds }),

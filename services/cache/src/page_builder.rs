@@ -1,0 +1,60 @@
+//! Makes a query's page from parcels, wherever they come from.
+
+use std::borrow::Cow;
+
+use quadrat_model::nearest::Search;
+use quadrat_model::{Order, Page, Query, Region, SortKey};
+use quadrat_store::{ScanThreads, StoreError};
+
+use crate::{Cache, CacheStatus, ReadSet};
+
+/// Names the region that a query needs, and is given that region's features, until it has the page.
+///
+/// Most queries take one such round. A search for the nearest widens its region until the result is certain.
+pub struct PageBuilder<'a> {
+    query: &'a Query,
+    threads: &'a ScanThreads,
+    ranking: Ranking<'a>,
+    /// That of the rounds so far.
+    status: Option<CacheStatus>,
+}
+
+enum Ranking<'a> {
+    Sorted(&'a [SortKey]),
+    Nearest(Search<'a>),
+}
+
+impl<'a> PageBuilder<'a> {
+    /// Starts the first round. Long scans run on the threads of `cache`.
+    pub fn new(cache: &'a Cache, query: &'a Query) -> Self {
+        let ranking = match &query.order {
+            Order::By(keys) => Ranking::Sorted(keys),
+            Order::Nearest(near) => Ranking::Nearest(Search::new(query, near)),
+        };
+        Self { query, threads: cache.threads(), ranking, status: None }
+    }
+
+    /// The region whose features this round needs.
+    pub fn region(&self) -> Cow<'a, Region> {
+        match &self.ranking {
+            Ranking::Sorted(_) => Cow::Borrowed(&self.query.selection.region),
+            Ranking::Nearest(search) => Cow::Owned(search.region(1)),
+        }
+    }
+
+    /// Ends a round with the features of its region. Gives the page, unless another round is needed.
+    pub async fn add(&mut self, read_set: ReadSet) -> Result<Option<(Page, CacheStatus)>, StoreError> {
+        let status = read_set.status().combined_with(self.status);
+        self.status = Some(status);
+        let steps = read_set.steps(self.query);
+        let scan = || match &mut self.ranking {
+            Ranking::Sorted(keys) => Some(read_set.answer(self.query, keys)),
+            Ranking::Nearest(search) => {
+                read_set.offer(search, self.query);
+                search.conclude()
+            }
+        };
+        let page = self.threads.run(steps, scan).await?;
+        Ok(page.map(|page| (page, status)))
+    }
+}
