@@ -63,19 +63,21 @@ pub(crate) fn run(arguments: &Arguments) -> anyhow::Result<()> {
         .max_idle_connections_per_host(connections)
         .build()
         .into();
-    let workload = Workload::new(&scenario, Arc::new(terrain(&client, urls[0], &scenario)?), arguments.seed)
-        .map_err(anyhow::Error::msg)?;
+    let terrain = Arc::new(terrain(&client, urls[0], &scenario)?);
+    let workload = Workload::new(&scenario, terrain, arguments.seed).map_err(anyhow::Error::msg)?;
 
     let mut random = fastrand::Rng::with_seed(arguments.seed);
     let entries = if scenario.entry == Entry::First { 1 } else { urls.len() };
     let queries = Mutex::new(workload.map(|(second, [west, south, east, north])| {
-        let (url, collection) = (urls[random.usize(..entries)], &scenario.collection);
+let url = urls[random.usize(..entries)];
+let collection = &scenario.collection;
         (second, format!("{url}/collections/{collection}/items?bbox={west:.7},{south:.7},{east:.7},{north:.7}&limit=10000"))
     }));
-    let (started, patience) = (Instant::now(), Duration::from_secs(arguments.seconds.into()) * 2);
+    let started = Instant::now();
+    let time_limit = Duration::from_secs(arguments.seconds.into()) * 2;
     let send = || {
         // A server that cannot keep up gets twice the time, and no more.
-        let next = || queries.lock().ok().filter(|_| started.elapsed() < patience)?.next();
+        let next = || queries.lock().ok().filter(|_| started.elapsed() < time_limit)?.next();
         let answers = std::iter::from_fn(next).map(|(second, url)| {
             let due = started + Duration::from_secs_f64(second);
             std::thread::sleep(due.saturating_duration_since(Instant::now()));
@@ -128,15 +130,15 @@ fn terrain(client: &Agent, url: &str, scenario: &Scenario) -> anyhow::Result<Ter
 /// The first line or ring of each feature.
 fn paths(client: &Agent, url: &str, collection: &str) -> anyhow::Result<Vec<Vec<[f64; 2]>>> {
     let first = format!("{url}/collections/{collection}/items?limit=10000&properties=");
-    let (mut paths, mut next) = (Vec::new(), Some(first.clone()));
-    while let Some(page) = next.take().filter(|_| paths.len() < Terrain::MOST_FEATURES) {
+    let mut paths = Vec::new();
+    let mut next = Some(first.clone());
+    while let Some(page) = next.take().filter(|_| paths.len() < Terrain::MAX_FEATURES) {
         let response = client.get(&page).call();
         let mut response = response
             .map_err(|error| anyhow!("cannot read {page} ({error}); check the URL and --collection"))?;
-        let page: Value = serde_json::from_reader(std::io::BufReader::new(response.body_mut().as_reader()))
-            .with_context(|| {
-            format!("{url} does not answer with GeoJSON; give a node's public address")
-        })?;
+        let body = std::io::BufReader::new(response.body_mut().as_reader());
+        let page: Value = serde_json::from_reader(body)
+            .with_context(|| format!("{url} does not answer with GeoJSON; give a node's public address"))?;
         for feature in page["features"].as_array().into_iter().flatten() {
             let mut path = &feature["geometry"]["coordinates"];
             while path[0][0].is_array() {
@@ -147,16 +149,16 @@ fn paths(client: &Agent, url: &str, collection: &str) -> anyhow::Result<Vec<Vec<
         }
         // Only the cursor is taken, since links may start with an address that is not this one.
         let link = page["links"].as_array().into_iter().flatten().find(|link| link["rel"] == "next");
-        next = link
-            .and_then(|link| link["href"].as_str()?.split_once("cursor="))
-            .map(|(_, cursor)| format!("{first}&cursor={cursor}"));
+        let halves = link.and_then(|link| link["href"].as_str()?.split_once("cursor="));
+        next = halves.map(|(_, cursor)| format!("{first}&cursor={cursor}"));
     }
     Ok(paths)
 }
 
 fn report(answers: &[Answer], elapsed: Duration, as_json: bool) -> anyhow::Result<()> {
     let failures: Vec<&String> = answers.iter().filter_map(|answer| answer.outcome.as_ref().err()).collect();
-    let (mut latencies, mut statuses) = (Vec::new(), BTreeMap::<&str, usize>::new());
+    let mut latencies = Vec::new();
+    let mut statuses = BTreeMap::<&str, usize>::new();
     for answer in answers.iter().filter(|answer| !answer.is_warm_up) {
         if let Ok(status) = &answer.outcome {
             latencies.push(answer.milliseconds);
@@ -169,11 +171,11 @@ fn report(answers: &[Answer], elapsed: Duration, as_json: bool) -> anyhow::Resul
     );
     latencies.sort_by(f64::total_cmp);
     let [p50, p90, p99, max] = [0.5, 0.9, 0.99, 1.0].map(|share| percentile(&latencies, share));
-    let (sent, measured, failed) = (answers.len(), latencies.len(), failures.len());
-    let (rate, hit_rate) = (
-        sent as f64 / elapsed.as_secs_f64(),
-        *statuses.get("hit").unwrap_or(&0) as f64 / measured.max(1) as f64,
-    );
+    let sent = answers.len();
+    let measured = latencies.len();
+    let failed = failures.len();
+    let rate = sent as f64 / elapsed.as_secs_f64();
+    let hit_rate = *statuses.get("hit").unwrap_or(&0) as f64 / measured.max(1) as f64;
     let text = if as_json {
         let latency = json!({"p50": p50, "p90": p90, "p99": p99, "max": max});
         json!({"sent": sent, "rate": rate, "failed": failed, "measured": measured, "hit_rate": hit_rate, "statuses": statuses, "latency_ms": latency}).to_string()

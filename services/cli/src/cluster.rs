@@ -11,7 +11,7 @@ use ureq::Agent;
 use crate::peering::{internal_url, secret};
 
 /// Longer than a node takes to hand over and drain.
-const RETIREMENT: Duration = Duration::from_secs(30);
+const RETIRE_TIMEOUT: Duration = Duration::from_secs(30);
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
@@ -113,7 +113,7 @@ fn retire(client: &Agent, mut url: String, least_loaded: bool) -> anyhow::Result
         bail!("{url} refuses to retire: {}", response.body_mut().read_to_string()?);
     }
     // A supervisor may start it again at once, so a node that is no longer leaving has left too.
-    let deadline = Instant::now() + RETIREMENT;
+    let deadline = Instant::now() + RETIRE_TIMEOUT;
     loop {
         std::thread::sleep(Duration::from_millis(100));
         match client.get(format!("{url}/ready")).call() {

@@ -60,7 +60,7 @@ pub(crate) struct DataArguments {
 
 pub(crate) struct Data {
     pub(crate) store: Arc<dyn Store>,
-    /// What to call it in the greeting.
+    /// What to call it in the banner at startup.
     pub(crate) subject: String,
     /// What the flags and the file say, in a form that is the same if they mean the same.
     pub(crate) settings: String,
@@ -72,7 +72,8 @@ pub(crate) struct Data {
 impl DataArguments {
     pub(crate) async fn open(&self, cache_size: usize) -> anyhow::Result<Data> {
         let config = self.config.as_deref().map_or(Ok(Config::default()), Config::read)?;
-        let (crs, rules) = (config.crs()?, config.rules()?);
+        let crs = config.crs()?;
+        let rules = config.rules()?;
         let ruled_types: Vec<Type> = rules.iter().map(|rule| rule.name.clone()).collect();
         let (store, subject) = self.open_store(&config, rules, cache_size).await?;
         let mut collections = with_distinct_ids(store.collections())?;

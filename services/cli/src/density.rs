@@ -47,7 +47,8 @@ fn parse(text: &str) -> anyhow::Result<Vec<[f64; 2]>> {
     }
     let total: f64 = weighted.iter().map(|(_, weight)| weight).sum();
     ensure!(total > 0.0, "no line gives a place any weight");
-    let (mut points, mut so_far) = (Vec::new(), 0.0);
+    let mut points = Vec::new();
+    let mut so_far = 0.0;
     for (point, weight) in weighted {
         so_far += weight;
         points.resize((so_far / total * POINTS).round() as usize, point);

@@ -1,4 +1,4 @@
-//! The flags with which a node guards itself: limits, and who may ask.
+//! The flags for a node's limits, and for who may ask.
 
 use std::net::IpAddr;
 use std::num::NonZeroU32;
@@ -10,7 +10,7 @@ use quadrat_server::{Access, Keys, Limits, RateLimit};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Limits and access")]
-pub(crate) struct GuardingArguments {
+pub(crate) struct LimitArguments {
     /// How long to answer from memory while the database is out of reach
     #[arg(long, env = "QUADRAT_SERVE_STALE", value_name = "SECONDS", default_value_t = 3600)]
     serve_stale: u32,
@@ -59,7 +59,7 @@ fn network(text: &str) -> Result<IpNet, &'static str> {
     network.map_err(|_| "write it as 10.0.0.7 or 10.0.0.0/8")
 }
 
-impl GuardingArguments {
+impl LimitArguments {
     pub(crate) fn limits(&self, cache_size: usize) -> Limits {
         let seconds = |count: u32| Duration::from_secs(count.into());
         Limits {

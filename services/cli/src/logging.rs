@@ -41,7 +41,8 @@ where
     N: for<'a> FormatFields<'a> + 'static,
 {
     fn format_event(&self, _: &FmtContext<S, N>, mut out: Writer, event: &Event) -> fmt::Result {
-        let (mut time, about) = (String::new(), event.metadata());
+        let mut time = String::new();
+        let about = event.metadata();
         SystemTime.format_time(&mut Writer::new(&mut time))?;
         let start = [("time", time.as_str()), ("level", about.level().as_str()), ("target", about.target())];
         let mut line = Members(start.into_iter().map(|(name, text)| (name.into(), text.into())).collect());

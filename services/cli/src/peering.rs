@@ -54,12 +54,13 @@ pub(crate) fn internal_url(text: &str) -> Result<String, &'static str> {
         .ok_or("write it as http://HOST:PORT, with the internal port")
 }
 
-fn first_address(is_heard: impl Fn(&IpAddr) -> bool) -> anyhow::Result<IpAddr> {
+fn first_address(is_listened_on: impl Fn(&IpAddr) -> bool) -> anyhow::Result<IpAddr> {
     let interfaces =
         if_addrs::get_if_addrs().context("cannot list this machine's addresses; give --advertise-url")?;
     let usable =
         interfaces.iter().filter(|interface| !interface.is_link_local()).map(if_addrs::Interface::ip);
-    let best = usable.filter(is_heard).min_by_key(|candidate| (candidate.is_loopback(), candidate.is_ipv6()));
+    let best =
+        usable.filter(is_listened_on).min_by_key(|candidate| (candidate.is_loopback(), candidate.is_ipv6()));
     best.context("this machine has no address; give --advertise-url")
 }
 
@@ -77,24 +78,28 @@ impl PeeringArguments {
         }
         let mut ip = address.ip();
         if ip.is_unspecified() {
-            let is_heard = |candidate: &IpAddr| candidate.is_ipv4() || address.is_ipv6();
-            ip = self.address_towards_seeds(is_heard).map_or_else(|| first_address(is_heard), Ok)?;
+            let is_listened_on = |candidate: &IpAddr| candidate.is_ipv4() || address.is_ipv6();
+            ip = self
+                .address_towards_seeds(is_listened_on)
+                .map_or_else(|| first_address(is_listened_on), Ok)?;
         }
         Ok(format!("http://{}", SocketAddr::new(ip, address.port())))
     }
 
     /// A machine or container may be on several networks, of which peers share only one.
-    fn address_towards_seeds(&self, is_heard: impl Fn(&IpAddr) -> bool) -> Option<IpAddr> {
+    fn address_towards_seeds(&self, is_listened_on: impl Fn(&IpAddr) -> bool) -> Option<IpAddr> {
         let seeds =
             self.join.iter().filter_map(|seed| url::Url::parse(seed).ok()?.socket_addrs(|| None).ok());
-        seeds.flatten().filter(|seed| is_heard(&seed.ip()) && !seed.ip().is_loopback()).find_map(|seed| {
-            let any: IpAddr =
-                if seed.is_ipv4() { Ipv4Addr::UNSPECIFIED.into() } else { Ipv6Addr::UNSPECIFIED.into() };
-            // This sends nothing. It only has the system choose a route.
-            let socket = UdpSocket::bind((any, 0)).ok()?;
-            socket.connect(seed).ok()?;
-            Some(socket.local_addr().ok()?.ip())
-        })
+        seeds.flatten().filter(|seed| is_listened_on(&seed.ip()) && !seed.ip().is_loopback()).find_map(
+            |seed| {
+                let any: IpAddr =
+                    if seed.is_ipv4() { Ipv4Addr::UNSPECIFIED.into() } else { Ipv6Addr::UNSPECIFIED.into() };
+                // This sends nothing. It only has the system choose a route.
+                let socket = UdpSocket::bind((any, 0)).ok()?;
+                socket.connect(seed).ok()?;
+                Some(socket.local_addr().ok()?.ip())
+            },
+        )
     }
 
     /// `settings` spells out whatever else decides the contents of parcels and the meaning of queries.

@@ -13,7 +13,7 @@ use quadrat_store::{Store, StoreError};
 use tokio::net::TcpListener;
 
 use crate::data::{Data, DataArguments};
-use crate::guarding::GuardingArguments;
+use crate::limits::LimitArguments;
 use crate::peering::PeeringArguments;
 
 const INTERNAL_ADDRESS: &str = "127.0.0.1:9780";
@@ -49,7 +49,7 @@ pub(crate) struct Arguments {
     base_map_credit: Option<String>,
 
     #[command(flatten)]
-    guarding: GuardingArguments,
+    limits: LimitArguments,
 
     #[command(flatten)]
     peering: PeeringArguments,
@@ -97,13 +97,13 @@ pub(crate) async fn run(arguments: Arguments) -> anyhow::Result<()> {
     let Started { node, subject, examples } = started;
     let stop = stop_signal().context("cannot listen for signals")?;
 
-    let mut greeting = format!("Serving {subject} at http://{address}\n\nTry\n");
+    let mut banner = format!("Serving {subject} at http://{address}\n\nTry\n");
     for example in examples {
-        greeting += &format!("  http://{address}{example}\n");
+        banner += &format!("  http://{address}{example}\n");
     }
-    greeting += &format!("\nInternal port: http://{}\n", reachable(internal.local_addr()?));
+    banner += &format!("\nInternal port: http://{}\n", reachable(internal.local_addr()?));
     // A closed standard output is no reason not to serve.
-    _ = std::io::stdout().write_all(greeting.as_bytes());
+    _ = std::io::stdout().write_all(banner.as_bytes());
     quadrat_server::serve(node, public, internal, stop).await;
     Ok(())
 }
@@ -116,8 +116,9 @@ struct Started {
 
 /// `url` is where peers reach the node, and `address` where clients do.
 async fn start(arguments: &Arguments, url: &str, address: SocketAddr) -> anyhow::Result<Started> {
-    let Arguments { data, guarding, peering, cache_size, .. } = arguments;
-    let (limits, access) = (guarding.limits(*cache_size), guarding.access()?);
+    let Arguments { data, peering, cache_size, .. } = arguments;
+    let limits = arguments.limits.limits(*cache_size);
+    let access = arguments.limits.access()?;
     let Data { store, subject, settings, collections, crs, ruled_types } = data.open(*cache_size).await?;
     let examples = examples(&*store, &collections).await?;
     let public_url = arguments.public_url.clone().unwrap_or(PublicUrl::FromHost(address));
@@ -191,7 +192,8 @@ pub(crate) fn reachable(address: SocketAddr) -> SocketAddr {
 #[cfg(unix)]
 fn stop_signal() -> std::io::Result<impl Future<Output = ()> + use<>> {
     use tokio::signal::unix::{SignalKind, signal};
-    let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+    let mut interrupt = signal(SignalKind::interrupt())?;
+    let mut terminate = signal(SignalKind::terminate())?;
     Ok(async move {
         tokio::select! {
             _ = interrupt.recv() => {}

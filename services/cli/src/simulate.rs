@@ -86,8 +86,10 @@ pub(crate) fn run(arguments: &Arguments) -> anyhow::Result<()> {
     let mut outcomes: Vec<Outcome> = Vec::new();
     for contender in &contenders {
         let outcome = setup.run(contender).map_err(anyhow::Error::msg)?;
-        let (name, all) = (&outcome.name, &outcome.summary);
-        let (hit_rate, bytes) = (all.hit_rate * 100.0, ByteSize(all.store_bytes).to_string());
+        let name = &outcome.name;
+        let all = &outcome.summary;
+        let hit_rate = all.hit_rate * 100.0;
+        let bytes = ByteSize(all.store_bytes).to_string();
         print(format!(
             "{name:width$}  {hit_rate:7.1}%  {bytes:>14}  {:6.2}×  {:4.2}  {:8.2}",
             all.busiest, all.hops, all.p99
@@ -137,11 +139,8 @@ impl Arguments {
     }
 
     fn about(&self, Setup { scenario, capacity, .. }: &Setup) -> String {
-        let data = self
-            .data
-            .as_ref()
-            .and_then(|file| file.file_name())
-            .map_or("the sample town".into(), |name| name.to_string_lossy());
+        let file_name = self.data.as_ref().and_then(|file| file.file_name());
+        let data = file_name.map_or("the sample town".into(), |name| name.to_string_lossy());
         format!(
             "The {} of {data}, with {} a node and seed {}. The figures leave out the first {} s of {}.",
             scenario.collection,

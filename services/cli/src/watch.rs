@@ -12,10 +12,10 @@ use tokio::sync::watch;
 const STEP: Duration = Duration::from_millis(500);
 
 /// A step is cut short at about this many queries, so that the controls answer at any rate and speed.
-const MOST_QUERIES_A_STEP: f64 = 5000.0;
+const MAX_QUERIES_A_STEP: f64 = 5000.0;
 
 const FIRST_SPEED: f64 = 2.0;
-const MOST_WAITING_ADJUSTMENTS: usize = 32;
+const MAX_WAITING_ADJUSTMENTS: usize = 32;
 
 struct Run {
     simulation: Simulation,
@@ -33,13 +33,14 @@ pub(crate) fn run(name: &str, setup: Setup, contender: Contender, address: &str)
     let others = built_in.filter_map(|name| Some((name.to_owned(), Scenario::named(name)?)));
     let workloads: Vec<_> =
         std::iter::once((name.to_owned(), setup.scenario.clone())).chain(others).collect();
-    let (title, density) = (format!("Simulation of {contender}"), setup.density.clone());
+    let title = format!("Simulation of {contender}");
+    let density = setup.density.clone();
     let simulation = Simulation::new(setup, contender).map_err(anyhow::Error::msg)?;
     let progress = Progress { speed: FIRST_SPEED, ..Progress::default() };
     let mut run = Run { simulation, workloads, current: 0, progress };
 
-    let (publisher, progress) = watch::channel(run.look());
-    let (adjustments, inbox) = mpsc::sync_channel(MOST_WAITING_ADJUSTMENTS);
+    let (publisher, progress) = watch::channel(run.snapshot());
+    let (adjustments, inbox) = mpsc::sync_channel(MAX_WAITING_ADJUSTMENTS);
     let workloads = run.workloads.iter().map(|(name, _)| name.clone()).collect();
     let url = format!("http://{}", crate::serve::reachable(listener.local_addr()?));
     let server = runtime
@@ -49,7 +50,7 @@ pub(crate) fn run(name: &str, setup: Setup, contender: Contender, address: &str)
         let next_step = Instant::now() + STEP;
         run.step();
         loop {
-            publisher.send_replace(run.look());
+            publisher.send_replace(run.snapshot());
             match inbox.recv_timeout(next_step.saturating_duration_since(Instant::now())) {
                 Ok(adjustment) => run.progress.refusal = run.adjust(adjustment).err(),
                 Err(RecvTimeoutError::Timeout) => break,
@@ -65,7 +66,7 @@ impl Run {
             self.progress.refusal = self.begin(self.current).err();
         }
         let rate = self.progress.rate.unwrap_or(self.workloads[self.current].1.rate);
-        let seconds = (self.progress.speed * STEP.as_secs_f64()).min(MOST_QUERIES_A_STEP / rate);
+        let seconds = (self.progress.speed * STEP.as_secs_f64()).min(MAX_QUERIES_A_STEP / rate);
         if seconds > 0.0 {
             let measures = self.simulation.advance(seconds);
             self.progress.answers = (measures.queries > 0).then_some((measures.full_hits, measures.p50));
@@ -98,7 +99,7 @@ impl Run {
     }
 
     /// The members as the oldest node knows them, so that a crash shows when the cluster notices it.
-    fn look(&self) -> Progress {
+    fn snapshot(&self) -> Progress {
         let mut scene = None;
         self.simulation.each_node(|node| scene.get_or_insert_with(|| Scene::seen_by(node)).add_parcels(node));
         Progress {

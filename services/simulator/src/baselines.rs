@@ -20,7 +20,7 @@ pub enum Contender {
 }
 
 /// How many queries each node has been given.
-pub(crate) type Tally = Arc<Mutex<BTreeMap<NodeId, u64>>>;
+pub(crate) type QueryCounts = Arc<Mutex<BTreeMap<NodeId, u64>>>;
 
 impl Contender {
     /// Every placement with its default options, and both baselines.
@@ -29,11 +29,16 @@ impl Contender {
         placements.chain([Self::Isolated, Self::LeastLoaded]).collect()
     }
 
-    pub(crate) fn build(&self, me: NodeId, density: &[[f64; 2]], tally: &Tally) -> Box<dyn Placement> {
+    pub(crate) fn build(
+        &self,
+        me: NodeId,
+        density: &[[f64; 2]],
+        query_counts: &QueryCounts,
+    ) -> Box<dyn Placement> {
         match self {
             Self::Placement(choice) => choice.build(me, density.into()),
             Self::Isolated => Box::new(Baseline(None)),
-            Self::LeastLoaded => Box::new(Baseline(Some(Arc::clone(tally)))),
+            Self::LeastLoaded => Box::new(Baseline(Some(Arc::clone(query_counts)))),
         }
     }
 }
@@ -60,24 +65,24 @@ impl std::fmt::Display for Contender {
     }
 }
 
-struct Baseline(Option<Tally>);
+struct Baseline(Option<QueryCounts>);
 
 impl Placement for Baseline {
     fn schedule(&mut self, _: [f64; 2], hops: u8) -> Option<NodeId> {
-        let mut tally = self.0.as_ref().filter(|_| hops == 0)?.lock();
-        let (node, given) = tally.iter_mut().min_by_key(|(_, given)| **given)?;
+        let mut query_counts = self.0.as_ref().filter(|_| hops == 0)?.lock();
+        let (node, given) = query_counts.iter_mut().min_by_key(|(_, given)| **given)?;
         *given += 1;
         Some(*node)
     }
 
     fn includes(&self, node: NodeId) -> bool {
-        self.0.as_ref().is_some_and(|tally| tally.lock().contains_key(&node))
+        self.0.as_ref().is_some_and(|query_counts| query_counts.lock().contains_key(&node))
     }
 
     fn revise(&mut self, survey: &Survey, _: &mut fastrand::Rng) {
         // A node that has not met the others yet presides over itself alone.
-        if let Some(tally) = self.0.as_ref().filter(|_| survey.nodes.len() > 1) {
-            *tally.lock() = survey.nodes.keys().map(|node| (*node, 0)).collect();
+        if let Some(query_counts) = self.0.as_ref().filter(|_| survey.nodes.len() > 1) {
+            *query_counts.lock() = survey.nodes.keys().map(|node| (*node, 0)).collect();
         }
     }
 

@@ -86,8 +86,8 @@ mod tests {
 
     #[test]
     fn five_jobs_on_two_servers_end_in_three_waves() {
-        let (shared, mut pool) =
-            (Rc::new((Clock::default(), Queue::new(2), Mutex::new(Vec::new()))), LocalPool::new());
+        let shared = Rc::new((Clock::default(), Queue::new(2), Mutex::new(Vec::new())));
+        let mut pool = LocalPool::new();
         for _ in 0..5 {
             let shared = Rc::clone(&shared);
             let job = async move {

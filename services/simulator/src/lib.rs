@@ -4,9 +4,11 @@
 
 mod baselines;
 mod clock;
+mod deprecated;
 mod measures;
 mod report;
 mod scenario;
+mod setup;
 mod simulation;
 mod terrain;
 mod workload;
@@ -16,6 +18,7 @@ pub use baselines::Contender;
 pub use measures::{Measures, Outcome, percentile};
 pub use report::{html, series_csv, summary_csv};
 pub use scenario::{Action, Entry, Pattern, Phase, Scenario};
-pub use simulation::{Setup, Simulation};
+pub use setup::Setup;
+pub use simulation::Simulation;
 pub use terrain::Terrain;
 pub use workload::Workload;

@@ -96,8 +96,8 @@ impl Measures {
 
     /// Fills in what follows from each node's queries a second.
     pub(crate) fn with_loads(self, loads: &[f64]) -> Self {
-        let (max_load, usual) =
-            (loads.iter().copied().fold(0.0, f64::max), mean(loads.iter().copied()).max(1e-9));
+        let max_load = loads.iter().copied().fold(0.0, f64::max);
+        let usual = mean(loads.iter().copied()).max(1e-9);
         let deviation = mean(loads.iter().map(|load| (load - usual).abs())) / usual;
         Self { max_load, busiest: max_load / usual, deviation, ..self }
     }

@@ -115,7 +115,8 @@ fn chart(column: &Column, outcomes: &[Outcome]) -> String {
     let rows = || outcomes.iter().flat_map(|outcome| &outcome.series);
     let last = rows().map(|row| row.second).fold(1.0, f64::max);
     let step = round_up(rows().map(column.value).fold(1e-3, f64::max) / 4.0);
-    let (x, y) = (|second: f64| 52.0 + second / last * 430.0, |value: f64| 210.0 - value / step * 50.0);
+    let x = |second: f64| 52.0 + second / last * 430.0;
+    let y = |value: f64| 210.0 - value / step * 50.0;
     let mut svg = String::new();
     for quarter in (0..=4).map(f64::from) {
         let (across, up) = (x(last * quarter / 4.0), y(step * quarter));
@@ -133,8 +134,9 @@ fn chart(column: &Column, outcomes: &[Outcome]) -> String {
             .iter()
             .map(|row| format!("{:.1},{:.1}", x(row.second), y((column.value)(row))))
             .collect();
-        let (points, colour, name) =
-            (points.join(" "), COLOURS[index % COLOURS.len()], escaped(&outcome.name));
+        let points = points.join(" ");
+        let colour = COLOURS[index % COLOURS.len()];
+        let name = escaped(&outcome.name);
         svg += &format!("<polyline stroke=\"{colour}\" points=\"{points}\"><title>{name}</title></polyline>");
     }
     let title = column.title;

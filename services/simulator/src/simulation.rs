@@ -8,104 +8,28 @@ use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use fastrand::Rng;
-use futures_executor::{LocalPool, block_on};
+use futures_executor::LocalPool;
 use futures_util::task::LocalSpawnExt;
 use quadrat_cache::Cache;
 use quadrat_cluster::{Cluster, NodeId, Protocol, Settings, Time};
-use quadrat_model::geometry::Part;
-use quadrat_model::{Collection, Feature, Query, Region, TypeSet};
-use quadrat_store::Store;
 
-use crate::baselines::Tally;
+use quadrat_model::{Query, Region, TypeSet};
+
+use crate::baselines::QueryCounts;
 use crate::measures::Answered;
 use crate::world::{Link, Node, World};
-use crate::{Action, Contender, Entry, Measures, Outcome, Scenario, Terrain, Workload};
+use crate::{Action, Contender, Entry, Measures, Scenario, Setup, Workload};
 
 /// The protocol's messages take one tick, and parcels are moved every few.
 const TICK: Duration = Duration::from_millis(50);
-const TICKS_A_CHORE: u32 = 4;
+const TICKS_A_TRANSFER: u32 = 4;
 const TICKS_A_SCALING: u32 = 100;
 
 /// The first nodes have this long to meet before the scenario's time starts.
-const PRELUDE: Duration = Duration::from_secs(4);
+const JOIN_TIME: Duration = Duration::from_secs(4);
 
 /// An autoscaler retires a node when the scale indicator would still be below this without it.
 const SCALE_IN_BELOW: f64 = 0.7;
-
-/// A cache takes about this many times the size of its features, with their entries in parcels.
-const OVERHEAD: f64 = 1.3;
-
-/// A scenario on some data, ready to be run with any contender.
-#[derive(Clone)]
-pub struct Setup {
-    /// The scenario.
-    pub scenario: Scenario,
-    /// A fair draw from where load is expected.
-    pub density: Vec<[f64; 2]>,
-    /// Each node's cache, in bytes.
-    pub capacity: u64,
-    seed: u64,
-    data: Arc<dyn Store>,
-    collection: Collection,
-    terrain: Arc<Terrain>,
-}
-
-impl Setup {
-    /// `data` must answer at once, as the embedded store does.
-    pub fn new(scenario: Scenario, data: Arc<dyn Store>, seed: u64) -> Result<Self, String> {
-        let collections = data.collections();
-        let read = |id: &str, most: usize| {
-            let known: Vec<&str> = collections.iter().map(|collection| collection.id.as_str()).collect();
-            let collection = collections.iter().find(|collection| collection.id == id);
-            let collection = collection
-                .ok_or_else(|| format!("there is no collection '{id}'; there are {}", known.join(", ")))?;
-            let page = block_on(data.page(&Query::first(most, collection.everything())));
-            Ok::<_, String>((collection.clone(), page.map_err(|error| error.to_string())?.features))
-        };
-        let (collection, features) = read(&scenario.collection, usize::MAX / 2)?;
-        let places = features
-            .iter()
-            .take(Terrain::MOST_FEATURES)
-            .filter_map(|feature| vertices(feature).first().copied());
-        let streets: Vec<_> =
-            read("roads", Terrain::MOST_FEATURES)?.1.iter().map(|street| vertices(street)).collect();
-        let terrain = Terrain::new(places.collect(), &streets)
-            .ok_or_else(|| format!("the data has no {}", collection.id))?;
-        let bytes = Feature::footprint_of(&features) as f64 * OVERHEAD;
-        let capacity = scenario.cache_size.unwrap_or((bytes * scenario.cache_share) as u64).max(1);
-        let density = block_on(data.dataset()).map_err(|error| error.to_string())?.density;
-        Ok(Self { scenario, density, capacity, seed, data, collection, terrain: Arc::new(terrain) })
-    }
-
-    /// Runs the scenario to its end.
-    pub fn run(&self, contender: &Contender) -> Result<Outcome, String> {
-        let mut simulation = Simulation::new(self.clone(), contender.clone())?;
-        let Scenario { interval, warm_up, .. } = self.scenario;
-        let seconds = self.scenario.seconds();
-        let (mut series, mut answered, mut warm) = (Vec::new(), Vec::new(), 0);
-        while simulation.second() + 1e-6 < seconds {
-            let (row, queries) = simulation.measure(interval.min(seconds - simulation.second()));
-            // A scenario that is all warm-up is summed up by its last row.
-            if row.second > warm_up + 1e-6 || simulation.second() + 1e-6 >= seconds {
-                answered.extend(queries);
-                warm += 1;
-            }
-            series.push(row);
-        }
-        let summary = Measures::summing_up(&series[series.len() - warm..], &answered);
-        Ok(Outcome { name: contender.to_string(), series, summary })
-    }
-}
-
-/// Those of its first line or ring.
-fn vertices(feature: &Feature) -> Vec<[f64; 2]> {
-    match feature.geometry().and_then(|geometry| geometry.parts().next()) {
-        Some(Part::Point(at)) => vec![at.into()],
-        Some(Part::Line(path)) => path.coords().map(Into::into).collect(),
-        Some(Part::Polygon(rings)) => rings.take(1).flat_map(|ring| ring.coords()).map(Into::into).collect(),
-        None => Vec::new(),
-    }
-}
 
 /// A cluster in virtual time, which can be stepped, looked at and changed.
 pub struct Simulation {
@@ -114,7 +38,7 @@ pub struct Simulation {
     world: Arc<World>,
     setup: Setup,
     contender: Contender,
-    tally: Tally,
+    query_counts: QueryCounts,
     workload: Workload,
     next_query: Option<(f64, [f64; 4])>,
     /// The last is due first.
@@ -143,7 +67,7 @@ impl Simulation {
             pool: LocalPool::new(),
             world: Arc::new(World::new(Arc::clone(&setup.data), setup.scenario.costs)),
             contender,
-            tally: Tally::default(),
+            query_counts: QueryCounts::default(),
             next_query: workload.next(),
             workload,
             events,
@@ -157,13 +81,13 @@ impl Simulation {
             setup,
         };
         (0..simulation.setup.scenario.nodes).for_each(|_| simulation.act(Action::Join));
-        simulation.run_until(PRELUDE);
+        simulation.run_until(JOIN_TIME);
         Ok(simulation)
     }
 
     /// The scenario's time.
     pub fn second(&self) -> f64 {
-        self.world.clock.now().saturating_sub(PRELUDE).as_secs_f64()
+        self.world.clock.now().saturating_sub(JOIN_TIME).as_secs_f64()
     }
 
     /// Whether the workload has run out.
@@ -201,7 +125,8 @@ impl Simulation {
             Action::Join => self.start(staying.first().map(|(number, _)| number.to_string())),
             _ if staying.len() < 2 => {}
             Action::Crash => {
-                _ = self.world.nodes.lock().remove(&staying[self.random.usize(..staying.len())].0);
+                let (number, _) = &staying[self.random.usize(..staying.len())];
+                self.world.nodes.lock().remove(number);
             }
             Action::Retire => {
                 let (number, node) =
@@ -213,8 +138,9 @@ impl Simulation {
     }
 
     fn start(&mut self, seed: Option<String>) {
-        let (url, capacity) = (self.started.to_string(), self.setup.capacity);
-        let placement = self.contender.build(NodeId::of(&url), &self.setup.density, &self.tally);
+        let url = self.started.to_string();
+        let capacity = self.setup.capacity;
+        let placement = self.contender.build(NodeId::of(&url), &self.setup.density, &self.query_counts);
         let settings = Settings {
             url,
             born: self.started as u64,
@@ -237,9 +163,10 @@ impl Simulation {
         self.nodes().into_iter().filter(|(number, _)| !self.leaving.contains(number)).collect()
     }
 
-    fn measure(&mut self, seconds: f64) -> (Measures, Vec<Answered>) {
+    pub(crate) fn measure(&mut self, seconds: f64) -> (Measures, Vec<Answered>) {
         self.run_until(self.world.clock.now() + Duration::from_secs_f64(seconds));
-        let (answered, nodes) = (self.answered.take(), self.nodes());
+        let answered = self.answered.take();
+        let nodes = self.nodes();
         let served: BTreeMap<usize, f64> =
             nodes.iter().map(|(number, node)| (*number, node.cluster.served())).collect();
         let loads: Vec<f64> = served
@@ -263,7 +190,7 @@ impl Simulation {
         loop {
             let tick_at = TICK * self.ticks;
             let query_at =
-                self.next_query.map_or(Time::MAX, |(second, _)| PRELUDE + Duration::from_secs_f64(second));
+                self.next_query.map_or(Time::MAX, |(second, _)| JOIN_TIME + Duration::from_secs_f64(second));
             self.world.clock.run_until(tick_at.min(query_at).min(end), &mut self.pool);
             if tick_at.min(query_at) >= end {
                 return;
@@ -284,21 +211,19 @@ impl Simulation {
     fn send(&self, [west, south, east, north]: [f64; 4], node: Arc<Node>) {
         let Ok(region) = Region::from_edges(west, south, east, north) else { return };
         let query = Query::first(10_000, self.setup.collection.select(region, TypeSet::All));
-        let (world, answered) = (Arc::clone(&self.world), Rc::clone(&self.answered));
+        let world = Arc::clone(&self.world);
+        let answered = Rc::clone(&self.answered);
         self.spawn(async move {
             let sent = world.clock.now();
             let (page, trace) = world.ask(&node, query).await;
-            answered.borrow_mut().push(Answered::new(
-                &page,
-                &trace,
-                (world.clock.now() - sent).as_secs_f64() * 1000.0,
-            ));
+            let milliseconds = (world.clock.now() - sent).as_secs_f64() * 1000.0;
+            answered.borrow_mut().push(Answered::new(&page, &trace, milliseconds));
         });
     }
 
     fn tick(&mut self) {
         self.ticks += 1;
-        let has_begun = self.world.clock.now() >= PRELUDE;
+        let has_begun = self.world.clock.now() >= JOIN_TIME;
         let second = self.second();
         while let Some((_, action)) = self.events.pop_if(|(at, _)| has_begun && *at <= second) {
             self.act(action);
@@ -318,8 +243,8 @@ impl Simulation {
                 protocol.status().is_leaving && protocol.is_released()
             });
             if may_go {
-                self.see_off(number, node);
-            } else if self.ticks.is_multiple_of(TICKS_A_CHORE) {
+                self.remove_retired(number, node);
+            } else if self.ticks.is_multiple_of(TICKS_A_TRANSFER) {
                 self.spawn(async move {
                     node.cluster.hand_over().await;
                     node.cluster.copy_hot_parcels().await;
@@ -328,7 +253,7 @@ impl Simulation {
         }
     }
 
-    fn see_off(&mut self, number: usize, node: Arc<Node>) {
+    fn remove_retired(&mut self, number: usize, node: Arc<Node>) {
         self.world.nodes.lock().remove(&number);
         self.leaving.retain(|other| *other != number);
         node.cluster.protocol(|protocol, now| {

@@ -33,7 +33,7 @@ pub(crate) struct Driver {
 
 impl Terrain {
     /// It is made from at most this many features of each kind, the first in the order of their ids.
-    pub const MOST_FEATURES: usize = 200_000;
+    pub const MAX_FEATURES: usize = 200_000;
 
     /// `places` has the first vertex of each feature. There is no terrain without any.
     pub fn new(places: Vec<[f64; 2]>, streets: &[Vec<[f64; 2]>]) -> Option<Self> {
@@ -41,7 +41,8 @@ impl Terrain {
         let land = Vec::from_iter(
             places.iter().map(|place| Cell::at(LAND_LEVEL, *place)).collect::<BTreeSet<Cell>>(),
         );
-        let (mut vertices, mut numbers) = (Vec::<(Point, Vec<usize>)>::new(), HashMap::new());
+        let mut vertices = Vec::<(Point, Vec<usize>)>::new();
+        let mut numbers = HashMap::new();
         for pair in streets.iter().flat_map(|street| street.windows(2)).filter(|pair| pair[0] != pair[1]) {
             let [a, b] = [pair[0], pair[1]].map(|point| {
                 *numbers.entry(point.map(f64::to_bits)).or_insert_with(|| {
@@ -80,7 +81,8 @@ impl Terrain {
     pub(crate) fn drive(&self, driver: &mut Driver, metres: f64, random: &mut Rng) -> Point {
         driver.metres_gone += metres;
         loop {
-            let (from, (to, onward)) = (self.vertices[driver.from].0, &self.vertices[driver.to]);
+            let from = self.vertices[driver.from].0;
+            let (to, onward) = &self.vertices[driver.to];
             let length = (((to[0] - from[0]) * from[1].to_radians().cos()).hypot(to[1] - from[1])
                 * METRES_A_DEGREE)
                 .max(0.01);

@@ -58,7 +58,8 @@ impl Workload {
     /// Carries on from `now` with another scenario's phases.
     pub(crate) fn restart(&mut self, scenario: &Scenario, now: f64) -> Result<(), String> {
         let mut next = Self::new(scenario, Arc::clone(&self.terrain), self.random.u64(..))?;
-        (next.next_at, next.phase_ends) = (now, now + next.phase_ends);
+        next.next_at = now;
+        next.phase_ends += now;
         next.sources.iter_mut().flat_map(|source| &mut source.drivers).for_each(|(_, since)| *since = now);
         *self = next;
         Ok(())
@@ -72,7 +73,9 @@ impl Workload {
 
     fn begin_phase(&mut self) {
         let Some(phase) = self.scenario.phases.get(self.phase) else { return };
-        let (terrain, random, now) = (&self.terrain, &mut self.random, self.phase_ends);
+        let terrain = &self.terrain;
+        let random = &mut self.random;
+        let now = self.phase_ends;
         let sources = phase.mix.iter().map(|pattern| {
             let place =
                 |_| if pattern.anywhere { terrain.anywhere(random) } else { terrain.at_a_feature(random) };
@@ -96,7 +99,8 @@ impl Workload {
     }
 
     fn centre(&mut self, now: f64) -> Point {
-        let (terrain, random) = (&self.terrain, &mut self.random);
+        let terrain = &self.terrain;
+        let random = &mut self.random;
         let mut rest = random.f64() * self.sources.iter().map(|source| source.pattern.weight).sum::<f64>();
         let drawn = self.sources.iter().position(|source| {
             rest -= source.pattern.weight;
@@ -138,8 +142,10 @@ impl Iterator for Workload {
         let rate = self.scenario.phases.get(self.phase)?.rate.unwrap_or(self.scenario.rate);
         let now = self.next_at;
         self.next_at += 1.0 / rate;
-        let (centre, half) = (self.centre(now), self.scenario.box_metres / 2.0);
-        let ([west, south], [east, north]) = (moved(centre, -half, -half), moved(centre, half, half));
+        let centre = self.centre(now);
+        let half = self.scenario.box_metres / 2.0;
+        let [west, south] = moved(centre, -half, -half);
+        let [east, north] = moved(centre, half, half);
         Some((now, [west, south, east, north]))
     }
 }

@@ -48,16 +48,15 @@ pub(crate) struct World {
 
 impl World {
     pub(crate) fn new(data: Arc<dyn Store>, costs: Costs) -> Self {
-        let (clock, nodes, store_calls, store_bytes, trace) = Default::default();
         Self {
-            clock,
-            nodes,
-            store_calls,
-            store_bytes,
+            clock: Arc::default(),
+            nodes: Mutex::default(),
+            store_calls: AtomicU64::new(0),
+            store_bytes: AtomicU64::new(0),
             costs,
             data,
             store_queue: Queue::new(costs.store_cores),
-            trace,
+            trace: Mutex::default(),
         }
     }
 
@@ -68,7 +67,7 @@ impl World {
     /// Has a node answer a client, and says what that took.
     pub(crate) async fn ask(&self, node: &Node, query: Query) -> (Page, Trace) {
         let mut trace = Some(Trace { query: query.clone(), loaded: None, hops: 0, peer_calls: 0 });
-        let mut answer = pin!(self.on(node, node.cluster.page(None, &query, &String::new)));
+        let mut answer = pin!(self.on(node, node.cluster.read_page(None, &query, &String::new)));
         let answered = std::future::poll_fn(|context| {
             *self.trace.lock() = trace.take();
             let polled = answer.as_mut().poll(context);
@@ -93,16 +92,13 @@ impl World {
 
     async fn send_from_store(&self, features: &[Arc<Feature>]) {
         self.store_calls.fetch_add(1, Ordering::Relaxed);
-        self.store_bytes.fetch_add(
-            features.iter().map(|feature| feature.geojson_bytes() as u64).sum(),
-            Ordering::Relaxed,
-        );
+        let bytes = features.iter().map(|feature| feature.geojson_bytes() as u64).sum();
+        self.store_bytes.fetch_add(bytes, Ordering::Relaxed);
         if let Some(trace) = &mut *self.trace.lock() {
             trace.loaded.get_or_insert_default().extend(features.iter().map(|feature| feature.key().clone()));
         }
-        self.store_queue
-            .work(&self.clock, self.costs.statement + self.costs.feature * features.len() as f64)
-            .await;
+        let cost = self.costs.statement + self.costs.feature * features.len() as f64;
+        self.store_queue.work(&self.clock, cost).await;
     }
 }
 

@@ -48,7 +48,7 @@ pub(crate) fn target() -> Target {
         let after = Cursor::decode(&URL_SAFE_NO_PAD.encode(text), order, collection.key_kind());
         after.is_some() && {
             let query = Query { order: order.clone(), after, ..Query::first(3, collection.everything()) };
-            let (page, _) = postgis.runtime.block_on(cache.page(&query)).unwrap();
+            let (page, _) = postgis.runtime.block_on(cache.read_through(&query)).unwrap();
             assert!(page.features == postgis.features(&query), "the cache and PostGIS differ");
             true
         }

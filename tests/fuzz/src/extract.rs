@@ -69,7 +69,8 @@ fn reading(seeds: Vec<Vec<u8>>, to_file: fn(&[u8]) -> Vec<u8>) -> Target {
 
 /// Those of an uncompressed form of the town.
 fn blocks(form: &str) -> Vec<Vec<u8>> {
-    let (file, mut blocks) = (fs::read(format!("town/{form}.pbf")).unwrap(), Vec::new());
+    let file = fs::read(format!("town/{form}.pbf")).unwrap();
+    let mut blocks = Vec::new();
     let mut rest = &file[..];
     while let Some((length, after)) = rest.split_first_chunk() {
         let (header, after) = after.split_at(u32::from_be_bytes(*length) as usize);
@@ -83,7 +84,8 @@ fn blocks(form: &str) -> Vec<Vec<u8>> {
 /// The first block is the header.
 fn framed(blocks: &[impl AsRef<[u8]>], pack: impl Fn(&[u8]) -> Blob) -> Vec<u8> {
     let frame = |(index, block): (usize, &[u8])| {
-        let (blob, kind) = (pack(block).encode_to_vec(), if index == 0 { "OSMHeader" } else { "OSMData" });
+        let blob = pack(block).encode_to_vec();
+        let kind = if index == 0 { "OSMHeader" } else { "OSMData" };
         let header = BlobHeader { kind: kind.into(), size: blob.len() as u32 }.encode_to_vec();
         [&(header.len() as u32).to_be_bytes()[..], &header, &blob].concat()
     };

@@ -25,24 +25,26 @@ const STEP: Duration = Duration::from_millis(250);
 /// The first byte picks the placement and the node, and messages follow. Then the peers fall silent, so that the
 /// node comes to revise what it was told. Whatever that was, its answers must be the store's.
 pub(crate) fn message() -> Target {
-    let (town, choices) = (Town::new(), 0..2 * Choice::NAMES.len() as u8);
-    let seeds = choices.map(|choice| [vec![choice], overheard(choice).join(BETWEEN)].concat()).collect();
+    let town = Town::new();
+    let choices = 0..2 * Choice::NAMES.len() as u8;
+    let seeds =
+        choices.map(|choice| [vec![choice], recorded_messages(choice).join(BETWEEN)].concat()).collect();
     let expected = block_on(town.store.page(&town.queries[0])).unwrap();
     Target::new(seeds, move |input| {
         let Some((&choice, messages)) = input.split_first() else { return false };
-        let (node, wires) = town.node(choice, &split(messages, BETWEEN), Vec::new());
-        let has_company = node.protocol(|protocol, _| protocol.members().len() > 1);
+        let (node, network) = town.node(choice, &split(messages, BETWEEN), Vec::new());
+        let has_peers = node.protocol(|protocol, _| protocol.members().len() > 1);
         for _ in 0..3 {
-            let (page, _) = block_on(node.page(None, &town.queries[0], &String::new)).unwrap();
+            let (page, _) = block_on(node.read_page(None, &town.queries[0], &String::new)).unwrap();
             assert!(page == expected, "the placement has changed an answer");
             block_on(node.hand_over());
             for member in node.protocol(|protocol, _| protocol.members()) {
                 assert!(member.status.load.is_finite(), "a load is no number");
                 assert!(member.zones.iter().all(|zone| BBox::WORLD.covers(zone)), "a zone is off the map");
             }
-            (0..4).for_each(|_| tick(&node, &wires));
+            (0..4).for_each(|_| tick(&node, &network));
         }
-        has_company
+        has_peers
     })
 }
 
@@ -50,17 +52,17 @@ pub(crate) fn message() -> Target {
 pub(crate) fn call() -> Target {
     let town = Town::new();
     let seeds = town.exchanges().into_iter().map(|(request, _)| request).collect();
-    let meeting = overheard(0);
+    let meeting = recorded_messages(0);
     Target::new(seeds, move |input| {
         let requests: Result<Vec<Request>, _> =
             split(input, BETWEEN).into_iter().map(postcard::from_bytes).collect();
         let Ok(requests) = requests else { return false };
-        let (node, wires) = town.node(0, &meeting, Vec::new());
+        let (node, network) = town.node(0, &meeting, Vec::new());
         for request in requests {
             postcard::to_stdvec(&block_on(node.handle(request, |question| town.read(question)))).unwrap();
         }
         town.serve(&node);
-        tick(&node, &wires);
+        tick(&node, &network);
         assert!(node.protocol(|protocol, _| protocol.status().load.is_finite()), "the load is no number");
         true
     })
@@ -70,7 +72,7 @@ pub(crate) fn call() -> Target {
 pub(crate) fn answer() -> Target {
     let town = Town::new();
     let cooperative = 2 * Choice::NAMES.iter().position(|name| *name == "cooperative").unwrap() as u8;
-    let choices = [1, cooperative + 1].map(|choice| (choice, overheard(choice)));
+    let choices = [1, cooperative + 1].map(|choice| (choice, recorded_messages(choice)));
     let mut seeds: Vec<_> =
         town.exchanges().into_iter().map(|(_, answer)| [vec![0], answer].concat()).collect();
     let holders = Response::Holders(vec![vec![(NodeId::of("0"), Cell::at(17, [10.0, 50.0]))]]);
@@ -80,9 +82,9 @@ pub(crate) fn answer() -> Target {
         let answers = split(answers, BETWEEN);
         answers.iter().all(|answer| postcard::from_bytes::<Response>(answer).is_ok()) && {
             let (choice, meeting) = &choices[usize::from(choice % 2)];
-            let (node, wires) = town.node(*choice, meeting, answers.into_iter().map(Vec::from).collect());
+            let (node, network) = town.node(*choice, meeting, answers.into_iter().map(Vec::from).collect());
             town.serve(&node);
-            *wires.calls.lock() > 0
+            *network.calls.lock() > 0
         }
     })
 }
@@ -94,7 +96,8 @@ pub(crate) fn placement(name: &str, url: &str) -> Box<dyn Placement> {
 
 /// `choice` is twice the placement's number, and the node's. Node 0 is the steward.
 fn protocol(choice: u8, number: u8) -> Protocol {
-    let (url, name) = (number.to_string(), Choice::NAMES[usize::from(choice / 2) % Choice::NAMES.len()]);
+    let url = number.to_string();
+    let name = Choice::NAMES[usize::from(choice / 2) % Choice::NAMES.len()];
     let placement = placement(name, &url);
     let settings =
         Settings { url, born: number.into(), seeds: vec!["0".into()], capacity: CAPACITY as u64, seed: 1 };
@@ -102,8 +105,9 @@ fn protocol(choice: u8, number: u8) -> Protocol {
 }
 
 /// What one of three nodes under load is told while they meet: of each kind of message, the first and last few.
-fn overheard(choice: u8) -> Vec<Vec<u8>> {
-    let (mut nodes, mut heard) = ([0, 1, 2].map(|number| protocol(choice, number)), Vec::new());
+fn recorded_messages(choice: u8) -> Vec<Vec<u8>> {
+    let mut nodes = [0, 1, 2].map(|number| protocol(choice, number));
+    let mut received = Vec::new();
     for step in 1..=12 {
         let now = STEP * step;
         for (sender, x) in (0..nodes.len()).zip([10.0, 10.003, 10.006]) {
@@ -113,19 +117,19 @@ fn overheard(choice: u8) -> Vec<Vec<u8>> {
             while let Some((url, message)) = nodes[sender].poll_message() {
                 let receiver: u8 = url.parse().unwrap();
                 nodes[usize::from(receiver)].handle_message(&message, now);
-                heard.extend((receiver == choice % 2).then_some(message));
+                received.extend((receiver == choice % 2).then_some(message));
             }
         }
     }
     let is_kept = |index: usize| {
-        let count = |others: &[Vec<u8>]| others.iter().filter(|other| other[0] == heard[index][0]).count();
-        count(&heard[..index]) < 3 || count(&heard[index + 1..]) < 2
+        let count = |others: &[Vec<u8>]| others.iter().filter(|other| other[0] == received[index][0]).count();
+        count(&received[..index]) < 3 || count(&received[index + 1..]) < 2
     };
-    (0..heard.len()).filter(|index| is_kept(*index)).map(|index| heard[index].clone()).collect()
+    (0..received.len()).filter(|index| is_kept(*index)).map(|index| received[index].clone()).collect()
 }
 
-fn tick(node: &Cluster, wires: &Wires) {
-    *wires.now.lock() += Duration::from_secs(1);
+fn tick(node: &Cluster, network: &MockNetwork) {
+    *network.now.lock() += Duration::from_secs(1);
     node.protocol(|protocol, now| {
         protocol.handle_time(now);
         while protocol.poll_message().is_some() {}
@@ -133,7 +137,7 @@ fn tick(node: &Cluster, wires: &Wires) {
 }
 
 #[derive(Default)]
-struct Wires {
+struct MockNetwork {
     now: Mutex<Time>,
     /// Given in turn, round and round.
     answers: Vec<Vec<u8>>,
@@ -141,7 +145,7 @@ struct Wires {
 }
 
 #[async_trait]
-impl Network for Wires {
+impl Network for MockNetwork {
     fn now(&self) -> Time {
         *self.now.lock()
     }
@@ -185,24 +189,24 @@ impl Town {
         choice: u8,
         messages: &[impl AsRef<[u8]>],
         answers: Vec<Vec<u8>>,
-    ) -> (Cluster, Arc<Wires>) {
-        let (cache, wires) =
-            (Cache::new(self.store.clone(), CAPACITY), Arc::new(Wires { answers, ..Wires::default() }));
+    ) -> (Cluster, Arc<MockNetwork>) {
+        let cache = Cache::new(self.store.clone(), CAPACITY);
+        let network = Arc::new(MockNetwork { answers, ..MockNetwork::default() });
         block_on(cache.catch_up(Source::Osm)).unwrap();
-        let node = Cluster::new(cache, protocol(choice, choice % 2), wires.clone());
+        let node = Cluster::new(cache, protocol(choice, choice % 2), network.clone());
         for message in messages.iter().take(64) {
-            *wires.now.lock() += STEP / 4;
+            *network.now.lock() += STEP / 4;
             node.protocol(|protocol, now| {
                 protocol.handle_message(message.as_ref(), now);
                 protocol.handle_time(now);
             });
         }
-        (node, wires)
+        (node, network)
     }
 
     fn serve(&self, node: &Cluster) {
         for query in &self.queries {
-            let (page, _) = block_on(node.page(None, query, &String::new)).unwrap();
+            let (page, _) = block_on(node.read_page(None, query, &String::new)).unwrap();
             page.features.iter().for_each(|it| feature::exercise(it, &self.crs));
             std::hint::black_box(page.next.map(|cursor| cursor.encode()));
         }
@@ -214,7 +218,8 @@ impl Town {
     fn exchanges(&self) -> Vec<(Vec<u8>, Vec<u8>)> {
         let (node, _) = self.node(0, &[[]; 0], Vec::new());
         self.serve(&node);
-        let (layer, cells) = (Layer::Areas, grid::cover(&self.queries[0].selection.region));
+        let layer = Layer::Areas;
+        let cells = grid::cover(&self.queries[0].selection.region);
         let version = node.cache().version(Source::Osm);
         let part = |question: usize| Request::Part {
             question: question.to_string(),
@@ -226,7 +231,7 @@ impl Town {
         let others = [
             Request::Lend { layer, cells: cells.clone() },
             Request::Locate { layer, cells: cells.clone(), asker: NodeId::of("1") },
-            Request::Take(node.cache().bundle(layer, &cells)),
+            Request::Take(node.cache().export(layer, &cells)),
         ];
         let exchange = |request: Request| {
             let sent = postcard::to_stdvec(&request).unwrap();

@@ -93,8 +93,10 @@ fn ask(agent: &Agent, address: SocketAddr, input: &[u8]) -> Option<Reply> {
 
 async fn start(postgis: &Postgis, cache_size: usize) -> SocketAddr {
     let bind = async || TcpListener::bind("127.0.0.1:0").await.unwrap();
-    let (public, internal) = (bind().await, bind().await);
-    let (address, url) = (public.local_addr().unwrap(), format!("http://{}", internal.local_addr().unwrap()));
+    let public = bind().await;
+    let internal = bind().await;
+    let address = public.local_addr().unwrap();
+    let url = format!("http://{}", internal.local_addr().unwrap());
     let catalogue = Catalogue {
         collections: postgis.store.collections(),
         crs: data::crs(),
