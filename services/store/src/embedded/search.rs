@@ -30,7 +30,9 @@ impl<'a> PageSearch<'a> {
         let query = self.query;
         match &query.order {
             Order::Nearest(near) => self.nearest(near),
-            Order::By(_) if query.limit == 0 => Some(query.page(Vec::new(), Vec::new(), self.matched()?)),
+            Order::By(_) if query.limit == 0 => {
+                Some(query.finish_page(Vec::new(), Vec::new(), self.matched()?))
+            }
             Order::By(keys) => {
                 let page = Page { matched: None, ..query.answer(keys, self.leaders(keys)?.into_iter()) };
                 let is_everything = page.next.is_none() && query.is_first_page();

@@ -79,7 +79,7 @@ impl Reader<'_, '_> {
         };
         let is_everything = query.is_first_page() && leaders.len() <= query.limit;
         let matched = if is_everything { None } else { self.matched(query).await? };
-        Ok(query.page(leaders, Vec::new(), matched.map(|count| count as u64)))
+        Ok(query.finish_page(leaders, Vec::new(), matched.map(|count| count as u64)))
     }
 
     async fn leaders(&mut self, query: &Query, keys: &[SortKey]) -> Result<Leaders, Stop> {

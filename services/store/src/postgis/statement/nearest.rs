@@ -1,7 +1,7 @@
 //! The statements of a search for the nearest. They only bound distances. The search measures them, so that
 //! they are the cache's to the millimetre.
 
-use quadrat_model::distance::{GREATEST_RADIUS, LEAST_RADIUS};
+use quadrat_model::distance::{MAX_RADIUS, MIN_RADIUS};
 use quadrat_model::filter::Lookup;
 use quadrat_model::nearest::Near;
 use quadrat_model::osm::Term;
@@ -132,9 +132,7 @@ pub(in crate::postgis) fn collect(
     let may_follow = query.after.as_ref().map_or("true".into(), |cursor| {
         let to_corner = angle(&format!("abs(west - {x})"), &format!("abs(south - {y})"), "south");
         let passed = params.value(cursor.distance().metres());
-        format!(
-            "{GREATEST_RADIUS} * ({to_corner} + radians(east - west + north - south)) + 0.001 >= {passed}"
-        )
+        format!("{MAX_RADIUS} * ({to_corner} + radians(east - west + north - south)) + 0.001 >= {passed}")
     });
     let rows = &ranking.rows;
     let order = "ORDER BY min_distance";
@@ -144,7 +142,7 @@ pub(in crate::postgis) fn collect(
             SELECT ST_XMin(box) AS west, ST_YMin(box) AS south, ST_XMax(box) AS east, ST_YMax(box) AS north
             FROM (SELECT box3d(extent) AS box OFFSET 0) AS boxed OFFSET 0
         ) AS edges,
-        LATERAL (SELECT {LEAST_RADIUS} * {min_angle} - 0.001 AS min_distance OFFSET 0) AS bounded
+        LATERAL (SELECT {MIN_RADIUS} * {min_angle} - 0.001 AS min_distance OFFSET 0) AS bounded
         WHERE extent IS NOT NULL AND min_distance <= {horizon} AND {may_follow} {order}"
     );
     let nearest = ranking.first(&sorted, order, &format!("LIMIT {max_rows}"));
