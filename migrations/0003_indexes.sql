@@ -23,9 +23,15 @@ END $$;
 CREATE INDEX ON quadrat.objects (key) WHERE poi IS NOT NULL;
 
 -- All layers share these two, since each further index would cost an import another scan. A walk through one layer
--- passes over the entries of the others without fetching their rows.
-CREATE INDEX ON quadrat.objects (updated, dimension, (poi IS NOT NULL));
+-- passes over the entries of the others without fetching their rows. So does one by time through buildings or roads.
+CREATE INDEX ON quadrat.objects (updated, key, dimension, (poi IS NOT NULL), (type_keys && '{building,highway}'));
 
 CREATE INDEX ON quadrat.objects (
     (CASE WHEN strpos(tags::text, '"name":') > 0 THEN tags ->> 'name' END) COLLATE "C", key, dimension, (poi IS NOT NULL)
 ) WHERE strpos(tags::text, '"name":') > 0;
+
+-- Most names are those of buildings and roads, so a walk through all names would be long in meeting any other type.
+CREATE INDEX ON quadrat.objects (
+    hash_array(types), (CASE WHEN strpos(tags::text, '"name":') > 0 THEN tags ->> 'name' END) COLLATE "C", key,
+    dimension, (poi IS NOT NULL)
+) WHERE NOT type_keys <@ '{building,highway}' AND strpos(tags::text, '"name":') > 0;

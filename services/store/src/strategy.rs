@@ -3,6 +3,9 @@
 //! A *walk* reads a layer in the page's order and stops when the page is full, which is soon if matches are
 //! common. A *collection* of all that the indexes leave is quick if they are rare. No statistics tell reliably
 //! which holds where the page starts, so a store tries each within a budget of features, the cheapest first.
+//!
+//! Matches can be too rare for a walk and yet too many to collect. PostGIS then makes a page of a *sample* of them,
+//! and collects only those that sort no later than its end.
 
 use quadrat_model::{Property, Query, SortKey, Value};
 

@@ -25,7 +25,7 @@ fn filter(random: &mut Rng) -> (String, String) {
     let (word, cuisine) = (pick(random, &WORDS).replace('%', "\\%"), pick(random, &CUISINES));
     let same = |text: String| (text.clone(), text);
     let number = random.u32(..28_000);
-    match random.u8(..14) {
+    match random.u8(..16) {
         0 => same(format!("name = '{} {}'", pick(random, &WORDS), random.u8(..45))),
         1 => same(format!("name LIKE '{word}%'")),
         2 => same(format!("name LIKE '%{word} _'")),
@@ -49,6 +49,8 @@ fn filter(random: &mut Rng) -> (String, String) {
             ("updated >= TIMESTAMP('2024-09-01T12:00:00Z')".into(), "updated >= '2024-09-01 12:00Z'".into())
         }
         12 => same("updated IS NULL".into()),
+        13 => ("tags.wifi = 'yes'".into(), "tags ->> 'wifi' = 'yes'".into()),
+        14 => ("tags.listed IS NOT NULL".into(), "tags ? 'listed'".into()),
         _ => same("osm_id % 1500 = 0".into()),
     }
 }
@@ -116,6 +118,7 @@ fn question(random: &mut Rng) -> Question {
                 ("name", r#"name COLLATE "C""#),
                 ("-name", r#"name COLLATE "C" DESC NULLS LAST"#),
                 ("updated", "updated"),
+                ("-updated", "updated DESC NULLS LAST"),
                 ("-updated,name", r#"updated DESC NULLS LAST, name COLLATE "C""#),
                 ("-tags.level", r#"(tags ->> 'level') COLLATE "C" DESC NULLS LAST"#),
                 ("category", r#"category COLLATE "C""#),
@@ -216,6 +219,43 @@ fn pages_by_name_go_on_among_the_nameless() {
         assert!(
             ids(&server.features("/collections/lines/items?sortby=-name&limit=50")).join("\n") == expected
         );
+    }
+}
+
+#[test]
+fn page_after_page_through_ties_and_rare_matches_equals_plain_sql() {
+    let database = Database::with(province::extract());
+    let node = database.serve(&["--cache-size", "0"]);
+    let conditions = [
+        (("type", "building"), "tags ? 'building'"),
+        (("type", "shop"), "tags ? 'shop'"),
+        (("type", "amenity.bank,tourism"), "(tags ->> 'amenity' = 'bank' OR tags ? 'tourism')"),
+        (("tags.wifi", "yes"), "tags ? 'wifi'"),
+        (("tags.listed", "yes"), "tags ? 'listed'"),
+        (("filter", "name LIKE 'Main%'"), "name LIKE 'Main%'"),
+        (("bbox", "10.5,50,11,51"), "extent && ST_MakeEnvelope(10.5, 50, 11, 51, 4326)"),
+    ];
+    let by_distance =
+        "ST_Distance(extent::geography, ST_Point(-30, 60, 4326)::geography)::numeric(12, 3), key";
+    let orders = [
+        (("offset", "0"), "key"),
+        (("sortby", "name"), r#"name COLLATE "C", key"#),
+        (("sortby", "-name"), r#"name COLLATE "C" DESC NULLS LAST, key"#),
+        (("sortby", "updated"), "updated, key"),
+        (("sortby", "-updated"), "updated DESC NULLS LAST, key"),
+        (("sortby", "-updated,name"), r#"updated DESC NULLS LAST, name COLLATE "C", key"#),
+        (("near", "-30,60"), by_distance),
+    ];
+    for (condition, sql_condition) in conditions {
+        for (order, sql_order) in orders {
+            let path = items("pois", &[condition, order, ("limit", "17")]);
+            let following = |page: &Value| next_link(page).map(|link| node.json(link));
+            let pages = std::iter::successors(Some(node.json(&path)), following).take(5);
+            let found = Vec::from_iter(pages.flat_map(|page| ids(page["features"].as_array().unwrap())));
+            let expected =
+                format!("SELECT id FROM quadrat.pois WHERE {sql_condition} ORDER BY {sql_order} LIMIT 85");
+            assert_eq!(found.join("\n"), database.sql(&expected), "{path}");
+        }
     }
 }
 

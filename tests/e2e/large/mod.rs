@@ -94,20 +94,6 @@ fn a_thrashing_cache_loads_a_place_only_when_it_is_asked_for_again() {
 #[test]
 fn no_ordinary_question_reads_much_of_the_objects() {
     let database = Database::with(province::extract());
-    // A session reports what it has read when it ends.
-    let rows_read_by = |paths: &[String]| -> i64 {
-        database.sql("SELECT pg_stat_reset()");
-        let node = database.serve(&["--cache-size", "0"]);
-        paths.iter().for_each(|path| _ = node.json(path));
-        drop(node);
-        let others = "SELECT count(*) FROM pg_stat_activity
-            WHERE datname = current_database() AND application_name = 'quadrat'";
-        eventually(Duration::from_secs(20), || {
-            (database.sql(others) == "0").then_some(()).ok_or("sessions".into())
-        });
-        let read = "SELECT seq_tup_read + idx_tup_fetch FROM pg_stat_user_tables WHERE relname = 'objects_1'";
-        database.sql(read).parse().unwrap()
-    };
     let holds_rare_word = "ACCENTI(CASEI(name)) LIKE '%zurich%'";
     let questions = [
         items("pois", &[("near", "-140,30")]),
@@ -123,7 +109,41 @@ fn no_ordinary_question_reads_much_of_the_objects() {
         items("pois", &[("sortby", "-updated")]),
         items("pois", &[("bbox", "0,40,20,60")]),
     ];
-    let read = rows_read_by(&questions) - rows_read_by(&[]);
+    let read = rows_read_by(&database, &questions) - rows_read_by(&database, &[]);
     let objects: i64 = database.sql("SELECT count(*) FROM quadrat.objects").parse().unwrap();
     assert!(read > 0 && read < objects, "{} questions read {read} rows, of {objects}", questions.len());
+}
+
+#[test]
+fn a_page_of_rare_matches_does_not_read_them_all() {
+    let database = Database::with(province::extract());
+    let at_start = rows_read_by(&database, &[]);
+    let questions: [(&[(&str, &str)], &str); 3] = [
+        (&[("type", "shop.books"), ("near", "-140,30")], "tags ->> 'shop' = 'books'"),
+        (&[("type", "amenity.bank"), ("sortby", "-name")], "tags ->> 'amenity' = 'bank'"),
+        (&[("tags.listed", "yes"), ("sortby", "-updated")], "tags ? 'listed'"),
+    ];
+    for (parameters, condition) in questions {
+        let path = items("points", parameters);
+        let read = rows_read_by(&database, std::slice::from_ref(&path)) - at_start;
+        let count = format!("SELECT count(*) FROM quadrat.points WHERE {condition}");
+        let matches: i64 = database.sql(&count).parse().unwrap();
+        assert!(read > 0 && read < matches / 2, "{path} read {read} rows, for {matches} matches");
+    }
+}
+
+/// By a new node without a cache, which reads some when it starts.
+fn rows_read_by(database: &Database, paths: &[String]) -> i64 {
+    database.sql("SELECT pg_stat_reset()");
+    let node = database.serve(&["--cache-size", "0"]);
+    paths.iter().for_each(|path| _ = node.json(path));
+    drop(node);
+    // A session reports what it has read when it ends.
+    let others = "SELECT count(*) FROM pg_stat_activity
+            WHERE datname = current_database() AND application_name = 'quadrat'";
+    eventually(Duration::from_secs(20), || {
+        (database.sql(others) == "0").then_some(()).ok_or("sessions".into())
+    });
+    let read = "SELECT seq_tup_read + idx_tup_fetch FROM pg_stat_user_tables WHERE relname = 'objects_1'";
+    database.sql(read).parse().unwrap()
 }

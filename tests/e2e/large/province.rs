@@ -30,7 +30,7 @@ pub(super) fn extract() -> Extract {
         // Later ids are farther from the city, so that no walk in their order finds a town soon.
         let (x, y) = CENTRES[if number <= 23_000 { 0 } else { 1 + (number - 23_001) / 1667 }];
         let (x, y) = (x + (random.f64() - 0.5) * 0.09, y + (random.f64() - 0.5) * 0.09);
-        let about = about(random);
+        let about = about(random, number);
         if number % 12 > 0 {
             writeln!(nodes, "n{number} {about} x{x:.7} y{y:.7}").unwrap();
             continue;
@@ -46,7 +46,7 @@ pub(super) fn extract() -> Extract {
 }
 
 /// A version, a time and tags, in OPL.
-fn about(random: &mut Rng) -> String {
+fn about(random: &mut Rng, number: usize) -> String {
     let escaped = |text: &str| String::from_iter(text.chars().map(|it| format!("%{:x}%", u32::from(it))));
     let mut tags = skewed(random, &TYPES).replace('.', "=");
     if random.u8(..3) == 0 {
@@ -56,8 +56,15 @@ fn about(random: &mut Rng) -> String {
     if random.u8(..8) == 0 {
         write!(tags, ",cuisine={},level={}", escaped(skewed(random, &CUISINES)), random.u8(..100)).unwrap();
     }
-    match random.u8(..200) {
-        0 => format!("v1 T{tags}"),
-        _ => format!("v1 t20{}-0{}-01T12:00:00Z T{tags}", random.u8(10..25), random.u8(1..10)),
+    // No walk meets `wifi` soon in the order of ids, nor `listed` in that of time.
+    let further = [("building", number.is_multiple_of(5)), ("wifi", number > 24_000)];
+    tags.extend(further.iter().filter(|(_, is_set)| *is_set).map(|(key, _)| format!(",{key}=yes")));
+    if random.u8(..200) == 0 {
+        return format!("v1 T{tags}");
     }
+    let year = random.u16(2010..2025);
+    if matches!(year, 2022 | 2023) {
+        tags += ",listed=yes";
+    }
+    format!("v1 t{year}-0{}-01T12:00:00Z T{tags}", random.u8(1..10))
 }

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use chrono::{DateTime, Utc};
 use quadrat_model::json::Json;
 use quadrat_model::osm::{self, OsmId, TypeRule};
-use quadrat_model::{Feature, Geometry, Layer, Timestamp};
+use quadrat_model::{Feature, Geometry, Layer, Timestamp, TypeSet};
 use sqlx::Row;
 use sqlx::postgres::PgRow;
 
@@ -19,6 +19,22 @@ pub(super) const SELECT_LIST: &str = "key, updated, types, tags, ST_AsBinary(ext
 /// Searching the text is quicker than parsing it. The index of names holds the objects for which this is true.
 pub(super) const MAY_HAVE_NAME: &str = r#"strpos(tags::text, '"name":') > 0"#;
 
+/// The type keys that most objects have. Two indexes tell those objects from the others, by the next two conditions.
+const MAJOR_KEYS: [&str; 2] = ["building", "highway"];
+pub(super) const HAS_MAJOR_KEY: &str = "stored_keys && '{building,highway}'";
+pub(super) const HAS_MINOR_KEY: &str = "NOT stored_keys <@ '{building,highway}'";
+
+/// Whether all objects of these types meet [`HAS_MAJOR_KEY`].
+pub(super) fn are_major(types: &TypeSet) -> bool {
+    *types != TypeSet::All && types.listed().iter().all(|kind| MAJOR_KEYS.contains(&kind.key()))
+}
+
+/// Whether all meet [`HAS_MINOR_KEY`].
+pub(super) fn are_minor(types: &TypeSet) -> bool {
+    let has_major = types.listed().iter().any(|kind| MAJOR_KEYS.contains(&kind.key()));
+    *types != TypeSet::All && types.are_stored() && !has_major
+}
+
 /// The keys that a layer's features can have. They let a walk in key order start and stop early.
 pub(super) fn keys(layer: Layer) -> RangeInclusive<i64> {
     const FIRST_WAY: i64 = 1 << 60;
@@ -31,6 +47,20 @@ pub(super) fn keys(layer: Layer) -> RangeInclusive<i64> {
 
 /// It gives what the layer's view does, and `terms` too. Its conditions and `name` are spelt as the indexes are.
 pub(super) fn source(layer: Layer, rules: &[TypeRule], params: &mut Params) -> String {
+    source_where(layer, &is_in(layer), rules, params)
+}
+
+/// The same for a search of the terms. The planner would otherwise read all of the layer's spatial index beside them,
+/// only to learn which objects are in the layer.
+pub(super) fn source_for_terms(layer: Layer, rules: &[TypeRule], params: &mut Params) -> String {
+    source_where(layer, &format!("({}) IS TRUE", is_in(layer)), rules, params)
+}
+
+fn is_in(layer: Layer) -> String {
+    layers::dimension(layer).map_or("poi IS NOT NULL".into(), |dimension| format!("dimension = {dimension}"))
+}
+
+fn source_where(layer: Layer, is_in_layer: &str, rules: &[TypeRule], params: &mut Params) -> String {
     // The fields are in the order of `Schema::osm`.
     let with_types = |types: &str, from: &str| {
         format!(
@@ -40,10 +70,7 @@ pub(super) fn source(layer: Layer, rules: &[TypeRule], params: &mut Params) -> S
             FROM {from}) AS layer"
         )
     };
-    let (extent, is_in_layer) = match layers::dimension(layer) {
-        Some(dimension) => ("extent", format!("dimension = {dimension}")),
-        None => ("poi", "poi IS NOT NULL".into()),
-    };
+    let extent = if layers::dimension(layer).is_some() { "extent" } else { "poi" };
     let view = format!(
         r#"(SELECT key, {extent} AS extent, tags, updated, terms, types AS stored_types, type_keys AS stored_keys,
             (CASE WHEN {MAY_HAVE_NAME} THEN tags ->> 'name' END) COLLATE "C" AS name,

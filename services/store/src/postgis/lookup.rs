@@ -68,6 +68,38 @@ impl Params {
 
     /// The extension intarray has operators of the same names, which the index does not serve.
     fn terms(&mut self, operator: &str, terms: Vec<i32>) -> String {
-        format!("terms OPERATOR(pg_catalog.{operator}) {}", self.value(terms))
+        let is_hidden = self.hides_terms && operator == "@>" && terms.len() > 1;
+        let terms = self.value(terms);
+        let terms = if is_hidden { format!("(SELECT {terms})") } else { terms };
+        format!("terms OPERATOR(pg_catalog.{operator}) {terms}")
+    }
+}
+
+/// Whether a lookup narrows a layer down, and needs no index for that but the one of terms.
+pub(super) fn is_by_terms(layer: Layer, lookup: &Lookup) -> bool {
+    has_only_terms(lookup) && narrows(layer, lookup)
+}
+
+pub(super) fn has_terms(lookup: &Lookup) -> bool {
+    match lookup {
+        Lookup::All(parts) | Lookup::Any(parts) => parts.iter().any(has_terms),
+        leaf => matches!(leaf, Lookup::Term(_)),
+    }
+}
+
+pub(super) fn has_only_terms(lookup: &Lookup) -> bool {
+    match lookup {
+        Lookup::All(parts) | Lookup::Any(parts) => parts.iter().all(has_only_terms),
+        leaf => matches!(leaf, Lookup::Term(_)),
+    }
+}
+
+/// Whether an index can rule out any object by it. The commonest terms are not stored.
+pub(super) fn narrows(layer: Layer, lookup: &Lookup) -> bool {
+    match lookup {
+        Lookup::All(parts) => parts.iter().any(|part| narrows(layer, part)),
+        Lookup::Any(parts) => parts.iter().all(|part| narrows(layer, part)),
+        Lookup::Term(term) => term.in_layer(layer).is_some(),
+        _ => true,
     }
 }

@@ -194,7 +194,12 @@ impl PostgisStore {
             Layer::Table(index) => {
                 Relation::Table { table: &self.tables[usize::from(index)], transforms_boxes: true }
             }
-            _ => Relation::Imported { layer, rules: &self.rules, statistics: &self.statistics },
+            _ => Relation::Imported {
+                layer,
+                rules: &self.rules,
+                statistics: &self.statistics,
+                tests_types: false,
+            },
         }
     }
 }

@@ -55,12 +55,19 @@ impl Statement {
 pub(super) struct Params {
     values: PgArguments,
     is_generic: bool,
+    pub(super) hides_terms: bool,
 }
 
 impl Params {
     /// For a statement whose one plan serves for any values.
     pub(super) fn generic() -> Self {
         Self { is_generic: true, ..Self::default() }
+    }
+
+    /// For a statement that is to search the terms together with another index. The planner is not shown several
+    /// that are all needed. It takes the trigrams of a word to leave hardly a row, and would see no use in the other.
+    pub(super) fn hiding_terms() -> Self {
+        Self { hides_terms: true, ..Self::default() }
     }
 
     /// An expression of values alone. A generic plan would work it out for each row, but not in a subquery.

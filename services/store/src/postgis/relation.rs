@@ -17,7 +17,7 @@ use super::database::sql_state;
 use super::params::{Params, any_of};
 use super::statistics::Statistics;
 use super::table::Table;
-use super::{imported, log};
+use super::{imported, log, lookup};
 
 /// About two kilometres.
 const SMALL_DEGREES: f64 = 0.02;
@@ -41,6 +41,8 @@ pub(super) enum Relation<'a> {
         layer: Layer,
         rules: &'a [TypeRule],
         statistics: &'a Statistics,
+        /// Whether types are tested rather than looked up, however rare they are.
+        tests_types: bool,
     },
     Table {
         table: &'a Table,
@@ -55,6 +57,16 @@ impl Relation<'_> {
         match self {
             Self::Imported { layer, rules, .. } => imported::source(layer, rules, params),
             Self::Table { table, .. } => table.source.clone(),
+        }
+    }
+
+    /// The same for a statement that reads all that the indexes leave of a selection.
+    pub(super) fn source_of(self, selection: &Selection, params: &mut Params) -> String {
+        match self {
+            Self::Imported { layer, rules, .. } if self.is_found_by_terms(selection) => {
+                imported::source_for_terms(layer, rules, params)
+            }
+            _ => self.source(params),
         }
     }
 
@@ -99,6 +111,22 @@ impl Relation<'_> {
         }
     }
 
+    /// What is worth looking up of a selection's types and filters, if all its features are wanted.
+    pub(super) fn lookup_of(self, selection: &Selection) -> Lookup {
+        let Self::Imported { rules, .. } = self else { return Lookup::EVERYTHING };
+        if self.are_common(&selection.types, Demand::All) {
+            Lookup::of_filters(selection, rules)
+        } else {
+            Lookup::of(selection, rules)
+        }
+    }
+
+    /// Whether the index of terms narrows a selection down, and no other does.
+    pub(super) fn is_found_by_terms(self, selection: &Selection) -> bool {
+        selection.region == Region::Everywhere
+            && lookup::is_by_terms(selection.layer, &self.lookup_of(selection))
+    }
+
     /// A quick test that rules out most of the rows that fail the filters, before any tag is parsed.
     pub(super) fn prefilter(self, selection: &Selection, params: &mut Params) -> String {
         match self {
@@ -112,14 +140,23 @@ impl Relation<'_> {
     /// Whether types are so common that it is quicker to test them than to look them up. The index of terms lists
     /// all features of a type before it gives the first, which the planner underrates.
     pub(super) fn are_common(self, types: &TypeSet, demand: Demand) -> bool {
-        let Self::Imported { layer, statistics, .. } = self else { return false };
+        let Self::Imported { layer, statistics, tests_types, .. } = self else { return false };
         let min_share = match demand {
             Demand::First => 0.01,
             Demand::All => 0.3,
         };
         let counted = statistics.count(layer, types).zip(statistics.share(layer, types));
-        *types == TypeSet::All
+        tests_types
+            || *types == TypeSet::All
             || counted.is_some_and(|(count, share)| count > QUICKLY_LISTED && share > min_share)
+    }
+
+    /// The same layer, with all types taken to be that common.
+    pub(super) fn testing_types(mut self) -> Self {
+        if let Self::Imported { tests_types, .. } = &mut self {
+            *tests_types = true;
+        }
+        self
     }
 
     /// A condition for the types, if looking them up is worth it.

@@ -16,8 +16,15 @@ const REFRESH_SHARE: u32 = 100;
 #[derive(Default)]
 pub(super) struct Statistics {
     /// By the layer's name, and then by type or key. The whole layer is under the empty name.
-    counts: RwLock<HashMap<String, HashMap<String, usize>>>,
+    counts: RwLock<HashMap<String, HashMap<String, Count>>>,
     schedule: Mutex<Schedule>,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Count {
+    features: usize,
+    /// At most how many different lists of types those have.
+    type_lists: usize,
 }
 
 #[derive(Default)]
@@ -29,16 +36,21 @@ struct Schedule {
 impl Statistics {
     /// The number of features in a layer.
     pub(super) fn size(&self, layer: Layer) -> usize {
-        self.named(layer, "")
+        self.named(layer, "").features
+    }
+
+    /// The number of objects in all layers.
+    pub(super) fn objects(&self) -> usize {
+        layers::BY_DIMENSION.into_iter().map(|layer| self.size(layer)).sum()
     }
 
     /// At most how many have one of these types, unless a rule gives one of them.
     pub(super) fn count(&self, layer: Layer, types: &TypeSet) -> Option<usize> {
         match types {
             TypeSet::All => Some(self.size(layer)),
-            TypeSet::Any(listed) => {
-                types.are_stored().then(|| listed.iter().map(|kind| self.named(layer, kind.as_str())).sum())
-            }
+            TypeSet::Any(listed) => types
+                .are_stored()
+                .then(|| listed.iter().map(|kind| self.named(layer, kind.as_str()).features).sum()),
         }
     }
 
@@ -47,8 +59,18 @@ impl Statistics {
         Some(((self.count(layer, types)? + 1) as f64 / (self.size(layer) + 1) as f64).min(1.0))
     }
 
-    fn named(&self, layer: Layer, name: &str) -> usize {
-        self.counts.read().get(layers::name(layer)).and_then(|counts| counts.get(name)).copied().unwrap_or(0)
+    /// At most how many different lists of types the features with one of these stored types have.
+    pub(super) fn type_lists(&self, layer: Layer, types: &TypeSet) -> usize {
+        types.listed().iter().map(|kind| self.named(layer, kind.as_str()).type_lists).sum()
+    }
+
+    fn named(&self, layer: Layer, name: &str) -> Count {
+        self.counts
+            .read()
+            .get(layers::name(layer))
+            .and_then(|counts| counts.get(name))
+            .copied()
+            .unwrap_or_default()
     }
 
     pub(super) fn note_change(&self) {
@@ -62,11 +84,12 @@ impl Statistics {
 
     pub(super) async fn refresh(&self, connection: &mut PgConnection) -> sqlx::Result<()> {
         let started = Instant::now();
-        let rows: Vec<(String, String, i64)> =
+        let rows: Vec<(String, String, i64, i64)> =
             sqlx::query_as(include_str!("sql/statistics.sql")).fetch_all(connection).await?;
-        let mut counts: HashMap<String, HashMap<String, usize>> = HashMap::default();
-        for (layer, name, count) in rows {
-            counts.entry(layer).or_default().insert(name, count as usize);
+        let mut counts: HashMap<String, HashMap<String, Count>> = HashMap::default();
+        for (layer, name, features, type_lists) in rows {
+            let count = Count { features: features as usize, type_lists: type_lists as usize };
+            counts.entry(layer).or_default().insert(name, count);
         }
         *self.counts.write() = counts;
         *self.schedule.lock() =

@@ -9,7 +9,7 @@ use super::Reader;
 use crate::postgis::params::Statement;
 use crate::postgis::read_budget::Stop;
 use crate::postgis::relation::{Demand, Relation};
-use crate::postgis::{layers, statement};
+use crate::postgis::{lookup, statement};
 use crate::strategy;
 
 /// A read of more rows than this, about a tenth of a second's worth, is expensive.
@@ -27,6 +27,15 @@ const MAX_DILUTION: usize = 8;
 /// Matches are not spread evenly, so a walk is allowed this many times what it would take if they were.
 const UNEVENNESS: usize = 6;
 
+/// An index lists this many of its entries in the time that it takes to fetch a row.
+pub(super) const ENTRIES_A_ROW: usize = 64;
+
+/// A range with this many times fewer features than a type is read sooner than the type is listed.
+const RANGE_ADVANTAGE: usize = 16;
+
+/// Counting a range of times or keys passes the entries of all layers, and the planner knows a wide one well enough.
+const MAX_COUNTED_IN_RANGE: usize = 8000;
+
 const USUAL_TABLE_SIZE: usize = 1_000_000;
 
 impl Reader<'_, '_> {
@@ -35,25 +44,43 @@ impl Reader<'_, '_> {
         let rows = self.rows_read_by(&statement::indexed(self.relation, selection, keys)).await?;
         let Relation::Imported { layer, statistics, .. } = self.relation else { return Ok(rows) };
         // Terms belong to one layer, yet the planner takes only that layer's share of the objects to be in it.
-        let has_terms =
-            selection.has_indexed_filter() || !self.relation.are_common(&selection.types, Demand::All);
-        let objects: usize = layers::BY_DIMENSION.map(|it| statistics.size(it)).iter().sum();
+        let has_terms = lookup::has_terms(&self.relation.lookup_of(selection));
+        let objects = statistics.objects();
         let size = statistics.size(layer).max(1);
         Ok(if has_terms { rows.saturating_mul(objects / size).min(size).max(rows) } else { rows })
     }
 
-    /// The same, but counted in the index of terms where that is quick. The planner knows only the common terms,
+    /// The same, but counted in the indexes where that is quick. The planner knows only the common terms,
     /// and takes the trigrams of a word to have nothing to do with each other.
     pub(super) async fn measure(&mut self, selection: &Selection, keys: &Lookup) -> Result<usize, Stop> {
         if let Some(count) = self.count_of_types(selection) {
             return Ok(count);
         }
         let estimate = self.estimate(selection, keys).await?;
-        if !selection.has_indexed_filter() || selection.region != Region::Everywhere || !is_cheap(estimate) {
+        let has_terms = lookup::has_terms(&self.relation.lookup_of(selection));
+        let is_quick = if has_terms { is_cheap(estimate) } else { estimate <= MAX_COUNTED_IN_RANGE };
+        if !selection.has_indexed_filter() || selection.region != Region::Everywhere || !is_quick {
             return Ok(estimate);
         }
         let plan = self.plan(statement::indexed(self.relation, selection, keys).started()).await?;
         Ok(rows_in_bitmap(&plan).unwrap_or(estimate))
+    }
+
+    /// From here on, tests many features' types rather than look them up, if a range of times or keys leaves far fewer.
+    /// Beside other terms, the index passes over most entries of a type. Beside a range, it lists them all.
+    pub(super) async fn choose_way_to_types(&mut self, selection: &Selection) -> Result<(), Stop> {
+        let Some((count, _)) = self.relation.count_and_size(&selection.types) else { return Ok(()) };
+        let untyped = Selection { types: TypeSet::All, ..selection.clone() };
+        let is_in_doubt = self.relation.are_common(&selection.types, Demand::First)
+            && !self.relation.are_common(&selection.types, Demand::All)
+            && !lookup::has_only_terms(&self.relation.lookup_of(&untyped));
+        if is_in_doubt
+            && self.rows_read_by(&statement::indexed(self.relation, &untyped, &Lookup::EVERYTHING)).await?
+                < count / RANGE_ADVANTAGE
+        {
+            self.relation = self.relation.testing_types();
+        }
+        Ok(())
     }
 
     /// About how many features a selection has, if only its types restrict it.

@@ -2,6 +2,9 @@
 //!
 //! A box is counted before it is read. An empty one is dropped, however large, and a crowded one is divided. So the
 //! search skips the sea, and reads of a distant city only its near edge.
+//!
+//! Where matches are rare, that edge is deep. A *coarse* frontier has boxes of some kilometres, in which the index of
+//! terms finds the matches.
 
 use std::cmp::Ordering;
 use std::collections::BinaryHeap;
@@ -26,12 +29,20 @@ const MAX_IN_NARROW_BOX: usize = 192;
 /// A box of ten metres is read however many features overlap in it.
 const MIN_DEGREES: f64 = 1e-4;
 
+/// A coarse frontier reads boxes of up to ten kilometres, and wider ones that hold next to nothing.
+const COARSE_DEGREES: f64 = 0.1;
+const MAX_IN_COARSE_BOX: usize = 8;
+
+/// Reading a coarse box takes about as long as counting this many features.
+const COARSE_BOX_ROWS: usize = 64;
+
 pub(super) struct Frontier {
     boxes: BinaryHeap<Pending>,
     /// Metres within which the page is expected to be.
     reach: f64,
-    /// Features to read in the next round. It grows, since matches may be rare among them.
+    /// Features to read in the next round, or boxes if it is coarse. It grows, since matches may be rare among them.
     quota: usize,
+    is_coarse: bool,
     /// The work so far, in rows.
     pub(super) spent: usize,
 }
@@ -52,9 +63,16 @@ struct Pending {
 
 impl Frontier {
     pub(super) fn new(search: &Search, boxes: Vec<BBox>, reach: f64) -> Self {
-        let mut frontier = Self { boxes: BinaryHeap::new(), reach, quota: MAX_IN_NARROW_BOX, spent: 0 };
+        let mut frontier =
+            Self { boxes: BinaryHeap::new(), reach, quota: MAX_IN_NARROW_BOX, is_coarse: false, spent: 0 };
         boxes.into_iter().for_each(|bbox| frontier.add(search, bbox, None));
         frontier
+    }
+
+    /// Goes on with coarse boxes, of which it first reads so many.
+    pub(super) fn coarsen(&mut self, boxes: usize) {
+        self.is_coarse = true;
+        self.quota = boxes;
     }
 
     /// There is none once no box can change the page.
@@ -63,34 +81,53 @@ impl Frontier {
         // While a nearer box is still to be counted, reading may prove needless.
         let may_read = nearest.count.is_some();
         let mut round = Round::default();
-        let mut rows = 0;
-        let mut postponed = Vec::new();
+        let mut counted = Vec::new();
+        let mut taken = 0;
         while round.to_count.len() < BATCH
-            && rows < self.quota
+            && taken < self.quota
             && let Some(pending) = self.boxes.pop().filter(|pending| pending.distance <= search.horizon())
         {
-            match pending.count {
-                None => round.to_count.push(pending.bbox),
-                Some(count) if may_read => {
-                    round.to_read.push(pending.bbox);
-                    rows += count + BOX_ROWS;
-                }
-                Some(_) => postponed.push(pending),
+            let Some(count) = pending.count else {
+                round.to_count.push(pending.bbox);
+                continue;
+            };
+            if self.is_coarse {
+                taken += 1;
+            } else if may_read {
+                taken += count + BOX_ROWS;
             }
+            counted.push(pending);
         }
-        self.boxes.extend(postponed);
-        self.spent += rows;
-        self.quota += 2 * rows;
+        // Each read of coarse boxes searches the terms anew, so it waits until it has all of its boxes.
+        if !may_read || self.is_coarse && !round.to_count.is_empty() {
+            self.boxes.extend(counted);
+            return Some(round);
+        }
+        round.to_read = counted.into_iter().map(|pending| pending.bbox).collect();
+        self.spent += if self.is_coarse { taken * COARSE_BOX_ROWS } else { taken };
+        self.quota += if self.is_coarse { 4 * taken } else { 2 * taken };
         Some(round)
     }
 
-    /// Takes the count of a box, which need not go on beyond [`max_in`] it.
+    /// Takes the count of a box, which need not go on beyond [`Frontier::max_in`] it.
     pub(super) fn counted(&mut self, search: &Search, bbox: BBox, count: usize) {
         self.spent += count + BOX_ROWS;
-        if count > max_in(&bbox) && side(&bbox) > MIN_DEGREES {
+        let min_degrees = if self.is_coarse { COARSE_DEGREES } else { MIN_DEGREES };
+        if count > self.max_in(&bbox) && side(&bbox) > min_degrees {
             parts(&bbox).for_each(|part| self.add(search, part, None));
         } else if count > 0 {
             self.add(search, bbox, Some(count));
+        }
+    }
+
+    /// A box with more features is crowded.
+    pub(super) fn max_in(&self, bbox: &BBox) -> usize {
+        if self.is_coarse {
+            MAX_IN_COARSE_BOX
+        } else if side(bbox) > WIDE_DEGREES {
+            MAX_IN_WIDE_BOX
+        } else {
+            MAX_IN_NARROW_BOX
         }
     }
 
@@ -98,11 +135,6 @@ impl Frontier {
         let distance = search.priority_of(&bbox).filter(|distance| *distance <= self.reach);
         self.boxes.extend(distance.map(|distance| Pending { distance, bbox, count }));
     }
-}
-
-/// A box with more features is crowded.
-pub(super) fn max_in(bbox: &BBox) -> usize {
-    if side(bbox) > WIDE_DEGREES { MAX_IN_WIDE_BOX } else { MAX_IN_NARROW_BOX }
 }
 
 fn side(bbox: &BBox) -> f64 {

@@ -2,6 +2,7 @@
 
 mod estimate;
 mod frontier;
+mod leaders;
 mod load;
 mod nearby;
 mod nearest;

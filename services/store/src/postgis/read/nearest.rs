@@ -11,7 +11,7 @@ use quadrat_model::{BBox, FeatureKey, Layer, Page, Query, Region, Selection, Typ
 use sqlx::{Executor, Row};
 
 use super::Reader;
-use super::frontier::{self, Frontier};
+use super::frontier::Frontier;
 use crate::postgis::params::Statement;
 use crate::postgis::read_budget::Stop;
 use crate::postgis::statement;
@@ -21,6 +21,12 @@ const CIRCLE_STRIPS: u32 = 16;
 
 /// A feature of this size is likely to be in several boxes.
 const LARGE_BYTES: usize = 4096;
+
+/// This many matches are collected in the time that a search by coarse boxes takes at least.
+const COARSE_SEARCH_ROWS: usize = 1200;
+
+/// Collecting a match takes as long as counting this many features in a box.
+const COLLECTING_COST: usize = 4;
 
 const UNLIMITED: usize = isize::MAX.cast_unsigned();
 
@@ -69,22 +75,10 @@ impl Reader<'_, '_> {
         near: &Near,
         earlier: &Search<'_>,
     ) -> Result<Page, Stop> {
-        let selection = &query.selection;
-        let reach = earlier.horizon();
-        let few = self.few(query);
-        let rows = self.measure(selection, &Lookup::EVERYTHING).await?;
-        if earlier.is_full() || rows > few {
-            let mut state = SearchState::of(query, near, Search::exhaustive(query, near));
-            let mut frontier = Frontier::new(&state.search, where_to_look(query, near, reach), reach);
-            let budget = rows.max(2 * few);
-            if self.explore(column, &mut state, &mut frontier, budget).await?
-                && state.search.horizon() <= reach
-                && let Some(page) = state.search.conclude()
-            {
-                return Ok(page);
-            }
-            self.read_budget.release();
-            self.connection.execute("SET LOCAL plan_cache_mode = force_custom_plan").await?;
+        self.choose_way_to_types(&query.selection).await?;
+        let rows = self.measure(&query.selection, &Lookup::EVERYTHING).await?;
+        if let Some(page) = self.search_by_frontier(column, query, near, earlier, rows).await? {
+            return Ok(page);
         }
         let mut state = SearchState::of(query, near, Search::exhaustive(query, near));
         let region =
@@ -94,27 +88,67 @@ impl Reader<'_, '_> {
         Ok(state.search.conclude().expect("an exhaustive search has one round"))
     }
 
-    /// Whether it got through the frontier within the budget.
+    /// Gives nothing if it is, or turns out to be, quicker to collect all the `rows` that the indexes leave.
+    async fn search_by_frontier(
+        &mut self,
+        column: &str,
+        query: &Query,
+        near: &Near,
+        earlier: &Search<'_>,
+        rows: usize,
+    ) -> Result<Option<Page>, Stop> {
+        let few = self.few(query);
+        let may_coarsen = rows > COARSE_SEARCH_ROWS && self.relation.is_found_by_terms(&query.selection);
+        let starts_fine = earlier.is_full() || rows > if may_coarsen { 3 * few } else { few };
+        if !starts_fine && !may_coarsen {
+            return Ok(None);
+        }
+        let reach = earlier.horizon();
+        let mut state = SearchState::of(query, near, Search::exhaustive(query, near));
+        let mut frontier = Frontier::new(&state.search, where_to_look(query, near, reach), reach);
+        self.connection.execute("SET LOCAL plan_cache_mode = force_generic_plan").await?;
+        let mut is_done = false;
+        if starts_fine {
+            let budget = if may_coarsen { 2 * COARSE_SEARCH_ROWS + rows / 8 } else { rows.max(2 * few) };
+            is_done = self.explore(column, &mut state, &mut frontier, &Lookup::EVERYTHING, budget).await?;
+        }
+        if may_coarsen && !is_done {
+            // The longer the search of the terms, the more boxes it is worth reading with each.
+            frontier.coarsen((rows / 1000).clamp(8, 32));
+            let lookup = self.relation.lookup_of(&query.selection);
+            let budget = frontier.spent + COLLECTING_COST * rows;
+            self.admit_rows(rows / 8)?;
+            is_done = self.explore(column, &mut state, &mut frontier, &lookup, budget).await?;
+        }
+        if is_done && state.search.horizon() <= reach {
+            return Ok(state.search.conclude());
+        }
+        self.read_budget.release();
+        self.connection.execute("SET LOCAL plan_cache_mode = force_custom_plan").await?;
+        Ok(None)
+    }
+
+    /// Whether it got through the frontier within the budget. It fetches only the rows that `lookup` finds.
     async fn explore(
         &mut self,
         column: &str,
         state: &mut SearchState<'_>,
         frontier: &mut Frontier,
+        lookup: &Lookup,
         budget: usize,
     ) -> Result<bool, Stop> {
-        self.connection.execute("SET LOCAL plan_cache_mode = force_generic_plan").await?;
         while frontier.spent <= budget {
             let Some(round) = frontier.next_round(&state.search) else { return Ok(true) };
             self.admit(frontier.spent, state.query)?;
             if !round.to_read.is_empty() {
-                self.offer_boxes(column, state, &round.to_read).await?;
+                self.offer_boxes(column, state, &round.to_read, lookup).await?;
             }
             if !round.to_count.is_empty() {
-                let max_rows: Vec<i64> =
-                    round.to_count.iter().map(|bbox| frontier::max_in(bbox) as i64).collect();
-                let count_in_boxes =
-                    statement::nearest::count_in_boxes(self.relation, column, &round.to_count, &max_rows);
-                let counts = count_in_boxes.query().fetch_all(&mut *self.connection).await?;
+                let limits: Vec<i64> =
+                    round.to_count.iter().map(|bbox| frontier.max_in(bbox) as i64).collect();
+                let statement =
+                    statement::nearest::count_in_boxes(self.relation, column, &round.to_count, &limits);
+                let counts = statement.query().fetch_all(&mut *self.connection).await?;
                 for (bbox, row) in round.to_count.into_iter().zip(counts) {
                     frontier.counted(&state.search, bbox, row.try_get::<i64, _>(0)? as usize);
                 }
@@ -128,14 +162,15 @@ impl Reader<'_, '_> {
         column: &str,
         state: &mut SearchState<'_>,
         boxes: &[BBox],
+        lookup: &Lookup,
     ) -> Result<(), Stop> {
         let SearchState { query, search, offered, large, .. } = state;
-        let mut found =
-            self.features(statement::nearest::in_boxes(self.relation, column, query, boxes, large)).await?;
+        let statement = statement::nearest::in_boxes(self.relation, column, query, boxes, lookup, large);
+        let mut found = self.features(statement).await?;
         found.retain(|feature| offered.insert(feature.key().clone()));
         large.extend(found.iter().filter(|it| it.footprint() > LARGE_BYTES).map(|it| it.key().clone()));
-        search
-            .offer_all(&TypeSet::All, found.iter().filter_map(|feature| Some((feature.bounds()?, feature))));
+        let placed = found.iter().filter_map(|feature| Some((feature.bounds()?, feature)));
+        search.offer_all(&TypeSet::All, placed);
         Ok(())
     }
 

@@ -1,29 +1,18 @@
-//! Reads a page in the order of keys or properties, as [`crate::strategy`] lays out, and counts its selection.
-
-use std::sync::Arc;
+//! Reads a page in the order of keys or properties, and counts its selection.
 
 use quadrat_model::filter::Lookup;
-use quadrat_model::{COUNT_LIMIT, Feature, Page, Query, Selection, SortKey};
+use quadrat_model::{COUNT_LIMIT, Page, Query, Selection, SortKey};
 
+use super::leaders::Leaders;
 use super::{Reader, estimate};
 use crate::Load;
 use crate::postgis::read_budget::Stop;
 use crate::postgis::relation::Relation;
 use crate::postgis::statement;
-use crate::strategy::OrderedBy;
 use crate::threads::QUICK_STEPS;
 
 /// Fewer features than this are read in less time than a statement for one page of them is planned.
 const MIN_WORTH_PLANNING: usize = 128;
-
-/// A step of a walk to another page takes as long as this many steps on one.
-const SCATTERED_STEP_COST: usize = 4;
-
-/// So does collecting a match.
-const COLLECTING_COST: usize = 3;
-
-/// The features of a page, and the one after them.
-type Leaders = Vec<Arc<Feature>>;
 
 impl Reader<'_, '_> {
     pub(super) async fn sorted_page(&mut self, query: &Query, keys: &[SortKey]) -> Result<Page, Stop> {
@@ -80,65 +69,6 @@ impl Reader<'_, '_> {
         let is_everything = query.is_first_page() && leaders.len() <= query.limit;
         let matched = if is_everything { None } else { self.matched(query).await? };
         Ok(query.finish_page(leaders, Vec::new(), matched.map(|count| count as u64)))
-    }
-
-    async fn leaders(&mut self, query: &Query, keys: &[SortKey]) -> Result<Leaders, Stop> {
-        let selection = &query.selection;
-        let index = OrderedBy::of(query, keys);
-        // Features that are neighbours by key mostly share pages, and those of other orders seldom do.
-        let step_cost = if index == Some(OrderedBy::Key) { 1 } else { SCATTERED_STEP_COST };
-        let mut walked = self.short_walk(query);
-        let mut found = 0;
-        if self.count_of_types(selection).is_none_or(|count| count > walked * step_cost) {
-            let leaders = self.walk(query, keys, walked).await?;
-            found = leaders.len();
-            if let Some(leaders) = self.if_full(query, leaders) {
-                return Ok(leaders);
-            }
-        }
-        let ahead = statement::sorted::keys_ahead(query);
-        let rows = self.measure(selection, &ahead).await?;
-        // As far as the page seems to need, if that is less work than collecting. Then as far as adds little to that.
-        let needed = (2 * walked).saturating_mul(query.limit + 1) / found.max(1);
-        // Without a match to go by, that is only a guess.
-        let worth = if found > 0 { COLLECTING_COST * rows } else { rows };
-        let promising = if needed.saturating_mul(step_cost) <= worth { needed } else { 0 };
-        for budget in [promising, rows / (4 * step_cost)] {
-            if budget > 2 * walked {
-                walked = budget;
-                let leaders = self.walk(query, keys, budget).await?;
-                if let Some(leaders) = self.if_full(query, leaders) {
-                    return Ok(leaders);
-                }
-            }
-        }
-        if let Some(tagged) = query.among_tagged().filter(|_| rows > self.few(query)) {
-            let rows = self.estimate(&tagged.selection, &ahead).await?;
-            let leaders = self.collect(&tagged, keys, rows).await?;
-            if let Some(leaders) = self.if_full(query, leaders) {
-                return Ok(leaders);
-            }
-        }
-        self.collect(query, keys, rows).await
-    }
-
-    /// The leaders among the next `budget` features. There are none if no index has the order.
-    async fn walk(&mut self, query: &Query, keys: &[SortKey], budget: usize) -> Result<Leaders, Stop> {
-        let Some(index) = OrderedBy::of(query, keys) else { return Ok(Vec::new()) };
-        self.admit(budget, query)?;
-        self.features(statement::sorted::walk(self.relation, query, keys, index, budget)).await
-    }
-
-    async fn collect(&mut self, query: &Query, keys: &[SortKey], rows: usize) -> Result<Leaders, Stop> {
-        self.admit(rows, query)?;
-        self.features(statement::sorted::collect(self.relation, query, keys, rows)).await
-    }
-
-    fn if_full(&mut self, query: &Query, leaders: Leaders) -> Option<Leaders> {
-        if leaders.len() <= query.limit {
-            self.read_budget.release();
-        }
-        Some(leaders).filter(|leaders| leaders.len() > query.limit)
     }
 
     /// A table's way is the planner's choice.

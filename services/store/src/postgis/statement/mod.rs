@@ -6,6 +6,7 @@
 pub(super) mod load;
 pub(super) mod nearest;
 pub(super) mod sorted;
+pub(super) mod walk;
 
 use quadrat_model::filter::Lookup;
 use quadrat_model::{BBox, FeatureKey, Layer, Property, Region, Selection, TypeSet};
@@ -79,7 +80,7 @@ fn tallies(layer: Layer, types: &TypeSet, params: &mut Params) -> String {
 /// A row without columns for each feature that the indexes leave of a selection, in a range of keys.
 pub(super) fn indexed(relation: Relation, selection: &Selection, keys: &Lookup) -> Statement {
     let mut params = Params::default();
-    let source = relation.source(&mut params);
+    let source = relation.source_of(selection, &mut params);
     let condition = match (relation, &selection.region) {
         (Relation::Table { .. }, Region::Everywhere) => passes(selection, &mut params),
         _ => by_index(relation, selection, Demand::All, &mut params),
@@ -110,7 +111,8 @@ pub(super) fn candidates(relation: Relation, selection: &Selection) -> Statement
 
 /// What follows `FROM` for the features of a selection, up to the end of a `WHERE` clause.
 fn matches(relation: Relation, selection: &Selection, params: &mut Params) -> String {
-    Ranking::of(relation, selection, "true", usize::MAX, params).rows
+    let source = relation.source_of(selection, params);
+    Ranking::of(relation, &source, selection, "true", usize::MAX, params).rows
 }
 
 /// The conditions of a selection whose first features in some order are wanted.
@@ -123,8 +125,14 @@ struct Ranking {
 
 impl Ranking {
     /// `also` is a condition that an index may answer. The indexes leave about `rows` rows.
-    fn of(relation: Relation, selection: &Selection, also: &str, rows: usize, params: &mut Params) -> Self {
-        let source = relation.source(params);
+    fn of(
+        relation: Relation,
+        source: &str,
+        selection: &Selection,
+        also: &str,
+        rows: usize,
+        params: &mut Params,
+    ) -> Self {
         let by_index = by_index(relation, selection, Demand::All, params);
         if let Relation::Table { .. } = relation {
             // Only the planner knows a table's indexes.

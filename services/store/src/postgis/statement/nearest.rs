@@ -82,12 +82,14 @@ pub(in crate::postgis) fn count_in_boxes(
     ))
 }
 
-/// The matches that may meet one of the boxes, but for those with the keys `known`.
+/// The matches that may meet one of the boxes, but for those with the keys `known`. The index that answers
+/// `lookup` is intersected with the spatial one, so that no other rows in the boxes are fetched.
 pub(in crate::postgis) fn in_boxes(
     relation: Relation,
     column: &str,
     query: &Query,
     boxes: &[BBox],
+    lookup: &Lookup,
     known: &[FeatureKey],
 ) -> Statement {
     let mut params = Params::generic();
@@ -96,9 +98,10 @@ pub(in crate::postgis) fn in_boxes(
     let select_list = relation.select_list();
     let prefiltered = prefiltered(relation, &query.selection, &mut params);
     let is_new = params.is_none_of(known);
+    let is_found = relation.lookup(|_| lookup.clone(), &mut params);
     params.into_statement(format!(
         "SELECT {select_list} FROM {source}
-        WHERE {column} && ANY({shapes}) AND ({prefiltered} AND {is_new}) IS TRUE"
+        WHERE {column} && ANY({shapes}) AND {is_found} AND ({prefiltered} AND {is_new}) IS TRUE"
     ))
 }
 
@@ -115,7 +118,11 @@ pub(in crate::postgis) fn collect(
 ) -> Statement {
     let mut params = Params::default();
     let is_near = relation.may_meet(region, &mut params);
-    let ranking = Ranking::of(relation, &query.selection, &is_near, rows, &mut params);
+    let source = match region {
+        Region::Everywhere => relation.source_of(&query.selection, &mut params),
+        Region::Boxes(_) => relation.source(&mut params),
+    };
+    let ranking = Ranking::of(relation, &source, &query.selection, &is_near, rows, &mut params);
     let [x, y, horizon] = [near.origin.at().x, near.origin.at().y, horizon].map(|value| params.value(value));
     // The haversine formula. The floor of a tenth of a micrometre keeps its squares from underflowing.
     let angle = |longitudes: &str, latitudes: &str, latitude: &str| {

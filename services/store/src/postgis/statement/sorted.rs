@@ -1,13 +1,19 @@
 //! The statements for a page in the order of keys or properties: its features, and the one after them.
 
 use quadrat_model::filter::Lookup;
-use quadrat_model::{Cursor, FeatureKey, Query, SortKey};
+use quadrat_model::{Cursor, FeatureKey, Query, SortKey, Value};
 
-use super::{Ranking, prefiltered};
+use super::{Ranking, by_index, exactly};
 use crate::postgis::imported;
 use crate::postgis::params::{Params, Statement};
-use crate::postgis::relation::Relation;
-use crate::strategy::{self, OrderedBy};
+use crate::postgis::relation::{Demand, Relation};
+use crate::strategy;
+
+/// A place in an index that a page does not go beyond.
+pub(in crate::postgis) enum PageEnd<'a> {
+    Key(i64),
+    Updated(Value<'a>),
+}
 
 /// From all that the indexes leave of the selection, which are about `rows`.
 pub(in crate::postgis) fn collect(
@@ -17,66 +23,68 @@ pub(in crate::postgis) fn collect(
     rows: usize,
 ) -> Statement {
     let mut params = Params::default();
+    let source = relation.source_of(&query.selection, &mut params);
     let ahead = relation.lookup(|_| keys_ahead(query), &mut params);
-    let ranking = Ranking::of(relation, &query.selection, &ahead, rows, &mut params);
+    let ranking = Ranking::of(relation, &source, &query.selection, &ahead, rows, &mut params);
     first_rows(relation, query, keys, &ranking, params)
 }
 
-/// From the next `budget` features in an index of an imported layer. It is the page only if it is full.
-pub(in crate::postgis) fn walk(
+/// From any `size` of those. If it is full, the true page ends no later than it does.
+pub(in crate::postgis) fn sample(
     relation: Relation,
     query: &Query,
     keys: &[SortKey],
-    index: OrderedBy,
-    budget: usize,
+    size: usize,
 ) -> Statement {
     let mut params = Params::default();
-    let selection = &query.selection;
-    let source = relation.source(&mut params);
-    let path = match index {
-        OrderedBy::Key => {
-            let in_range = |rules: &_| {
-                let layer = Lookup::Keys(imported::keys(selection.layer));
-                Lookup::Keys(
-                    Lookup::all([layer, keys_after(query), Lookup::of_filters(selection, rules)]).keys(),
-                )
-            };
-            // The index of names has the features of each in key order.
-            let is_named = selection.exact_name().map_or("true".into(), |name| {
-                format!("{} AND name = {}", imported::MAY_HAVE_NAME, params.value(name))
-            });
-            format!("{is_named} AND {} ORDER BY key LIMIT {budget}", relation.lookup(in_range, &mut params))
-        }
-        OrderedBy::Name => {
-            format!("{} AND {}", imported::MAY_HAVE_NAME, by_column("name", query, keys, budget, &mut params))
-        }
-        OrderedBy::Updated => {
-            let in_range = |rules: &_| Lookup::Updated(Lookup::of_filters(selection, rules).edits());
-            let in_range = relation.lookup(in_range, &mut params);
-            format!("{in_range} AND {}", by_column("updated", query, keys, budget, &mut params))
-        }
-    };
-    let prefiltered = prefiltered(relation, selection, &mut params);
-    let rows = format!("(SELECT * FROM {source} WHERE {path}) AS layer WHERE {prefiltered}");
-    first_rows(relation, query, keys, &Ranking { rows, deferred: None }, params)
+    let source = relation.source_of(&query.selection, &mut params);
+    let by_index = by_index(relation, &query.selection, Demand::All, &mut params);
+    let ahead = relation.lookup(|_| keys_ahead(query), &mut params);
+    let exactly = exactly(relation, &query.selection, &mut params);
+    let rows =
+        format!("(SELECT * FROM {source} WHERE {by_index} AND {ahead} LIMIT {size}) AS layer WHERE true");
+    first_rows(relation, query, keys, &Ranking { rows, deferred: Some(exactly) }, params)
 }
 
-/// The end of a subquery for the next rows in an index on a column. That of names has the key next.
-fn by_column(column: &str, query: &Query, keys: &[SortKey], budget: usize, params: &mut Params) -> String {
-    let start = strategy::start(query).map(|value| params.scalar(value));
-    if let ("name", [SortKey { descending: false, .. }]) = (column, keys) {
-        let after = start.zip(query.after.as_ref());
-        let follows = after.map_or("true".into(), |(value, it)| {
-            format!("({column}, key) > ({value}, {})", params.key(&it.key))
-        });
-        return format!("{column} IS NOT NULL AND {follows} ORDER BY {column}, key LIMIT {budget}");
+/// From those up to `end`, which are about `rows`. The indexes are intersected, so no other row is fetched.
+pub(in crate::postgis) fn collect_up_to(
+    relation: Relation,
+    query: &Query,
+    keys: &[SortKey],
+    end: &PageEnd,
+    rows: usize,
+) -> Statement {
+    let selection = &query.selection;
+    let mut params =
+        if relation.is_found_by_terms(selection) { Params::hiding_terms() } else { Params::default() };
+    let source = relation.source_of(selection, &mut params);
+    let in_range = in_range(query, keys, end, &mut params);
+    let ranking = Ranking::of(relation, &source, selection, &in_range, rows, &mut params);
+    first_rows(relation, query, keys, &ranking, params)
+}
+
+/// A row without columns for each entry of the index from the cursor up to `end`, in whichever layer.
+pub(in crate::postgis) fn entries_up_to(query: &Query, keys: &[SortKey], end: &PageEnd) -> Statement {
+    let mut params = Params::default();
+    let in_range = in_range(query, keys, end, &mut params);
+    params.into_statement(format!("SELECT FROM quadrat.objects WHERE {in_range}"))
+}
+
+fn in_range(query: &Query, keys: &[SortKey], end: &PageEnd, params: &mut Params) -> String {
+    match end {
+        PageEnd::Updated(time) => {
+            let [onwards, up_to] = if keys[0].descending { ["<=", ">="] } else { [">=", "<="] };
+            let start = strategy::start(query).map(|start| params.scalar(start));
+            let follows = start.map_or("true".into(), |start| format!("updated {onwards} {start}"));
+            format!("{follows} AND updated {up_to} {}", params.scalar(time))
+        }
+        PageEnd::Key(key) => {
+            let layer = query.selection.layer;
+            let ranges =
+                [Lookup::Keys(imported::keys(layer)), keys_after(query), Lookup::Keys(i64::MIN..=*key)];
+            params.lookup(layer, &Lookup::Keys(Lookup::all(ranges).keys()))
+        }
     }
-    // The index does not have the order among equal values, so the last of them are all read.
-    let (direction, onwards) = if keys[0].descending { ("DESC", "<=") } else { ("ASC", ">=") };
-    let follows = start.map_or("true".into(), |value| format!("{column} {onwards} {value}"));
-    format!(
-        "{column} IS NOT NULL AND {follows} ORDER BY {column} {direction} FETCH FIRST {budget} ROWS WITH TIES"
-    )
 }
 
 /// The keys that a page in their order can have.
@@ -84,14 +92,14 @@ pub(in crate::postgis) fn keys_ahead(query: &Query) -> Lookup {
     if query.is_by_key() { keys_after(query) } else { Lookup::EVERYTHING }
 }
 
-fn keys_after(query: &Query) -> Lookup {
+pub(super) fn keys_after(query: &Query) -> Lookup {
     match query.after {
         Some(Cursor { key: FeatureKey::Number(last), .. }) => Lookup::Keys(last..=i64::MAX),
         _ => Lookup::EVERYTHING,
     }
 }
 
-fn first_rows(
+pub(super) fn first_rows(
     relation: Relation,
     query: &Query,
     keys: &[SortKey],
