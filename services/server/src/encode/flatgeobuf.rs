@@ -209,7 +209,8 @@ fn vertices<'b, 'p>(
     builder: &mut FlatBufferBuilder<'b>,
     paths: impl IntoIterator<Item = &'p [Coord]>,
 ) -> fgb::GeometryArgs<'b> {
-    let (mut xy, mut ends) = (Vec::new(), Vec::new());
+    let mut xy = Vec::new();
+    let mut ends = Vec::new();
     for path in paths {
         xy.extend(path.iter().flat_map(|at| [at.x, at.y]));
         ends.push(xy.len() as u32 / 2);

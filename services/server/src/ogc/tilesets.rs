@@ -126,7 +126,8 @@ fn describe(
     tileset["layers"] = json!([layer]);
     // Whole matrices, because the next import may put data anywhere.
     let limits = (min_zoom..=MAX_ZOOM).map(|zoom| {
-        let (id, last) = (zoom.to_string(), (1_u32 << zoom) - 1);
+        let id = zoom.to_string();
+        let last = (1_u32 << zoom) - 1;
         json!({"tileMatrix": id, "minTileRow": 0, "maxTileRow": last, "minTileCol": 0, "maxTileCol": last})
     });
     tileset["tileMatrixSetLimits"] = limits.collect();

@@ -107,7 +107,8 @@ fn huffman<const N: usize>(weight: fn(usize) -> u32) -> [Code; N] {
         symbols.iter().for_each(|symbol| lengths[*symbol] += 1);
         trees.push(Reverse((one.0 + other.0, symbols)));
     }
-    let (mut codes, mut next) = ([Code::default(); N], 0);
+    let mut codes = [Code::default(); N];
+    let mut next = 0;
     for length in 1..=15 {
         for symbol in (0..N).filter(|symbol| lengths[*symbol] == length) {
             codes[symbol] = Code::reversed(next, length);

@@ -58,8 +58,8 @@ fn deflate(text: &[u8], start: Vec<u8>) -> Vec<u8> {
             }
         }
         while let Some(word) = word_at(text, at) {
-            let (run, bytes) =
-                (bytes_before(word | std::mem::take(&mut taken), *b"\",]"), word.to_le_bytes());
+            let run = bytes_before(word | std::mem::take(&mut taken), *b"\",]");
+            let bytes = word.to_le_bytes();
             // Always four at a time, since the length of a run cannot be predicted.
             let code =
                 |index: usize| codes.literals[if index < run { usize::from(bytes[index]) } else { 256 }];
@@ -83,7 +83,8 @@ fn deflate(text: &[u8], start: Vec<u8>) -> Vec<u8> {
 /// How many bytes they start with alike, short of the last few of the text.
 #[inline]
 fn shared_length(earlier: &[u8], text: &[u8]) -> usize {
-    let (text, mut length) = (&text[..text.len().min(MAX_MATCH)], 0);
+    let text = &text[..text.len().min(MAX_MATCH)];
+    let mut length = 0;
     for (a, b) in earlier.as_chunks().0.iter().zip(text.as_chunks().0) {
         let difference = u128::from_le_bytes(*a) ^ u128::from_le_bytes(*b);
         if difference != 0 {

@@ -61,7 +61,8 @@ impl Edge {
     }
 
     fn split(self, line: &[Coord]) -> Vec<Vec<Coord>> {
-        let (mut stretches, mut stretch) = (Vec::new(), Vec::new());
+        let mut stretches = Vec::new();
+        let mut stretch = Vec::new();
         stretch.extend(line.first().copied().filter(|first| self.keeps(*first)));
         for (&from, &to) in line.iter().zip(line.iter().skip(1)) {
             if self.keeps(from) != self.keeps(to) {

@@ -65,7 +65,8 @@ impl Shaper {
 
     fn add_polygon(&self, rings: Rings, kept: &mut Vec<Vec<Vertex>>) {
         for (index, path) in rings.enumerate() {
-            let (is_outer, exact) = (index == 0, clip::ring(self.place(path)));
+            let is_outer = index == 0;
+            let exact = clip::ring(self.place(path));
             let mut ring = coarsen(&exact);
             // Far out, that would flatten the narrower houses, and leave gaps in a street.
             if doubled_area(&ring) == 0 {
@@ -84,7 +85,8 @@ impl Shaper {
     }
 
     fn place(&self, path: Path) -> Vec<Coord> {
-        let (mut line, mut last) = (Vec::with_capacity(path.coords().len()), None);
+        let mut line = Vec::with_capacity(path.coords().len());
+        let mut last = None;
         for degrees in path.coords() {
             let vertex = (degrees, self.tile.place(degrees));
             match last.replace(vertex) {

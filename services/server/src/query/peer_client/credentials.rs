@@ -67,7 +67,8 @@ impl Credentials {
         self.check_secret(request)?;
         for (name, subject, advice) in &SHARED {
             if request.get(name) != self.0.get(name) {
-                let (theirs, ours) = (text(request, name), text(&self.0, name));
+                let theirs = text(request, name);
+                let ours = text(&self.0, name);
                 let reason = format!("it has another {subject} ({theirs}, not {ours}); {advice}");
                 return Err(Refusal { status: StatusCode::CONFLICT, reason });
             }
