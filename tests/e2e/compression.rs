@@ -40,6 +40,7 @@ fn each_client_gets_a_coding_that_it_accepts_and_the_same_bytes() {
         assert!(decoded(coding, &packed.body) == plain.body, "{path} {accepted}");
         if !coding.is_empty() {
             assert!(packed.body.len() < plain.body.len() / 2, "{path} {accepted}");
+            assert_eq!(packed.header("content-length"), packed.body.len().to_string(), "{path} {accepted}");
             assert!(packed.header("vary").contains("Accept-Encoding"), "{path} {accepted}");
         }
     }

@@ -1,14 +1,15 @@
 //! Compresses responses with zstd, gzip or brotli, by tower-http. Only gzip of GeoJSON has an encoder of its own.
 
-use axum::body::{Body, HttpBody};
+use axum::body::{Body, Bytes, HttpBody};
 use axum::extract::Request;
 use axum::http::header::{ACCEPT_ENCODING, CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_TYPE};
-use axum::http::{HeaderMap, HeaderValue};
+use axum::http::{Extensions, HeaderMap, HeaderValue};
 use axum::response::Response;
+use futures_util::future::Either;
 use futures_util::{FutureExt, TryFutureExt};
-use tower::{Layer, service_fn};
+use tower::{Service, ServiceBuilder, service_fn};
 use tower_http::compression::predicate::SizeAbove;
-use tower_http::compression::{CompressionBody, CompressionLayer, CompressionLevel};
+use tower_http::compression::{CompressionLayer, CompressionLevel};
 
 use super::Stack;
 use crate::encode::gzip;
@@ -16,46 +17,44 @@ use crate::encode::media_types::GEOJSON;
 use crate::query::parameters::weight;
 
 /// A response that fits one packet gains nothing.
-const MIN_BYTES: u16 = 1024;
+const MIN_BYTES: u64 = 1024;
 
-/// The codings on offer, the quickest first.
-const CODINGS: [&str; 3] = ["zstd", "gzip", "br"];
-
-pub(super) fn wrap(mut inner: impl Stack) -> impl Stack<CompressionBody<Body>> {
-    let with_own_gzip = service_fn(move |request: Request| {
-        let prefers_gzip = request.extensions().get::<GzipIsAsGood>().is_some();
-        inner
-            .call(request)
-            .map_ok(move |response| if prefers_gzip { gzip_geojson(response) } else { response })
-    });
-    let general = CompressionLayer::new()
-        .quality(CompressionLevel::Fastest)
-        .compress_when(SizeAbove::new(MIN_BYTES.into()));
-    tower::util::MapRequest::new(general.layer(with_own_gzip), negotiate)
+/// Marks a response that is left to tower-http.
+#[derive(Clone, Copy, PartialEq)]
+enum BodyKind {
+    InMemory,
+    Streamed,
 }
 
-/// Marks a request whose client likes no coding better than gzip.
-#[derive(Clone, Copy)]
-struct GzipIsAsGood;
+pub(super) fn wrap(mut inner: impl Stack) -> impl Stack {
+    let fastest = || CompressionLayer::new().quality(CompressionLevel::Fastest);
+    let is_streamed = |_, _, _: &HeaderMap, marks: &Extensions| marks.get() == Some(&BodyKind::Streamed);
+    let mut compressing = ServiceBuilder::new()
+        .map_response(finish_if_in_memory)
+        .layer(fastest().compress_when(SizeAbove::new(MIN_BYTES)))
+        // A stream keeps its encoder for as long as the client takes, and gzip's is the smallest.
+        .layer(fastest().no_zstd().no_br().compress_when(is_streamed))
+        .service(with_geojson_gzip(inner.clone()));
+    service_fn(move |mut request: Request| {
+        let Some(codings) = best_codings(request.headers()) else { return Either::Left(inner.call(request)) };
+        request.headers_mut().insert(ACCEPT_ENCODING, HeaderValue::from_static(codings));
+        Either::Right(compressing.call(request).boxed())
+    })
+}
 
-/// Leaves only the chosen coding in `Accept-Encoding`. By itself, tower-http would rank the slower brotli above
-/// gzip, and answer 406 to a client that accepts none.
-fn negotiate(mut request: Request) -> Request {
-    if !request.headers().contains_key(ACCEPT_ENCODING) {
-        return request;
+/// The codings that the client likes best, for tower-http to choose from. By itself, it would rank the slower
+/// brotli above gzip, and answer 406 to a client that accepts none.
+fn best_codings(request: &HeaderMap) -> Option<&'static str> {
+    request.get(ACCEPT_ENCODING)?;
+    let weights = ["zstd", "gzip", "br"].map(|coding| weight_of(coding, request));
+    let best = weights.into_iter().fold(0.0, f32::max);
+    match weights.map(|weight| weight > 0.0 && weight == best) {
+        [true, true, _] => Some("zstd, gzip"),
+        [true, false, _] => Some("zstd"),
+        [false, true, _] => Some("gzip"),
+        [false, false, true] => Some("br"),
+        [false, false, false] => None,
     }
-    let mut best = ("identity", 0.0);
-    for coding in CODINGS {
-        let weight = weight_of(coding, request.headers());
-        if weight > best.1 {
-            best = (coding, weight);
-        }
-    }
-    if best.1 > 0.0 && weight_of("gzip", request.headers()) == best.1 {
-        request.extensions_mut().insert(GzipIsAsGood);
-    }
-    request.headers_mut().insert(ACCEPT_ENCODING, HeaderValue::from_static(best.0));
-    request
 }
 
 /// By RFC 9110, section 12.5.3, except that `*` stands only for gzip, which every client can read.
@@ -76,20 +75,42 @@ fn weight_of(coding: &str, request: &HeaderMap) -> f32 {
     of_wildcard
 }
 
-/// Compresses GeoJSON that is in memory, and leaves any other response as it is.
-fn gzip_geojson(mut response: Response) -> Response {
-    let is_geojson =
-        response.headers().get(CONTENT_TYPE).is_some_and(|it| it.as_bytes().starts_with(GEOJSON.as_bytes()));
-    let length = response.body().size_hint().exact();
-    if !is_geojson || length.is_none_or(|length| length < MIN_BYTES.into()) {
-        return response;
-    }
-    let reading = axum::body::to_bytes(std::mem::take(response.body_mut()), usize::MAX);
-    let text = reading.now_or_never().and_then(Result::ok).expect("a body of known length is in memory");
-    *response.body_mut() = gzip::of_geojson(&text).into();
-    response.headers_mut().remove(CONTENT_LENGTH);
-    response.headers_mut().insert(CONTENT_ENCODING, const { HeaderValue::from_static("gzip") });
-    response
+/// Compresses GeoJSON that is in memory, and marks the other responses that are worth compressing.
+fn with_geojson_gzip(mut inner: impl Stack) -> impl Stack {
+    service_fn(move |request: Request| {
+        let takes_gzip = request.headers()[ACCEPT_ENCODING].as_bytes().ends_with(b"gzip");
+        inner.call(request).map_ok(move |mut response| {
+            let Some(length) = response.body().size_hint().exact() else {
+                response.extensions_mut().insert(BodyKind::Streamed);
+                return response;
+            };
+            if length < MIN_BYTES {
+                return response;
+            }
+            let media_type = response.headers().get(CONTENT_TYPE);
+            if takes_gzip && media_type.is_some_and(|it| it.as_bytes().starts_with(GEOJSON.as_bytes())) {
+                response.headers_mut().remove(CONTENT_LENGTH);
+                response.headers_mut().insert(CONTENT_ENCODING, const { HeaderValue::from_static("gzip") });
+                return response.map(|body| gzip::of_geojson(&read_now(body)).into());
+            }
+            response.extensions_mut().insert(BodyKind::InMemory);
+            response
+        })
+    })
+}
+
+/// Compresses a body that is in memory at once. It then has a length, and a slow client holds no encoder.
+fn finish_if_in_memory<B>(response: Response<B>) -> Response
+where
+    B: HttpBody<Data = Bytes, Error: Into<axum::BoxError>> + Send + 'static,
+{
+    let is_in_memory = response.extensions().get() == Some(&BodyKind::InMemory);
+    response.map(Body::new).map(|body| if is_in_memory { read_now(body).into() } else { body })
+}
+
+fn read_now(body: Body) -> Bytes {
+    let read = axum::body::to_bytes(body, usize::MAX).now_or_never();
+    read.and_then(Result::ok).expect("a body in memory is ready")
 }
 
 #[cfg(test)]
@@ -97,24 +118,22 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_heaviest_coding_is_chosen_and_of_equal_ones_the_quickest() {
-        for (header, coding, is_gzip_as_good) in [
-            ("gzip", "gzip", true),
-            ("X-GZIP;q=0.1", "gzip", true),
-            ("gzip, deflate, br, zstd", "zstd", true),
-            ("gzip, deflate, br", "gzip", true),
-            ("br;q=1.0, GZIP;q=0.1", "br", false),
-            ("zstd", "zstd", false),
-            ("*", "gzip", true),
-            ("gzip;q=0, *", "identity", false),
-            ("*;q=0, gzip", "gzip", true),
-            ("identity;q=0", "identity", false),
-            ("", "identity", false),
+    fn the_heaviest_codings_are_chosen_and_brotli_only_if_it_alone_is() {
+        for (header, expected) in [
+            ("gzip", Some("gzip")),
+            ("X-GZIP;q=0.1", Some("gzip")),
+            ("gzip, deflate, br, zstd", Some("zstd, gzip")),
+            ("gzip, deflate, br", Some("gzip")),
+            ("br;q=1.0, GZIP;q=0.1", Some("br")),
+            ("br, zstd", Some("zstd")),
+            ("*", Some("gzip")),
+            ("gzip;q=0, *", None),
+            ("*;q=0, gzip", Some("gzip")),
+            ("identity;q=0", None),
+            ("", None),
         ] {
-            let request =
-                negotiate(Request::get("/").header(ACCEPT_ENCODING, header).body(Body::empty()).unwrap());
-            assert_eq!(request.headers()[ACCEPT_ENCODING], coding, "{header}");
-            assert_eq!(request.extensions().get::<GzipIsAsGood>().is_some(), is_gzip_as_good, "{header}");
+            let request = HeaderMap::from_iter([(ACCEPT_ENCODING, HeaderValue::from_static(header))]);
+            assert_eq!(best_codings(&request), expected, "{header}");
         }
     }
 }

@@ -16,10 +16,7 @@ use crate::query::respond::headers::EXPOSED;
 
 const PREFLIGHT_MAX_AGE: Duration = Duration::from_secs(24 * 3600);
 
-pub(super) fn wrap<B: Default + Send + 'static>(
-    mut inner: impl Stack<B>,
-    allows_any_origin: bool,
-) -> impl Stack<B> {
+pub(super) fn wrap(mut inner: impl Stack, allows_any_origin: bool) -> impl Stack {
     let layer = if allows_any_origin { any_origin() } else { CorsLayer::new() };
     // The headers are the same for every request.
     let mut cors = layer.vary([]).layer(inner.clone());

@@ -19,7 +19,6 @@ use axum::response::{IntoResponse, Response};
 use tower::{Service, ServiceBuilder};
 use tower_http::catch_panic::CatchPanicLayer;
 use tower_http::classify::{NeverClassifyEos, ServerErrorsFailureClass};
-use tower_http::compression::CompressionBody;
 use tower_http::request_id::{PropagateRequestIdLayer, SetRequestIdLayer};
 use tower_http::trace::ResponseBody;
 
@@ -58,7 +57,7 @@ impl<S, B> Stack<B> for S where
 {
 }
 
-type OuterBody = ResponseBody<CompressionBody<Body>, NeverClassifyEos<ServerErrorsFailureClass>, (), (), ()>;
+type OuterBody = ResponseBody<Body, NeverClassifyEos<ServerErrorsFailureClass>, (), (), ()>;
 
 /// The service for one connection, from the outermost layer inwards.
 pub(super) fn stack(router: Router, audience: &Audience, peer: IpAddr) -> impl Stack<OuterBody> + use<> {

@@ -24,11 +24,11 @@ use super::activity::{Activity, MeteredSocket, Phase};
 use super::{BUFFER_BYTES, Port};
 use crate::http::layers;
 
-/// About what a response of unknown length holds: chunks that wait.
+/// About what a response of unknown length holds: chunks that wait, and perhaps a gzip encoder.
 const STREAM_BYTES: usize = 384 << 10;
 
-/// The same with a compressor, which may also hold a page that is just short of large.
-const COMPRESSED_STREAM_BYTES: usize = 2 << 20;
+/// The same with an encoder for zstd or brotli.
+const LARGE_ENCODER_BYTES: usize = 2 << 20;
 
 /// A larger response is sent at once, while it is still in the processor's cache.
 const MAX_DEFERRED_BYTES: u64 = 24 << 10;
@@ -84,7 +84,9 @@ impl Connection {
         }
         self.activity.start_response(match response.body().size_hint().exact() {
             Some(length) => length as usize,
-            None if response.headers().contains_key(CONTENT_ENCODING) => COMPRESSED_STREAM_BYTES,
+            None if response.headers().get(CONTENT_ENCODING).is_some_and(|it| it != "gzip") => {
+                LARGE_ENCODER_BYTES
+            }
             None => STREAM_BYTES,
         });
     }
