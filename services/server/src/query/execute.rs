@@ -6,7 +6,7 @@ use std::time::Instant;
 use axum::http::{StatusCode, Uri};
 use axum::response::Response;
 use quadrat_cache::CacheStatus;
-use quadrat_cluster::Plan;
+use quadrat_cluster::ReadPlan;
 use quadrat_model::{Feature, Layer, Order, Page, Query, Version};
 use quadrat_store::Permit;
 
@@ -54,7 +54,7 @@ pub(crate) async fn items(
 ) -> Result<Outcome, Problem> {
     let runtime = &*engine.runtime;
     let mut plan = runtime.cluster.plan_ahead(query);
-    if let Some((peer, url)) = plan.as_ref().and_then(Plan::sole_peer)
+    if let Some((peer, url)) = plan.as_ref().and_then(ReadPlan::sole_peer)
         && may_relay(request, query)
     {
         let started = Instant::now();
@@ -69,7 +69,7 @@ pub(crate) async fn items(
             }
             Relayed::Declined => {}
             Relayed::Failed => {
-                runtime.cluster.shun(peer);
+                runtime.cluster.back_off_from(peer);
                 plan = None;
             }
         }
@@ -112,7 +112,7 @@ pub(crate) async fn relayed(engine: &Engine, version: Version, query: &Query, ur
 /// `copies` is how many times its features' size a large page takes while it is written.
 async fn run(
     runtime: &Runtime,
-    mut plan: Option<Plan>,
+    mut plan: Option<ReadPlan>,
     query: &Query,
     uri: &Uri,
     copies: usize,
@@ -121,7 +121,7 @@ async fn run(
     let url_for_peers = || uri.to_string();
     let mut permit = None;
     loop {
-        let (page, status) = runtime.cluster.page(plan.take(), query, &url_for_peers).await?;
+        let (page, status) = runtime.cluster.read_page(plan.take(), query, &url_for_peers).await?;
         let bytes = Feature::footprint_of(&page.features);
         if bytes > LARGE_PAGE_BYTES && permit.is_none() {
             let kibibytes = (copies * bytes) >> 10;

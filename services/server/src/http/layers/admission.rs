@@ -15,8 +15,12 @@ use super::{PublicRules, Stack};
 use crate::http::access::Admission;
 
 /// Without rules, everything is admitted. `peer` is the other end of the connection.
-pub(super) fn wrap(mut inner: impl Stack, rules: Option<Arc<PublicRules>>, peer: IpAddr) -> impl Stack {
-    let logs_all = rules.as_ref().is_some_and(|rules| rules.runtime.limits.logs_requests);
+pub(super) fn wrap(
+    mut inner: impl Stack,
+    rules: Option<Arc<PublicRules>>,
+    peer: IpAddr,
+    logs_all: bool,
+) -> impl Stack {
     service_fn(move |mut request: Request| {
         let (client, verdict) = match &rules {
             Some(rules) => rules.access.admit(&mut request, peer, &rules.public_url),

@@ -65,15 +65,17 @@ pub(super) fn stack(router: Router, audience: &Audience, peer: IpAddr) -> impl S
         Audience::Public(rules) => Some(Arc::clone(rules)),
         Audience::Starting | Audience::Internal => None,
     };
+    let logs_all = rules.as_ref().is_some_and(|rules| rules.runtime.limits.logs_requests);
     let allows_any_origin = !matches!(audience, Audience::Internal);
     ServiceBuilder::new()
         .map_request(request_id::drop_unfit)
-        .layer(SetRequestIdLayer::x_request_id(request_id::RandomId))
+        .layer(SetRequestIdLayer::x_request_id(request_id::IfLogged(logs_all)))
         .layer(request_log::layer(rules.clone()))
+        .map_response(request_id::add_to_failure)
         .layer(PropagateRequestIdLayer::x_request_id())
         .layer_fn(|inner| cors::wrap(inner, allows_any_origin))
         .layer_fn(compression::wrap)
-        .layer_fn(|inner| admission::wrap(inner, rules.clone(), peer))
+        .layer_fn(|inner| admission::wrap(inner, rules.clone(), peer, logs_all))
         .map_response(|response: Response<_>| response.map(Body::new))
         .layer(CatchPanicLayer::custom(after_panic))
         .service(router)

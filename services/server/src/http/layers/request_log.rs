@@ -21,7 +21,7 @@ pub(super) struct LoggedRequest {
     pub(super) uri: Uri,
 }
 
-/// At the level `debug`, whatever is logged during a request names its id.
+/// At the level `debug`, whatever is logged during a request names its id, if it has one.
 #[derive(Clone, Copy)]
 pub(super) struct SpanWithId;
 

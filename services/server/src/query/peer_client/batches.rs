@@ -2,6 +2,8 @@
 //!
 //! A batch is a request whose body goes on for a moment, taking questions as they come up. The response is
 //! streamed meanwhile, with the answers in the order that they get ready, so a slow one holds no other up.
+//!
+//! A request for each question over hyper's HTTP/2 relays half as many, so this framing stays.
 
 use std::convert::Infallible;
 use std::iter;
