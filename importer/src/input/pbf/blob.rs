@@ -1,4 +1,4 @@
-//! Decompresses a blob.
+//! The messages of `fileformat.proto`, and the decompression of a blob.
 
 use std::io::Read;
 
@@ -7,13 +7,38 @@ use prost::Message;
 use prost::bytes::Bytes;
 
 use super::Frame;
-use super::messages::Blob;
 use crate::Fault;
 
 /// The format's limit on a blob, packed or not. It keeps a damaged size from exhausting memory.
 const MAX_BYTES: usize = 32 << 20;
 
 const WRONG_SIZE: &str = "it does not unpack to its stated size";
+
+#[derive(Message)]
+pub(super) struct BlobHeader {
+    #[prost(bytes = "vec", tag = 1)]
+    pub(super) kind: Vec<u8>,
+    #[prost(int32, optional, tag = 3)]
+    pub(super) data_size: Option<i32>,
+}
+
+#[derive(Message)]
+struct Blob {
+    #[prost(bytes = "bytes", optional, tag = 1)]
+    raw: Option<Bytes>,
+    #[prost(int32, optional, tag = 2)]
+    raw_size: Option<i32>,
+    #[prost(bytes = "bytes", optional, tag = 3)]
+    zlib: Option<Bytes>,
+    #[prost(bytes = "bytes", optional, tag = 4)]
+    lzma: Option<Bytes>,
+    #[prost(bytes = "bytes", optional, tag = 5)]
+    bzip2: Option<Bytes>,
+    #[prost(bytes = "bytes", optional, tag = 6)]
+    lz4: Option<Bytes>,
+    #[prost(bytes = "bytes", optional, tag = 7)]
+    zstd: Option<Bytes>,
+}
 
 pub(super) fn checked_size(size: i32) -> Option<usize> {
     usize::try_from(size).ok().filter(|size| *size <= MAX_BYTES)

@@ -1,170 +1,138 @@
-//! Turns a block's messages into elements: undoes the deltas, the scaling and the string table.
+//! Decodes unpacked blocks with `osmpbf`, and makes elements of what it gives.
 
-use std::borrow::Cow;
+use std::io::Read;
 
+use osmpbf::{BlobReader, HeaderBlock, RelMemberType};
 use prost::Message;
-use prost::bytes::Bytes;
 
-use super::messages::{self, DenseNodes, Info, PrimitiveBlock, WAY_MEMBER};
+use super::blob::BlobHeader;
+use super::normalize::{self, NO_VALUE, Units};
+use super::wire::{Damage, Writer, describe};
 use crate::input::element::timestamp;
 use crate::input::{Block, Detail, Element, Node, Relation, Way};
 use crate::location::Location;
 
-/// What is wrong with a block.
-type Damage = Cow<'static, str>;
+pub(super) fn decode_header(bytes: &[u8]) -> Result<HeaderBlock, Damage> {
+    raw_blob(normalize::header(bytes)?)?.to_headerblock().map_err(describe)
+}
 
-pub(super) fn decode(bytes: Bytes, detail: Detail) -> Result<Block, Damage> {
-    let message = PrimitiveBlock::decode(bytes).map_err(|error| error.to_string())?;
-    let context = Context { message: &message, detail };
+pub(super) fn decode(bytes: &[u8], detail: Detail) -> Result<Block, Damage> {
+    let (normalized, units) = normalize::block(bytes, detail)?;
+    let decoded = raw_blob(normalized)?.to_primitiveblock().map_err(describe)?;
+    let context = Context { strings: decoded.raw_stringtable(), units, detail };
     let mut block = Block::default();
-    for group in &message.groups {
-        for node in &group.nodes {
-            block.nodes.push(context.node(node)?);
-        }
-        if let Some(dense) = &group.dense {
-            context.dense_nodes(dense, &mut block.nodes)?;
-        }
-        block.ways.reserve(group.ways.len());
-        let (mut way, mut outline) = Default::default();
-        for bytes in &group.ways {
-            block.ways.push(match detail {
-                Detail::Full => context.way(decode_over(&mut way, bytes)?)?,
-                Detail::Outline => context.way_outline(decode_over(&mut outline, bytes)?),
-            });
-        }
-        for relation in &group.relations {
-            block.relations.push(context.relation(relation)?);
-        }
+    for group in decoded.groups() {
+        extend(&mut block.nodes, group.nodes(), |node| context.node(node))?;
+        extend(&mut block.nodes, group.dense_nodes(), |node| context.dense_node(node))?;
+        extend(&mut block.ways, group.ways(), |way| context.way(way))?;
+        extend(&mut block.relations, group.relations(), |relation| context.relation(relation))?;
     }
     Ok(block)
 }
 
-/// Keeps the memory of the message's lists.
-fn decode_over<'m, M: Message>(message: &'m mut M, bytes: &[u8]) -> Result<&'m M, Damage> {
-    message.clear();
-    message.merge(bytes).map_err(|error| error.to_string())?;
-    Ok(message)
+/// `osmpbf` takes a block only from a file, so this reads it as a file of one raw blob.
+fn raw_blob(block: Vec<u8>) -> Result<osmpbf::Blob, Damage> {
+    let mut blob_start = Writer::default();
+    blob_start.start_bytes(1, block.len());
+    let size = i32::try_from(blob_start.0.len() + block.len()).map_err(describe)?;
+    // The kind is required, but has no bearing on how a blob is decoded.
+    let header = BlobHeader { kind: b"OSMData".into(), data_size: Some(size) }.encode_to_vec();
+    let frame = [&(header.len() as u32).to_be_bytes()[..], &header, &blob_start.0].concat();
+    let mut blobs = BlobReader::new(frame.as_slice().chain(block.as_slice()));
+    blobs.next().ok_or("it holds no data")?.map_err(describe)
+}
+
+fn extend<Decoded, Body>(
+    elements: &mut Vec<Element<Body>>,
+    decoded: impl ExactSizeIterator<Item = Decoded>,
+    convert: impl Fn(&Decoded) -> Result<Element<Body>, Damage>,
+) -> Result<(), Damage> {
+    elements.reserve(decoded.len());
+    for element in decoded {
+        elements.push(convert(&element)?);
+    }
+    Ok(())
 }
 
 /// What a block's elements share.
 struct Context<'a> {
-    message: &'a PrimitiveBlock,
+    strings: &'a [Vec<u8>],
+    units: Units,
     detail: Detail,
 }
 
 impl Context<'_> {
-    fn node(&self, node: &messages::Node) -> Result<Element<Node>, Damage> {
-        let location = node.lon.zip(node.lat).map_or(Location::UNKNOWN, |(lon, lat)| self.location(lon, lat));
-        let mut element = self.element(node.id, &node.info, Node(location));
-        element.has_tags = !node.keys.is_empty();
-        if self.detail == Detail::Full {
-            self.add_tags(&mut element, &node.keys, &node.values)?;
-        }
+    fn node(&self, node: &osmpbf::Node) -> Result<Element<Node>, Damage> {
+        let location = self.location(node.nano_lon(), node.nano_lat());
+        let mut element = self.element(node.id(), &node.info(), Node(location));
+        self.add_tags(&mut element, node.raw_tags(), self.detail)?;
         Ok(element)
     }
 
-    fn dense_nodes(&self, dense: &DenseNodes, nodes: &mut Vec<Element<Node>>) -> Result<(), Damage> {
-        let count = dense.id_deltas.len();
-        if dense.lon_deltas.len() != count || dense.lat_deltas.len() != count {
-            return Err("its nodes and their positions differ in number".into());
+    fn dense_node(&self, node: &osmpbf::DenseNode) -> Result<Element<Node>, Damage> {
+        let location = self.location(node.nano_lon(), node.nano_lat());
+        let mut element = Element::bare(node.id(), Node(location));
+        if let Some(info) = node.info() {
+            self.add_metadata(&mut element, info.version(), info.milli_timestamp());
+            element.deleted = info.deleted();
         }
-        nodes.reserve(count);
-        let mut timestamps = sums(&dense.info.timestamp_deltas);
-        let mut tags = &dense.tags[..];
-        let locations = self.locations(&dense.lon_deltas, &dense.lat_deltas);
-        for (index, (id, location)) in sums(&dense.id_deltas).zip(locations).enumerate() {
-            let info = Info {
-                version: dense.info.versions.get(index).copied().unwrap_or(0),
-                timestamp: timestamps.next().unwrap_or(0),
-                visible: dense.info.visible.get(index).copied(),
-            };
-            let mut node = self.element(id, &info, Node(location));
-            while let Some(&key @ 1..) = tags.split_off_first() {
-                let value = tags.split_off_first().ok_or("a key has no value")?;
-                node.has_tags = true;
-                if self.detail == Detail::Full {
-                    self.add_tag(&mut node, key, *value)?;
-                }
-            }
-            nodes.push(node);
+        if node.raw_tags().any(|(_, value)| value == NO_VALUE) {
+            return Err("a key has no value".into());
         }
-        Ok(())
-    }
-
-    fn way_outline(&self, way: &messages::WayOutline) -> Element<Way> {
-        Element { has_tags: !way.keys.is_empty(), ..self.element(way.id, &way.info, Way::default()) }
-    }
-
-    fn way(&self, way: &messages::Way) -> Result<Element<Way>, Damage> {
-        let located = way.lon_deltas.len();
-        if located != way.lat_deltas.len() || located != 0 && located != way.node_deltas.len() {
-            return Err("a way's nodes and their positions differ in number".into());
-        }
-        let nodes = sums(&way.node_deltas).collect();
-        let locations = self.locations(&way.lon_deltas, &way.lat_deltas).collect();
-        let mut element = self.element(way.id, &way.info, Way { nodes, locations });
-        self.add_tags(&mut element, &way.keys, &way.values)?;
+        let tags = node.raw_tags().map(|(key, value)| (key as u32, value as u32));
+        self.add_tags(&mut element, tags, self.detail)?;
         Ok(element)
     }
 
-    fn relation(&self, relation: &messages::Relation) -> Result<Element<Relation>, Damage> {
-        if relation.member_deltas.len() != relation.member_types.len() {
-            return Err("a relation's members and their types differ in number".into());
-        }
-        let members = sums(&relation.member_deltas).zip(&relation.member_types);
-        let ways = members.filter(|(_, kind)| **kind == WAY_MEMBER).map(|(id, _)| id).collect();
-        let mut element = self.element(relation.id, &relation.info, Relation { ways });
-        self.add_tags(&mut element, &relation.keys, &relation.values)?;
+    fn way(&self, way: &osmpbf::Way) -> Result<Element<Way>, Damage> {
+        let locations = way.node_locations().map(|at| self.location(at.nano_lon(), at.nano_lat()));
+        let body = Way { nodes: way.refs().collect(), locations: locations.collect() };
+        let mut element = self.element(way.id(), &way.info(), body);
+        self.add_tags(&mut element, way.raw_tags(), self.detail)?;
         Ok(element)
     }
 
-    fn element<Body>(&self, id: i64, info: &Info, body: Body) -> Element<Body> {
-        let milliseconds =
-            info.timestamp.saturating_mul(self.message.date_granularity.unwrap_or(1000).into());
-        Element {
-            version: info.version.try_into().unwrap_or(0),
-            updated: timestamp(milliseconds / 1000),
-            deleted: info.visible == Some(false),
-            ..Element::bare(id, body)
-        }
+    fn relation(&self, relation: &osmpbf::Relation) -> Result<Element<Relation>, Damage> {
+        let ways = relation.members().filter(|member| member.member_type == RelMemberType::Way);
+        let body = Relation { ways: ways.map(|way| way.member_id).collect() };
+        let mut element = self.element(relation.id(), &relation.info(), body);
+        self.add_tags(&mut element, relation.raw_tags(), Detail::Full)?;
+        Ok(element)
     }
 
+    fn element<Body>(&self, id: i64, info: &osmpbf::Info, body: Body) -> Element<Body> {
+        let mut element = Element::bare(id, body);
+        self.add_metadata(&mut element, info.version().unwrap_or(0), info.milli_timestamp().unwrap_or(0));
+        element.deleted = info.deleted();
+        element
+    }
+
+    fn add_metadata<Body>(&self, element: &mut Element<Body>, version: i32, time: i64) {
+        element.version = version.try_into().unwrap_or(0);
+        element.updated = timestamp(time.saturating_mul(self.units.date_granularity) / 1000);
+    }
+
+    /// Takes places in the string table, since `osmpbf`'s own `tags` stop at text that is not UTF-8.
     fn add_tags<Body>(
         &self,
         element: &mut Element<Body>,
-        keys: &[u32],
-        values: &[u32],
+        tags: impl ExactSizeIterator<Item = (u32, u32)>,
+        detail: Detail,
     ) -> Result<(), Damage> {
-        if keys.len() != values.len() {
-            return Err("an element's keys and values differ in number".into());
+        element.has_tags = tags.len() > 0;
+        if detail == Detail::Full {
+            let string = |index: u32| self.strings.get(index as usize).ok_or("a tag's text is missing");
+            element.tags.reserve_exact(tags.len());
+            for (key, value) in tags {
+                element.add_tag(string(key)?, string(value)?);
+            }
         }
-        element.tags.reserve_exact(keys.len());
-        keys.iter().zip(values).try_for_each(|(key, value)| self.add_tag(element, *key, *value))
-    }
-
-    fn add_tag<Body>(&self, element: &mut Element<Body>, key: u32, value: u32) -> Result<(), Damage> {
-        let strings = &self.message.table.strings;
-        let string = |index: u32| strings.get(index as usize).ok_or("a tag's text is missing");
-        element.add_tag(string(key)?, string(value)?);
         Ok(())
     }
 
-    fn locations(&self, lon_deltas: &[i64], lat_deltas: &[i64]) -> impl Iterator<Item = Location> {
-        sums(lon_deltas).zip(sums(lat_deltas)).map(|(lon, lat)| self.location(lon, lat))
-    }
-
     fn location(&self, lon: i64, lat: i64) -> Location {
-        let granularity = self.message.granularity.unwrap_or(100).into();
+        let Units { granularity, lon_offset, lat_offset, .. } = self.units;
         let scale = |value: i64, offset: i64| value.saturating_mul(granularity).saturating_add(offset) / 100;
-        Location::new(scale(lon, self.message.lon_offset), scale(lat, self.message.lat_offset))
+        Location::new(scale(lon, lon_offset), scale(lat, lat_offset))
     }
-}
-
-/// The running sums. They wrap as the writer's subtraction did.
-fn sums(deltas: &[i64]) -> impl Iterator<Item = i64> {
-    let mut sum = 0_i64;
-    deltas.iter().map(move |delta| {
-        sum = sum.wrapping_add(*delta);
-        sum
-    })
 }

@@ -1,13 +1,14 @@
 //! Reads OSM PBF: a row of framed blobs, the first of them a header.
 //!
-//! The `osmpbf` crate is not used, as it keeps its messages private and so cannot be given lz4 or
-//! zstd blobs, and as it panics on some damaged blocks.
+//! The `osmpbf` crate decodes the blocks. Framing and decompression are done here, since it reads neither
+//! lz4 nor zstd, and takes a file that is cut inside a frame's length for whole.
 
 mod blob;
 mod block;
-mod messages;
+mod normalize;
 #[cfg(test)]
 mod tests;
+mod wire;
 
 use std::fs::File;
 use std::io::{Read, Seek, SeekFrom};
@@ -16,8 +17,8 @@ use std::sync::{Mutex, PoisonError};
 use prost::Message;
 use prost::bytes::Bytes;
 
-use self::messages::{BlobHeader, HeaderBlock};
-use super::element::{text, timestamp};
+use self::blob::BlobHeader;
+use super::element::timestamp;
 use super::{Encoded, Origin, Source};
 use crate::Fault;
 
@@ -89,9 +90,9 @@ impl Pbf {
     }
 
     fn header(&self, frame: Frame) -> Result<Origin, Fault> {
-        let header = HeaderBlock::decode(self.contents(frame)?).map_err(|error| frame.damaged(error))?;
-        for feature in &header.required_features {
-            match &*String::from_utf8_lossy(feature) {
+        let header = block::decode_header(&self.contents(frame)?).map_err(|cause| frame.damaged(cause))?;
+        for feature in header.required_features() {
+            match feature.as_str() {
                 "OsmSchema-V0.6" | "DenseNodes" | "LocationsOnWays" | "Sort.Type_then_ID"
                 | "Has_Metadata" => {}
                 "HistoricalInformation" => return Err(Fault::History),
@@ -99,9 +100,9 @@ impl Pbf {
             }
         }
         Ok(Origin {
-            timestamp: header.replication_timestamp.and_then(timestamp),
-            replication_url: header.replication_url.map(|url| text(&url).into_owned()),
-            replication_sequence: header.replication_sequence,
+            timestamp: header.osmosis_replication_timestamp().and_then(timestamp),
+            replication_url: header.osmosis_replication_base_url().map(str::to_owned),
+            replication_sequence: header.osmosis_replication_sequence_number(),
         })
     }
 
@@ -130,7 +131,7 @@ impl Source for Pbf {
         Box::new(self.data.iter().map(move |&frame| Encoded {
             bytes: frame.end - frame.start,
             decode: Box::new(move |detail| {
-                block::decode(self.contents(frame)?, detail).map_err(|cause| frame.damaged(cause))
+                block::decode(&self.contents(frame)?, detail).map_err(|cause| frame.damaged(cause))
             }),
         }))
     }
