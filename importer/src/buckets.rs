@@ -28,27 +28,27 @@ pub(crate) fn buckets(osm_type: OsmType, ids: impl IntoIterator<Item = i64>) -> 
 }
 
 /// A kind of element that is kept.
-pub(crate) trait Keep: Body {
+pub(crate) trait Storable: Body {
     /// The kind of its members, if it has any.
     const MEMBER: Option<OsmType>;
 
     /// The element without what no rebuild needs.
-    fn kept(element: &Element<Self>) -> Element<Self>;
+    fn stored_form(element: &Element<Self>) -> Element<Self>;
 }
 
-impl Keep for Node {
+impl Storable for Node {
     const MEMBER: Option<OsmType> = None;
 
     /// A node is rebuilt only when a change brings it whole.
-    fn kept(node: &Element<Self>) -> Element<Self> {
+    fn stored_form(node: &Element<Self>) -> Element<Self> {
         stub(node, node.body.clone())
     }
 }
 
-impl Keep for Way {
+impl Storable for Way {
     const MEMBER: Option<OsmType> = Some(OsmType::Node);
 
-    fn kept(way: &Element<Self>) -> Element<Self> {
+    fn stored_form(way: &Element<Self>) -> Element<Self> {
         match way {
             Element { deleted: true, .. } => stub(way, Self::default()),
             _ if way.body.nodes.is_empty() => way.clone(),
@@ -60,10 +60,10 @@ impl Keep for Way {
     }
 }
 
-impl Keep for Relation {
+impl Storable for Relation {
     const MEMBER: Option<OsmType> = Some(OsmType::Way);
 
-    fn kept(relation: &Element<Self>) -> Element<Self> {
+    fn stored_form(relation: &Element<Self>) -> Element<Self> {
         if relation.is_area() && !relation.deleted {
             relation.clone()
         } else {
@@ -80,8 +80,8 @@ fn stub<B>(element: &Element<B>, body: B) -> Element<B> {
 
 /// The rows for a block whose elements are in the order of their ids, in COPY's format.
 pub(crate) fn encode_block(block: &Block, region: RegionId) -> Vec<u8> {
-    fn add<B: Keep>(out: &mut Vec<u8>, elements: &[Element<B>], region: RegionId) {
-        encode(out, &elements.iter().map(B::kept).collect::<Vec<_>>(), region);
+    fn add<B: Storable>(out: &mut Vec<u8>, elements: &[Element<B>], region: RegionId) {
+        encode(out, &elements.iter().map(B::stored_form).collect::<Vec<_>>(), region);
     }
     let mut out = Vec::new();
     add(&mut out, &block.nodes, region);
@@ -92,7 +92,7 @@ pub(crate) fn encode_block(block: &Block, region: RegionId) -> Vec<u8> {
 }
 
 /// Appends a row for each bucket of the elements, which are in the order of their ids.
-pub(crate) fn encode<B: Keep>(out: &mut Vec<u8>, elements: &[Element<B>], region: RegionId) {
+pub(crate) fn encode<B: Storable>(out: &mut Vec<u8>, elements: &[Element<B>], region: RegionId) {
     for elements in elements.chunk_by(|a, b| bucket(B::TYPE, a.id) == bucket(B::TYPE, b.id)) {
         let members = elements.iter().flat_map(|element| element.body.members()).copied();
         let members = B::MEMBER.map(|kind| buckets(kind, members)).unwrap_or_default();

@@ -171,14 +171,14 @@ impl From<io::Error> for Fault {
 
 /// A failure inside a transaction, where the driver's errors are still to be put into words.
 #[derive(Debug, thiserror::Error)]
-pub(crate) enum Failure {
+pub(crate) enum TransactionError {
     #[error(transparent)]
     Sql(#[from] sqlx::Error),
     #[error(transparent)]
     Other(#[from] ImportError),
 }
 
-impl Failure {
+impl TransactionError {
     pub(crate) fn explain(self, database: &quadrat_store::postgis::Database) -> ImportError {
         match self {
             Self::Sql(error) => database.explain(error).into(),

@@ -1,7 +1,10 @@
 //! Turns OpenStreetMap extracts into features, and keeps them up to date.
 //!
-//! `input` yields elements, `read` makes objects of them with the help of `area`, and `load` puts
-//! those into PostGIS. `update` changes them there, from the elements that `buckets` keeps.
+//! [`read_objects`] reads an extract into memory, and has an example. [`import`] loads extracts into
+//! PostGIS, and an [`Updater`] applies change files to them there.
+//!
+//! Inside, `input` yields elements, `read` makes objects of them with the help of `area`, and `load`
+//! puts those into PostGIS. `update` changes them there, from the elements that `buckets` keeps.
 
 mod area;
 mod buckets;

@@ -32,7 +32,8 @@ impl Location {
     /// It is at most the area of the whole map, which fits.
     pub(crate) fn side(self, towards: Self, point: Self) -> i64 {
         let from_here = |to: Self| (i64::from(to.x) - i64::from(self.x), i64::from(to.y) - i64::from(self.y));
-        let (line, point) = (from_here(towards), from_here(point));
+        let line = from_here(towards);
+        let point = from_here(point);
         line.0 * point.1 - line.1 * point.0
     }
 }

@@ -28,7 +28,8 @@ impl Packer {
     }
 
     pub(crate) fn location(&mut self, location: Location) {
-        let (x, y) = (i64::from(location.x), i64::from(location.y));
+        let x = i64::from(location.x);
+        let y = i64::from(location.y);
         self.signed(x - self.previous.0);
         self.signed(y - self.previous.1);
         self.previous = (x, y);

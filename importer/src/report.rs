@@ -1,4 +1,4 @@
-//! The account of an import: what was stored, and what was skipped or mended, and why.
+//! The report of an import: what was stored, and what was skipped or mended, and why.
 
 use std::collections::BTreeMap;
 use std::{fmt, io};
@@ -59,7 +59,7 @@ impl Reason {
 
 /// What became of one element.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Remark {
+pub(crate) struct Warning {
     pub(crate) osm_type: OsmType,
     pub(crate) id: i64,
     pub(crate) reason: Reason,
@@ -70,14 +70,14 @@ pub(crate) struct Remark {
 pub struct Report {
     stored: BTreeMap<Layer, u64>,
     /// The ids of the elements, in the order of the input.
-    remarks: BTreeMap<(Reason, OsmType), Vec<i64>>,
+    warnings: BTreeMap<(Reason, OsmType), Vec<i64>>,
     /// These are only counted, as they may be most of a country.
     outside: u64,
 }
 
 impl Report {
-    /// The account of one block.
-    pub(crate) fn of(objects: &[OsmObject], remarks: &[Remark]) -> Self {
+    /// The report of one block.
+    pub(crate) fn of(objects: &[OsmObject], warnings: &[Warning]) -> Self {
         let mut report = Self::default();
         for layer in objects
             .iter()
@@ -85,10 +85,10 @@ impl Report {
         {
             *report.stored.entry(layer).or_default() += 1;
         }
-        for remark in remarks {
-            match remark.reason {
+        for warning in warnings {
+            match warning.reason {
                 Reason::Outside => report.outside += 1,
-                reason => report.remarks.entry((reason, remark.osm_type)).or_default().push(remark.id),
+                reason => report.warnings.entry((reason, warning.osm_type)).or_default().push(warning.id),
             }
         }
         report
@@ -98,8 +98,8 @@ impl Report {
         for (layer, count) in later.stored {
             *self.stored.entry(layer).or_default() += count;
         }
-        for (kind, ids) in later.remarks {
-            self.remarks.entry(kind).or_default().extend(ids);
+        for (kind, ids) in later.warnings {
+            self.warnings.entry(kind).or_default().extend(ids);
         }
         self.outside += later.outside;
     }
@@ -109,9 +109,10 @@ impl Report {
     }
 
     /// A line for each reason and kind of element, with their number and the first id.
-    pub(crate) fn remarks(&self) -> impl Iterator<Item = String> {
-        let listed = self.remarks.iter().map(|(&(reason, osm_type), ids)| {
-            let (noun, more) = (osm_type.name(), if ids.len() > 1 { ", ..." } else { "" });
+    pub(crate) fn warnings(&self) -> impl Iterator<Item = String> {
+        let listed = self.warnings.iter().map(|(&(reason, osm_type), ids)| {
+            let noun = osm_type.name();
+            let more = if ids.len() > 1 { ", ..." } else { "" };
             let elements = counted(ids.len() as u64, noun);
             format!("{} {elements} {} ({}{}{more})", reason.verb(), reason.explanation(), &noun[..1], ids[0])
         });
@@ -120,7 +121,7 @@ impl Report {
         listed.chain((self.outside > 0).then_some(outside))
     }
 
-    /// Writes CSV with a row for each remark on an element, by region and then by reason.
+    /// Writes CSV with a row for each warning on an element, by region and then by reason.
     pub fn write_list<'a>(
         regions: impl IntoIterator<Item = (&'a str, &'a Self)>,
         out: impl io::Write,
@@ -128,7 +129,7 @@ impl Report {
         let mut out = csv::Writer::from_writer(out);
         out.write_record(["id", "region", "outcome", "reason"])?;
         for (region, report) in regions {
-            for (&(reason, osm_type), ids) in &report.remarks {
+            for (&(reason, osm_type), ids) in &report.warnings {
                 let outcome = reason.verb().to_lowercase();
                 for id in ids {
                     let id = format!("{}{id}", &osm_type.name()[..1]);
@@ -153,7 +154,7 @@ impl fmt::Display for Report {
             counted(areas, "area"),
             counted(pois, "POI"),
         )?;
-        self.remarks().try_for_each(|remark| write!(out, "\n{remark}"))
+        self.warnings().try_for_each(|warning| write!(out, "\n{warning}"))
     }
 }
 

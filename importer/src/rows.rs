@@ -10,8 +10,12 @@ use crate::writer::RegionId;
 pub(crate) const HEADER: &[u8] = b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0";
 pub(crate) const TRAILER: &[u8] = &(-1_i16).to_be_bytes();
 
-const OBJECT_COLUMNS: i16 = 11;
-const BUCKET_COLUMNS: i16 = 4;
+pub(crate) const OBJECT_COLUMNS: &str =
+    "key, updated, region, version, dimension, types, type_keys, tags, extent, poi, terms";
+const OBJECT_COLUMN_COUNT: i16 = 11;
+pub(crate) const BUCKET_COLUMNS: &str = "bucket, region, members, packed";
+const BUCKET_COLUMN_COUNT: i16 = 4;
+
 const MICROSECONDS_FROM_1970_TO_2000: i64 = 946_684_800_000_000;
 const BIGINT_OID: i32 = 20;
 const INTEGER_OID: i32 = 23;
@@ -24,14 +28,14 @@ pub(crate) fn encode<'a>(objects: impl IntoIterator<Item = &'a OsmObject>, regio
     bytes
 }
 
-/// The columns are those of `load/sql/copy.sql`.
+/// Appends a row of [`OBJECT_COLUMNS`].
 pub(crate) fn add_object(bytes: &mut Vec<u8>, object: &OsmObject, region: RegionId) {
     let mut out = Fields(bytes);
     let dimension = layers::dimension(object.layer).expect("an object is a point, a line or an area");
     let mut json = String::with_capacity(256);
     object.tags.write_json(&mut json);
 
-    out.0.extend(OBJECT_COLUMNS.to_be_bytes());
+    out.0.extend(OBJECT_COLUMN_COUNT.to_be_bytes());
     out.field(&[&object.id.key().to_be_bytes()]);
     match object.updated {
         Some(at) => out.field(&[&(at.unix_micros() - MICROSECONDS_FROM_1970_TO_2000).to_be_bytes()]),
@@ -63,10 +67,10 @@ pub(crate) fn keys_of(types: &[String]) -> Vec<&str> {
     keys
 }
 
-/// The columns are those of `load/sql/copy_elements.sql`.
+/// Appends a row of [`BUCKET_COLUMNS`].
 pub(crate) fn add_bucket(bytes: &mut Vec<u8>, bucket: i64, region: RegionId, members: &[i64], packed: &[u8]) {
     let mut out = Fields(bytes);
-    out.0.extend(BUCKET_COLUMNS.to_be_bytes());
+    out.0.extend(BUCKET_COLUMN_COUNT.to_be_bytes());
     out.field(&[&bucket.to_be_bytes()]);
     out.field(&[&region.to_be_bytes()]);
     match members {

@@ -38,9 +38,6 @@ pub(crate) async fn run_on_partition(
     script: &str,
     id: RegionId,
 ) -> sqlx::Result<()> {
-    connection.execute(AssertSqlSafe(for_partition(script, id))).await.map(drop)
-}
-
-pub(crate) fn for_partition(script: &str, id: RegionId) -> String {
-    script.replace("{region}", &id.to_string())
+    let script = script.replace("{region}", &id.to_string());
+    connection.execute(AssertSqlSafe(script)).await.map(drop)
 }

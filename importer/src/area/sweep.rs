@@ -60,7 +60,8 @@ impl SweepLine<'_> {
         if rank == 0 || rank == self.crossed.len() {
             return true;
         }
-        let (lower, upper) = (self.segments[self.crossed[rank - 1]], self.segments[self.crossed[rank]]);
+        let lower = self.segments[self.crossed[rank - 1]];
+        let upper = self.segments[self.crossed[rank]];
         let touches = |a: Segment, b: Segment| a.passes_through(b.start) || a.passes_through(b.end);
         let crosses = lower.separates(upper) && upper.separates(lower);
         !(crosses || touches(lower, upper) || touches(upper, lower))

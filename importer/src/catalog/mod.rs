@@ -7,7 +7,7 @@ use sqlx::postgres::PgRow;
 use sqlx::types::chrono::{DateTime, Utc};
 use sqlx::{PgConnection, Row};
 
-use crate::error::Failure;
+use crate::error::TransactionError;
 use crate::writer::RegionId;
 use crate::{Clip, ImportError};
 
@@ -54,12 +54,12 @@ pub(crate) async fn find(
     database: &Database,
     connection: &mut PgConnection,
     name: &str,
-) -> Result<StoredRegion, Failure> {
+) -> Result<StoredRegion, TransactionError> {
     if let Some(region) = list(connection, Some(name)).await?.pop() {
         return Ok(region);
     }
     let known: Vec<String> = list(connection, None).await?.into_iter().map(|region| region.name).collect();
-    Err(Failure::Other(if known.is_empty() {
+    Err(TransactionError::Other(if known.is_empty() {
         StoreError::NothingImported { database: database.to_string() }.into()
     } else {
         ImportError::UnknownRegion { name: name.escape_debug().to_string(), known }

@@ -14,7 +14,7 @@ use crate::progress::Step;
 use crate::scratch::{ScratchError, temporary_file};
 
 /// Checksums and replication states are a few lines long.
-const MAX_NOTE_BYTES: u64 = 1 << 20;
+const MAX_TEXT_BYTES: u64 = 1 << 20;
 
 /// An input as the command line names it.
 #[derive(Clone, Debug)]
@@ -47,13 +47,13 @@ impl Address {
     }
 
     /// The text of a small file, if it is there.
-    pub(crate) fn note(&self) -> Result<Option<String>, Fault> {
+    pub(crate) fn fetch_text(&self) -> Result<Option<String>, Fault> {
         let mut bytes = Vec::new();
         let read = match self {
             Self::Url(url) => download::get(url).and_then(|(_, body)| {
-                body.take(MAX_NOTE_BYTES).read_to_end(&mut bytes).map_err(download::failed)
+                body.take(MAX_TEXT_BYTES).read_to_end(&mut bytes).map_err(download::failed)
             }),
-            _ => self.fetch().and_then(|file| Ok(file.take(MAX_NOTE_BYTES).read_to_end(&mut bytes)?)),
+            _ => self.fetch().and_then(|file| Ok(file.take(MAX_TEXT_BYTES).read_to_end(&mut bytes)?)),
         };
         match read {
             Ok(_) => Ok(Some(encoding_rs::UTF_8.decode(&bytes).0.into_owned())),
@@ -115,7 +115,8 @@ impl fmt::Display for Address {
 
 /// Copies a stream into a temporary file. `explain` is for the stream's errors, not the file's.
 pub(super) fn spool(mut stream: impl Read, explain: impl Fn(io::Error) -> Fault) -> Result<File, Fault> {
-    let (mut file, mut buffer) = (temporary_file()?, vec![0; 1 << 16]);
+    let mut file = temporary_file()?;
+    let mut buffer = vec![0; 1 << 16];
     loop {
         match stream.read(&mut buffer) {
             Ok(0) => break,

@@ -28,7 +28,7 @@ fn listing(address: &Address) -> Result<Option<(Address, String)>, Fault> {
     let (beside, listing) = match address {
         Address::Path(path) if path.with_added_extension("md5").is_file() => {
             let beside = Address::Path(path.with_added_extension("md5"));
-            let listing = beside.note()?;
+            let listing = beside.fetch_text()?;
             (beside, listing)
         }
         // Nothing lies beside the answer to a query.
@@ -36,7 +36,7 @@ fn listing(address: &Address) -> Result<Option<(Address, String)>, Fault> {
             let mut beside = url.clone();
             beside.set_path(&format!("{}.md5", url.path()));
             let beside = Address::Url(beside);
-            let listing = match beside.note() {
+            let listing = match beside.fetch_text() {
                 Err(Fault::Status(400..429)) => None,
                 Err(Fault::Status(status)) => {
                     return Err(Fault::Download(format!("its .md5 is answered with HTTP status {status}")));

@@ -13,7 +13,7 @@ use crate::Fault;
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(30);
 
 /// Overpass is silent while it works, for three minutes by default.
-const SILENCE_TIMEOUT: Duration = Duration::from_secs(300);
+const READ_TIMEOUT: Duration = Duration::from_secs(300);
 
 static AGENT: LazyLock<Agent> = LazyLock::new(|| {
     let found = rustls_native_certs::load_native_certs().certs;
@@ -27,7 +27,7 @@ static AGENT: LazyLock<Agent> = LazyLock::new(|| {
         .tls_config(tls.build())
         .user_agent(concat!("quadrat/", env!("CARGO_PKG_VERSION")))
         .timeout_connect(Some(CONNECT_TIMEOUT))
-        .timeout_per_read(Some(SILENCE_TIMEOUT))
+        .timeout_per_read(Some(READ_TIMEOUT))
         // Requests are far apart, and a kept connection may have been closed in between.
         .max_idle_connections(0)
         .build()

@@ -64,8 +64,17 @@ impl Block {
 impl<Body> Element<Body> {
     /// An element without tags or metadata.
     pub(crate) fn bare(id: i64, body: Body) -> Self {
-        let (deleted, restored, has_tags, bad_text) = (false, false, false, false);
-        Self { id, version: 0, updated: None, deleted, restored, has_tags, tags: Vec::new(), bad_text, body }
+        Self {
+            id,
+            version: 0,
+            updated: None,
+            deleted: false,
+            restored: false,
+            has_tags: false,
+            tags: Vec::new(),
+            bad_text: false,
+            body,
+        }
     }
 
     /// Of several copies, that with the highest rank counts. Overpass repeats elements without their tags.
@@ -74,7 +83,8 @@ impl<Body> Element<Body> {
     }
 
     pub(crate) fn add_tag(&mut self, key: &[u8], value: &[u8]) {
-        let (key, value) = (text(key), text(value));
+        let key = text(key);
+        let value = text(value);
         self.bad_text |= matches!(key, Cow::Owned(_)) || matches!(value, Cow::Owned(_));
         self.has_tags = true;
         self.tags.push((key.into_owned(), value.into_owned()));

@@ -21,7 +21,7 @@ use crate::progress::Step;
 use crate::{Fault, ImportError, Scratch};
 
 /// A format's reader. It is read several times, and gives the same blocks each time.
-trait Source: Send + Sync {
+trait BlockSource: Send + Sync {
     fn origin(&self) -> &Origin;
 
     /// The blocks from the start. The costly part of decoding is left to each block's `decode`.
@@ -54,13 +54,13 @@ pub(crate) struct Origin {
 /// An open input of OpenStreetMap data.
 pub(crate) struct Extract {
     name: String,
-    source: Box<dyn Source>,
+    source: Box<dyn BlockSource>,
 }
 
 impl Extract {
     /// Fetches it, and checks all that can be checked without decoding the blocks of a PBF.
     pub(crate) fn open(address: &Address, scratch: &Scratch) -> Result<Self, ImportError> {
-        let open = || -> Result<Box<dyn Source>, Fault> {
+        let open = || -> Result<Box<dyn BlockSource>, Fault> {
             let file = fetch_checked(address)?;
             let step = Step::quiet(Some(file.metadata()?.len()), format!("Opening {address}"));
             Ok(match sniff::recognise(file, &step)? {

@@ -56,8 +56,9 @@ pub(crate) fn pack<B: Body>(packer: &mut Packer, elements: &[Element<B>]) {
 pub(crate) fn unpack<B: Body>(unpacker: &mut Unpacker) -> Option<Vec<Element<B>>> {
     let mut previous = 0;
     unpacker.list(|unpacker| {
-        let (id, version, flags) =
-            (unpacker.step(&mut previous)?, unpacker.unsigned()?, unpacker.unsigned()?);
+        let id = unpacker.step(&mut previous)?;
+        let version = unpacker.unsigned()?;
+        let flags = unpacker.unsigned()?;
         let has = |flag| flags & flag != 0;
         Some(Element {
             id,

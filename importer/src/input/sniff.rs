@@ -15,7 +15,7 @@ use crate::progress::Step;
 const START_BYTES: u64 = 1024;
 
 /// A server may compress what is compressed already.
-const MAX_WRAPPINGS: usize = 2;
+const MAX_COMPRESSION_LAYERS: usize = 2;
 
 pub(super) enum Format {
     Pbf(File),
@@ -25,8 +25,8 @@ pub(super) enum Format {
 /// `step` advances as the file is read.
 pub(super) fn recognise(mut file: File, step: &Step) -> Result<Format, Fault> {
     let mut stream: Box<dyn Read> = Box::new(step.watch(file.try_clone()?));
-    for wrappings in 0..=MAX_WRAPPINGS {
-        let explain = if wrappings == 0 { Fault::from } else { not_unpacked };
+    for wrappings in 0..=MAX_COMPRESSION_LAYERS {
+        let explain = if wrappings == 0 { Fault::from } else { decompression_error };
         let mut start = Vec::new();
         stream.by_ref().take(START_BYTES).read_to_end(&mut start).map_err(explain)?;
         let whole = BufReader::with_capacity(1 << 16, Cursor::new(start.clone()).chain(stream));
@@ -47,6 +47,6 @@ pub(super) fn recognise(mut file: File, step: &Step) -> Result<Format, Fault> {
     Err(Fault::NotOsm)
 }
 
-fn not_unpacked(error: io::Error) -> Fault {
+fn decompression_error(error: io::Error) -> Fault {
     Fault::Packed(error.to_string())
 }

@@ -8,13 +8,14 @@ use sqlx::PgConnection;
 use tokio::runtime::Handle;
 
 use super::Options;
-use super::pois::{PoiRows, WaitingPois};
+use super::pois::{PoiRows, PoiSorter};
 use super::tallies::Tallies;
 use crate::input::Block;
 use crate::progress::Step;
-use crate::read::{Account, Reading};
-use crate::scratch::Kept;
-use crate::writer::{MESSAGE_BYTES, RegionId, for_partition};
+use crate::read::{ReadSummary, Reader};
+use crate::rows::{BUCKET_COLUMNS, OBJECT_COLUMNS};
+use crate::scratch::ScratchBuffer;
+use crate::writer::{MESSAGE_BYTES, RegionId};
 use crate::{ImportError, Region, Scratch, buckets, rows};
 
 /// Blocks its thread.
@@ -24,41 +25,47 @@ pub(super) fn copy(
     region: &Region,
     id: RegionId,
     Options { updatable, clip, scratch }: Options,
-) -> Result<(Account, Tallies), ImportError> {
+) -> Result<(ReadSummary, Tallies), ImportError> {
     // A connection runs one COPY at a time, so the elements wait on disk for their turn.
-    let (disk, (put_aside, waiting)) = (Scratch::new(Some(0)), mpsc::channel());
-    let witness = |block: &Block| {
+    let disk = Scratch::new(Some(0));
+    let (element_sender, element_rows) = mpsc::channel();
+    let inspect = |block: &Block| {
         if updatable {
-            _ = put_aside.send(disk.keep(buckets::encode_block(block, id))?);
+            _ = element_sender.send(disk.store(buckets::encode_block(block, id))?);
         }
         Ok(())
     };
-    let reading = Reading { name: &region.name, extracts: &region.extracts, clip, scratch };
+    let reader = Reader { name: &region.name, extracts: &region.extracts, clip, scratch };
     let mut tallies = Tallies::default();
-    let account = copy_in(database, connection, &for_partition(include_str!("sql/copy.sql"), id), |send| {
+    // Frozen rows need no second write, by a vacuum or by their first reader.
+    let statement =
+        format!("COPY quadrat.objects_{id} ({OBJECT_COLUMNS}) FROM STDIN (FORMAT binary, FREEZE)");
+    let summary = copy_in(database, connection, &statement, |send| {
         let encode = |objects: Vec<OsmObject>| {
             let others = objects.iter().filter(|object| object.poi.is_none());
             (rows::encode(others, id), PoiRows::encode(&objects, id), Tallies::of(&objects))
         };
-        let mut waiting = WaitingPois::new();
-        let account = reading.stream(witness, encode, |(others, pois, counted)| {
+        let mut sorter = PoiSorter::new();
+        let summary = reader.stream(inspect, encode, |(others, pois, counted)| {
             tallies.add(counted);
-            waiting.add(pois)?;
+            sorter.add(pois)?;
             send(&others)
         })?;
-        waiting.send(send)?;
-        Ok(account)
+        sorter.send(send)?;
+        Ok(summary)
     })?;
     if updatable {
         let step = Step::through(disk.bytes_on_disk(), "Storing elements for updates".into());
-        copy_in(database, connection, &for_partition(include_str!("sql/copy_elements.sql"), id), |send| {
-            waiting.try_iter().try_for_each(|rows: Kept| {
+        let statement =
+            format!("COPY quadrat.elements_{id} ({BUCKET_COLUMNS}) FROM STDIN (FORMAT binary, FREEZE)");
+        copy_in(database, connection, &statement, |send| {
+            element_rows.try_iter().try_for_each(|rows: ScratchBuffer| {
                 step.advance(rows.len() as u64);
                 send(&rows.whole()?)
             })
         })?;
     }
-    Ok((account, tallies))
+    Ok((summary, tallies))
 }
 
 /// Runs a COPY of all that `produce` sends.
@@ -68,7 +75,8 @@ fn copy_in<T>(
     statement: &str,
     produce: impl FnOnce(&mut dyn FnMut(&[u8]) -> Result<(), ImportError>) -> Result<T, ImportError>,
 ) -> Result<T, ImportError> {
-    let (runtime, explain) = (Handle::current(), |error| database.explain(error));
+    let runtime = Handle::current();
+    let explain = |error| database.explain(error);
     let mut copy = runtime.block_on(connection.copy_in_raw(statement)).map_err(explain)?;
     let mut send = |bytes: &[u8]| {
         for piece in bytes.chunks(MESSAGE_BYTES) {

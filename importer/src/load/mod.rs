@@ -14,9 +14,9 @@ use sqlx::{Executor, PgConnection};
 
 use self::swap::Swap;
 use self::tallies::Tallies;
-use crate::error::Failure;
+use crate::error::TransactionError;
 use crate::progress::Step;
-use crate::read::Account;
+use crate::read::ReadSummary;
 use crate::writer::{self, RegionId, run_on_partition};
 use crate::{Clip, ImportError, Region, Report, Scratch, catalog};
 
@@ -53,7 +53,8 @@ pub async fn import(
     let connection = &mut database.connect().await?;
     let importing = async {
         begin(connection).await?;
-        let (mut imported, mut swap) = (Vec::new(), Swap::default());
+        let mut imported = Vec::new();
+        let mut swap = Swap::default();
         for region in regions {
             let former = retire(connection, &region.name).await?;
             let (id, report, tallies) = load(database, connection, &region, options).await?;
@@ -64,7 +65,7 @@ pub async fn import(
         swap.commit(connection).await?;
         Ok(imported)
     };
-    importing.await.map_err(|failure: Failure| failure.explain(database))
+    importing.await.map_err(|failure: TransactionError| failure.explain(database))
 }
 
 /// Removes a region. What another region also holds is served from there.
@@ -77,7 +78,7 @@ pub async fn remove(database: &Database, name: &str) -> Result<(), ImportError> 
         retire(connection, name).await?;
         Ok(Swap { incoming: Vec::new(), outgoing: vec![region.id] }.commit(connection).await?)
     };
-    removing.await.map_err(|failure: Failure| failure.explain(database))
+    removing.await.map_err(|failure: TransactionError| failure.explain(database))
 }
 
 async fn begin(connection: &mut PgConnection) -> sqlx::Result<()> {
@@ -95,7 +96,7 @@ async fn load(
     connection: &mut PgConnection,
     region: &Region,
     options: Options<'_>,
-) -> Result<(RegionId, Report, Tallies), Failure> {
+) -> Result<(RegionId, Report, Tallies), TransactionError> {
     let origin = region.origin();
     let id = sqlx::query_scalar(include_str!("sql/register.sql"))
         .bind(&region.name)
@@ -109,7 +110,7 @@ async fn load(
     if options.updatable {
         run_on_partition(connection, include_str!("sql/create_elements.sql"), id).await?;
     }
-    let (Account { report, newest_edits }, tallies) =
+    let (ReadSummary { report, newest_edits }, tallies) =
         tokio::task::block_in_place(|| copy::copy(database, connection, region, id, options))?;
     if options.clip.is_some() && report.objects() == 0 {
         return Err(ImportError::NothingInBox(region.name.clone()).into());
@@ -118,7 +119,9 @@ async fn load(
     let timestamp = region.timestamp(&newest_edits);
     // The newest edit is not the time of a sequence number, and would seem to contradict it.
     let replicated = if origin.replication_sequence.is_some() { origin.timestamp } else { timestamp };
-    sqlx::query(include_str!("sql/describe.sql"))
+    let describe = "UPDATE quadrat.regions SET object_count = $2, data_timestamp = $3, \
+        replication_timestamp = $4 WHERE id = $1";
+    sqlx::query(describe)
         .bind(id)
         .bind(report.objects() as i64)
         .bind(timestamp.map(DateTime::<Utc>::from))
@@ -129,9 +132,13 @@ async fn load(
     let _step = Step::begin("Building indexes");
     if options.updatable {
         // Nodes do not read the elements, so these need not wait for the swap.
-        let attach = "ALTER TABLE quadrat.elements ATTACH PARTITION quadrat.elements_{region} FOR VALUES IN ({region})";
+        let attach = "ALTER TABLE quadrat.elements ATTACH PARTITION quadrat.elements_{region} \
+            FOR VALUES IN ({region})";
         run_on_partition(connection, attach, id).await?;
     }
-    run_on_partition(connection, include_str!("sql/index.sql"), id).await?;
+    let index = "ALTER TABLE quadrat.incoming ATTACH PARTITION quadrat.objects_{region} \
+        FOR VALUES IN ({region}); \
+        ANALYZE quadrat.objects_{region};";
+    run_on_partition(connection, index, id).await?;
     Ok((id, report, tallies))
 }

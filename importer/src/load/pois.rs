@@ -5,7 +5,7 @@
 use geo::Coord;
 use quadrat_model::osm::OsmObject;
 
-use crate::scratch::Kept;
+use crate::scratch::ScratchBuffer;
 use crate::writer::{MESSAGE_BYTES, RegionId};
 use crate::{ImportError, Scratch, ScratchError, rows};
 
@@ -21,11 +21,12 @@ pub(super) struct PoiRows {
 
 impl PoiRows {
     pub(super) fn encode(objects: &[OsmObject], region: RegionId) -> Self {
-        let (mut bytes, mut ends) = (Vec::new(), Vec::new());
+        let mut bytes = Vec::new();
+        let mut ends = Vec::new();
         for object in objects {
             if let Some(at) = object.poi {
                 rows::add_object(&mut bytes, object, region);
-                ends.push((along_curve(at), bytes.len()));
+                ends.push((hilbert_index(at), bytes.len()));
             }
         }
         Self { bytes, ends }
@@ -33,21 +34,21 @@ impl PoiRows {
 }
 
 /// The rows wait in a temporary file.
-pub(super) struct WaitingPois {
+pub(super) struct PoiSorter {
     disk: Scratch,
-    blocks: Vec<Kept>,
+    blocks: Vec<ScratchBuffer>,
     rows: Vec<Row>,
 }
 
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 struct Row {
-    along_curve: u64,
+    hilbert_index: u64,
     block: u32,
     start: u32,
     end: u32,
 }
 
-impl WaitingPois {
+impl PoiSorter {
     pub(super) fn new() -> Self {
         Self { disk: Scratch::new(Some(0)), blocks: Vec::new(), rows: Vec::new() }
     }
@@ -56,14 +57,15 @@ impl WaitingPois {
         if ends.is_empty() {
             return Ok(());
         }
-        let narrow = |number: usize| u32::try_from(number).map_err(|_| ScratchError::garbled());
-        let (block, mut start) = (narrow(self.blocks.len())?, 0);
-        for (along_curve, end) in ends {
+        let narrow = |number: usize| u32::try_from(number).map_err(|_| ScratchError::corrupt());
+        let block = narrow(self.blocks.len())?;
+        let mut start = 0;
+        for (hilbert_index, end) in ends {
             let end = narrow(end)?;
-            self.rows.push(Row { along_curve, block, start, end });
+            self.rows.push(Row { hilbert_index, block, start, end });
             start = end;
         }
-        self.blocks.push(self.disk.keep(bytes)?);
+        self.blocks.push(self.disk.store(bytes)?);
         Ok(())
     }
 
@@ -84,7 +86,7 @@ impl WaitingPois {
     }
 }
 
-fn along_curve(at: Coord) -> u64 {
+fn hilbert_index(at: Coord) -> u64 {
     let last = (1 << CURVE_BITS) - 1;
     let step = |degrees: f64| (((degrees + 180.0) / 360.0 * f64::from(last)) as u32).min(last);
     fast_hilbert::xy2h(step(at.x), step(at.y), CURVE_BITS as u8)

@@ -27,10 +27,15 @@ impl Swap {
 
         lock_out_readers(connection, &progress::show).await?;
         for id in &self.outgoing {
-            run_on_partition(connection, include_str!("sql/drop.sql"), *id).await?;
+            let drop_tables = "DROP TABLE quadrat.objects_{region}; \
+                DROP TABLE IF EXISTS quadrat.elements_{region};";
+            run_on_partition(connection, drop_tables, *id).await?;
         }
         for (id, _) in &self.incoming {
-            run_on_partition(connection, include_str!("sql/attach.sql"), *id).await?;
+            let attach = "ALTER TABLE quadrat.incoming DETACH PARTITION quadrat.objects_{region}; \
+                ALTER TABLE quadrat.objects ATTACH PARTITION quadrat.objects_{region} \
+                FOR VALUES IN ({region});";
+            run_on_partition(connection, attach, *id).await?;
         }
         connection.execute(include_str!("sql/commit.sql")).await.map(drop)
     }

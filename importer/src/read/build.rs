@@ -1,11 +1,11 @@
-//! Makes objects of tagged elements, and a remark for each that falls short.
+//! Makes objects of tagged elements, and a warning for each that falls short.
 
 use quadrat_model::osm::{OsmId, OsmObject, Shape, Tags};
 
 use crate::input::packed::Body;
 use crate::input::{Element, Node, Relation, Way};
 use crate::location::Location;
-use crate::report::{Reason, Remark};
+use crate::report::{Reason, Warning};
 use crate::{Clip, Report, area};
 
 /// The positions along a way, unless some are missing.
@@ -15,16 +15,16 @@ pub(crate) type Path = Option<Vec<Location>>;
 pub(crate) struct Batch {
     clip: Option<Clip>,
     pub(crate) objects: Vec<OsmObject>,
-    remarks: Vec<Remark>,
+    warnings: Vec<Warning>,
 }
 
 impl Batch {
     pub(crate) fn new(clip: Option<Clip>) -> Self {
-        Self { clip, objects: Vec::new(), remarks: Vec::new() }
+        Self { clip, objects: Vec::new(), warnings: Vec::new() }
     }
 
     pub(crate) fn report(&self) -> Report {
-        Report::of(&self.objects, &self.remarks)
+        Report::of(&self.objects, &self.warnings)
     }
 
     pub(crate) fn add_node(&mut self, node: Element<Node>) {
@@ -52,11 +52,11 @@ impl Batch {
 
     pub(crate) fn skip<B: Body>(&mut self, element: &Element<B>, reason: Reason) {
         if element.has_tags {
-            self.remarks.push(Remark { osm_type: B::TYPE, id: element.id, reason });
+            self.warnings.push(Warning { osm_type: B::TYPE, id: element.id, reason });
         }
     }
 
-    /// Adds an element if it has tags. `shape` gives its geometry, and any remark that this calls for.
+    /// Adds an element if it has tags. `shape` gives its geometry, and any warning that this calls for.
     fn add<B: Body>(
         &mut self,
         element: Element<B>,
@@ -65,7 +65,7 @@ impl Batch {
         if element.tags.is_empty() {
             return;
         }
-        let remark = |reason| Remark { osm_type: B::TYPE, id: element.id, reason };
+        let warning = |reason| Warning { osm_type: B::TYPE, id: element.id, reason };
         let pairs = element.tags.len();
         let tags = Tags::new(element.tags);
         let id = OsmId::new(B::TYPE, element.id).ok_or(Reason::IdOutOfRange);
@@ -75,12 +75,12 @@ impl Batch {
                 let repeated_key = (tags.iter().len() < pairs).then_some(Reason::RepeatedKey);
                 let object = OsmObject::new(id, element.version, element.updated, tags, shape);
                 if self.clip.is_some_and(|clip| !clip.meets(&object.extent)) {
-                    return self.remarks.push(remark(Reason::Outside));
+                    return self.warnings.push(warning(Reason::Outside));
                 }
-                self.remarks.extend([mended, bad_text, repeated_key].into_iter().flatten().map(remark));
+                self.warnings.extend([mended, bad_text, repeated_key].into_iter().flatten().map(warning));
                 self.objects.push(object);
             }
-            Err(reason) => self.remarks.push(remark(reason)),
+            Err(reason) => self.warnings.push(warning(reason)),
         }
     }
 }

@@ -6,7 +6,7 @@ use std::collections::BinaryHeap;
 
 use crate::location::Location;
 use crate::packing::{Packer, Unpacker};
-use crate::scratch::{Kept, Scratch, ScratchError};
+use crate::scratch::{Scratch, ScratchBuffer, ScratchError};
 
 /// A look-up unpacks a whole page, and each page costs memory even when it is on disk.
 const PAGE_LENGTH: usize = 128;
@@ -27,7 +27,7 @@ pub(super) struct Entry {
 /// The entries of one block, in the order of their ids.
 pub(super) struct Run {
     block: BlockNumber,
-    bytes: Kept,
+    bytes: ScratchBuffer,
     pages: Vec<Page>,
 }
 
@@ -58,7 +58,8 @@ impl Run {
         }
         let mut packer = Packer::default();
         let pages = entries.chunks(PAGE_LENGTH).map(|entries| {
-            let (start, first) = (packer.restart() as u32, entries[0].id);
+            let start = packer.restart() as u32;
+            let first = entries[0].id;
             let mut last = first;
             packer.list(entries, |packer, entry| {
                 packer.step(&mut last, entry.id);
@@ -67,7 +68,7 @@ impl Run {
             });
             Page { first, last, start, end: packer.bytes.len() as u32 }
         });
-        Ok(Some(Self { block, pages: pages.collect(), bytes: scratch.keep(packer.bytes)? }))
+        Ok(Some(Self { block, pages: pages.collect(), bytes: scratch.store(packer.bytes)? }))
     }
 
     fn first(&self) -> i64 {
@@ -79,11 +80,12 @@ impl Run {
     }
 
     fn unpack(&self, page: &Page) -> Result<Vec<Entry>, ScratchError> {
-        let (bytes, mut id) = (self.bytes.read(page.start as usize..page.end as usize)?, page.first);
+        let bytes = self.bytes.read(page.start as usize..page.end as usize)?;
+        let mut id = page.first;
         let entries = Unpacker::new(&bytes).list(|from| {
             Some(Entry { id: from.step(&mut id)?, rank: from.unsigned()?, location: from.location()? })
         });
-        entries.ok_or_else(ScratchError::garbled)
+        entries.ok_or_else(ScratchError::corrupt)
     }
 }
 
@@ -154,7 +156,8 @@ fn merge(runs: &[Run], scratch: &Scratch) -> Result<Index, ScratchError> {
         heads.extend(head(number)?);
     }
     let mut merged = Index { runs: Vec::new(), repeated: Vec::new() };
-    let (mut entries, mut newest) = (Vec::new(), None);
+    let mut entries = Vec::new();
+    let mut newest = None;
     while let Some(Reverse((id, Reverse(rank), block, number, location))) = heads.pop() {
         match newest {
             Some(copy @ (same, _)) if same == id => {
@@ -185,10 +188,12 @@ mod tests {
     #[test]
     fn overlapping_blocks_give_the_first_of_the_newest_copies_from_memory_or_disk() {
         for memory in [0, 100_000, u64::MAX] {
-            let (mut random, scratch) = (fastrand::Rng::with_seed(3), Scratch::new(Some(memory)));
+            let mut random = fastrand::Rng::with_seed(3);
+            let scratch = Scratch::new(Some(memory));
             let ids: Vec<i64> =
                 [i64::MIN].into_iter().chain(-9000..9000).chain([1 << 33, i64::MAX]).collect();
-            let (mut runs, mut expected) = (Vec::new(), BTreeMap::new());
+            let mut runs = Vec::new();
+            let mut expected = BTreeMap::new();
             for block in 0..4 {
                 let location = Location { x: block as i32, y: -900_000_000 };
                 let mut entries: Vec<_> =

@@ -6,11 +6,11 @@ use foldhash::HashMap;
 
 use super::build::Path;
 use crate::packing::{Packer, Unpacker};
-use crate::scratch::{Kept, Scratch, ScratchError};
+use crate::scratch::{Scratch, ScratchBuffer, ScratchError};
 
 /// The paths from one block.
 pub(super) struct Paths {
-    bytes: Kept,
+    bytes: ScratchBuffer,
     /// The range is empty for a way that lacks nodes.
     ways: Vec<(i64, Range<u32>)>,
 }
@@ -25,13 +25,13 @@ impl Paths {
             }
             (*id, start..packer.bytes.len() as u32)
         });
-        Ok(Self { ways: ways.collect(), bytes: scratch.keep(packer.bytes)? })
+        Ok(Self { ways: ways.collect(), bytes: scratch.store(packer.bytes)? })
     }
 }
 
 #[derive(Default)]
 pub(super) struct Members {
-    blocks: Vec<Kept>,
+    blocks: Vec<ScratchBuffer>,
     ways: HashMap<i64, (usize, Range<u32>)>,
 }
 

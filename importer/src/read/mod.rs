@@ -1,11 +1,11 @@
 //! Streams the objects of a region's extracts, in three passes that need no order in the input:
-//! a survey of the nodes' locations, then nodes and ways, and then the few blocks with relations.
+//! an index of the nodes' locations, then nodes and ways, and then the few blocks with relations.
 
 pub(crate) mod build;
+mod first_pass;
 mod index;
 mod members;
 mod parallel;
-mod survey;
 
 use std::cmp::Reverse;
 use std::path::Path;
@@ -14,9 +14,9 @@ use quadrat_model::Timestamp;
 use quadrat_model::osm::OsmObject;
 
 use self::build::Batch;
+use self::first_pass::{Indexes, IndexesBuilder};
 use self::index::{BlockNumber, Index};
 use self::members::{Members, Paths};
-use self::survey::{Findings, Survey};
 use crate::input::packed::Body;
 use crate::input::{Block, Detail, Element, Extract};
 use crate::location::Location;
@@ -25,21 +25,37 @@ use crate::report::Reason;
 use crate::{Address, Clip, ImportError, Report, Scratch};
 
 /// Reads all the objects of one input into memory. Blocks, and shows its progress on standard error.
+///
+/// ```
+/// let extract = r#"<osm version="0.6">
+///   <node id="1" lat="50.1" lon="10.2"><tag k="amenity" v="cafe"/></node>
+/// </osm>"#;
+/// let folder = tempfile::tempdir()?;
+/// let path = folder.path().join("cafe.osm");
+/// std::fs::write(&path, extract)?;
+///
+/// let (objects, report) = quadrat_importer::read_objects(&path)?;
+/// assert_eq!(objects[0].id.to_string(), "n1");
+/// assert_eq!(objects[0].types, ["amenity.cafe"]);
+/// assert!(report.to_string().starts_with("Stored 1 object"));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 pub fn read_objects(path: &Path) -> Result<(Vec<OsmObject>, Report), ImportError> {
-    let (address, scratch) = (Address::from(path.as_os_str().to_owned()), &Scratch::new(None));
+    let address = Address::from(path.as_os_str().to_owned());
+    let scratch = &Scratch::new(None);
     let extracts = &[Extract::open(&address, scratch)?];
     let mut objects = Vec::new();
     let collect = |batch| {
         objects.extend(batch);
         Ok(())
     };
-    let reading = Reading { name: &address.to_string(), extracts, clip: None, scratch };
-    let account = reading.stream(|_| Ok(()), |batch| batch, collect)?;
-    Ok((objects, account.report))
+    let reader = Reader { name: &address.to_string(), extracts, clip: None, scratch };
+    let summary = reader.stream(|_| Ok(()), |batch| batch, collect)?;
+    Ok((objects, summary.report))
 }
 
 /// What is to be read.
-pub(crate) struct Reading<'a> {
+pub(crate) struct Reader<'a> {
     pub(crate) name: &'a str,
     pub(crate) extracts: &'a [Extract],
     pub(crate) clip: Option<Clip>,
@@ -47,46 +63,47 @@ pub(crate) struct Reading<'a> {
 }
 
 /// What was read.
-pub(crate) struct Account {
+pub(crate) struct ReadSummary {
     pub(crate) report: Report,
     /// One for each extract.
     pub(crate) newest_edits: Vec<Option<Timestamp>>,
 }
 
-impl Reading<'_> {
-    /// Gives every object once, a block at a time. `witness` sees every element that counts, tagged or not.
+impl Reader<'_> {
+    /// Gives every object once, a block at a time. `inspect` sees every element that counts, tagged or not.
     /// It and `prepare` run on many threads, and `consume` takes what was prepared on this one, in an
     /// order that depends only on the input.
     pub(crate) fn stream<Prepared: Send>(
         &self,
-        witness: impl Fn(&Block) -> Result<(), ImportError> + Sync,
+        inspect: impl Fn(&Block) -> Result<(), ImportError> + Sync,
         prepare: impl Fn(Vec<OsmObject>) -> Prepared + Sync,
         mut consume: impl FnMut(Prepared) -> Result<(), ImportError>,
-    ) -> Result<Account, ImportError> {
-        let (survey, newest_edits) = self.survey()?;
-        let (mut report, mut members) = (Report::default(), Members::default());
+    ) -> Result<ReadSummary, ImportError> {
+        let (indexes, newest_edits) = self.first_pass()?;
+        let mut report = Report::default();
+        let mut members = Members::default();
 
         let nodes_and_ways = |number, block: Block| {
             let mut batch = Batch::new(self.clip);
-            let nodes = current(block.nodes, number, &survey.nodes, &mut batch);
-            let ways = current(block.ways, number, &survey.ways, &mut batch);
+            let nodes = current(block.nodes, number, &indexes.nodes, &mut batch);
+            let ways = current(block.ways, number, &indexes.ways, &mut batch);
             let block = Block { nodes, ways, relations: Vec::new() };
-            witness(&block)?;
-            let paths = self.build_nodes_and_ways(block, &survey, &mut batch)?;
+            inspect(&block)?;
+            let paths = self.build_nodes_and_ways(block, &indexes, &mut batch)?;
             Ok((batch.report(), prepare(batch.objects), paths))
         };
         let pass = Pass { title: "Building nodes and ways".into(), detail: Detail::Full, wanted: &|_| true };
-        pass.run(self.extracts, nodes_and_ways, |_, (account, prepared, paths)| {
-            report.add(account);
+        pass.run(self.extracts, nodes_and_ways, |_, (block_report, prepared, paths)| {
+            report.add(block_report);
             members.add(paths);
             consume(prepared)
         })?;
 
         let relations = |number, block: Block| {
             let mut batch = Batch::new(self.clip);
-            let relations = current(block.relations, number, &survey.relations, &mut batch);
+            let relations = current(block.relations, number, &indexes.relations, &mut batch);
             let block = Block { relations, ..Block::default() };
-            witness(&block)?;
+            inspect(&block)?;
             for relation in block.relations {
                 let paths = Batch::ways_of(&relation).into_iter().map(|way| members.path(way));
                 let paths: Vec<_> = paths.collect::<Result<_, _>>()?;
@@ -94,44 +111,47 @@ impl Reading<'_> {
             }
             Ok((batch.report(), prepare(batch.objects)))
         };
-        let wanted = &|number| survey.blocks_with_relations.contains(&number);
+        let wanted = &|number| indexes.blocks_with_relations.contains(&number);
         let pass = Pass { title: "Building relations".into(), detail: Detail::Full, wanted };
-        pass.run(self.extracts, relations, |_, (account, prepared)| {
-            report.add(account);
+        pass.run(self.extracts, relations, |_, (block_report, prepared)| {
+            report.add(block_report);
             consume(prepared)
         })?;
-        Ok(Account { report, newest_edits })
+        Ok(ReadSummary { report, newest_edits })
     }
 
-    fn survey(&self) -> Result<(Survey, Vec<Option<Timestamp>>), ImportError> {
-        let (mut findings, mut newest_edits) = (Findings::default(), vec![None; self.extracts.len()]);
-        let find =
-            |number, block: Block| Ok((Findings::of(number, &block, self.scratch)?, block.newest_edit()));
+    fn first_pass(&self) -> Result<(Indexes, Vec<Option<Timestamp>>), ImportError> {
+        let mut builder = IndexesBuilder::default();
+        let mut newest_edits = vec![None; self.extracts.len()];
+        let find = |number, block: Block| {
+            Ok((IndexesBuilder::of(number, &block, self.scratch)?, block.newest_edit()))
+        };
         let pass =
             Pass { title: format!("Reading {}", self.name), detail: Detail::Outline, wanted: &|_| true };
         pass.run(self.extracts, find, |extract, (found, newest_edit)| {
-            findings.add(found);
+            builder.add(found);
             newest_edits[extract] = newest_edit.max(newest_edits[extract]);
             Ok(())
         })?;
-        Ok((findings.conclude(self.scratch)?, newest_edits))
+        Ok((builder.finish(self.scratch)?, newest_edits))
     }
 
     /// Returns the paths that relations will need.
     fn build_nodes_and_ways(
         &self,
         block: Block,
-        survey: &Survey,
+        indexes: &Indexes,
         batch: &mut Batch,
     ) -> Result<Paths, ImportError> {
         block.nodes.into_iter().for_each(|node| batch.add_node(node));
         let nodes = block.ways.iter().flat_map(|way| &way.body.nodes).copied();
-        let mut locations = survey.nodes.locate(nodes)?.into_iter();
+        let mut locations = indexes.nodes.locate(nodes)?.into_iter();
         let mut paths = Vec::new();
         for way in block.ways {
-            let (id, path) = (way.id, way.body.path(|_| locations.next().unwrap_or(Location::UNKNOWN)));
+            let id = way.id;
+            let path = way.body.path(|_| locations.next().unwrap_or(Location::UNKNOWN));
             batch.add_way(way, &path);
-            if survey.members.contains(&id) {
+            if indexes.members.contains(&id) {
                 paths.push((id, path));
             }
         }

@@ -13,7 +13,8 @@ pub(super) fn map_in_order<Item: Send, Output: Send, E>(
     work: impl Fn(Item) -> Output + Sync,
     mut consume: impl FnMut(Output) -> Result<(), E>,
 ) -> Result<(), E> {
-    let (work, window) = (&work, (2 * rayon::current_num_threads()).min(MAX_IN_FLIGHT));
+    let work = &work;
+    let window = (2 * rayon::current_num_threads()).min(MAX_IN_FLIGHT);
     rayon::in_place_scope_fifo(|scope| {
         let mut in_flight = VecDeque::new();
         loop {

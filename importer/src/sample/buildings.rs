@@ -50,7 +50,7 @@ fn style(district: u8) -> Option<Style> {
 
 /// Odd numbers are on the left. Where two streets want one corner, the earlier gets it.
 pub(super) fn along(streets: &[Street], plan: &Plan, rng: &mut Rng) -> Vec<Building> {
-    let mut taken = Taken::by_streets(streets, plan);
+    let mut occupied = Occupied::by_streets(streets, plan);
     let mut buildings = Vec::new();
     for street in streets {
         for (side, first_number) in [(0, 1), (1, 2)] {
@@ -58,10 +58,13 @@ pub(super) fn along(streets: &[Street], plan: &Plan, rng: &mut Rng) -> Vec<Build
             for (from, to) in street.legs() {
                 let district = plan::sides(from, to)[side];
                 let Some(style) = style(district) else { continue };
-                for (footprint, front_room) in row(plan.curve(from, to), side == 0, &style, &mut taken, rng) {
+                for (footprint, front_room) in
+                    row(plan.curve(from, to), side == 0, &style, &mut occupied, rng)
+                {
                     let address =
                         format!("addr:street={}|addr:housenumber={number}|addr:city={NAME}", street.name);
-                    let (kind, levels) = (pick(rng, style.kinds), rng.u32(style.levels.0..=style.levels.1));
+                    let kind = pick(rng, style.kinds);
+                    let levels = rng.u32(style.levels.0..=style.levels.1);
                     let tags = format!("building={kind}|building:levels={levels}|{address}");
                     let on_main_road = street.is_main();
                     buildings.push(Building { footprint, front_room, district, on_main_road, address, tags });
@@ -78,7 +81,7 @@ fn row(
     curve: [Coord; 4],
     left: bool,
     style: &Style,
-    taken: &mut Taken,
+    occupied: &mut Occupied,
     rng: &mut Rng,
 ) -> Vec<(Polygon, Coord)> {
     let length = (curve[3] - curve[0]).magnitude();
@@ -91,11 +94,12 @@ fn row(
             return row;
         }
         let thirds = 3.0 * (start + width / 2.0) / length;
-        let (from, to) = (curve[thirds as usize], curve[thirds as usize + 1]);
+        let from = curve[thirds as usize];
+        let to = curve[thirds as usize + 1];
         let along = if left { heading(from, to) } else { heading(to, from) };
         let door = from + (to - from) * thirds.fract() + along.left() * setback;
         let footprint = footprint(door, along, width, depth, rng);
-        if taken.claim(&footprint) {
+        if occupied.claim(&footprint) {
             row.push((footprint, door + along.left() * 3.0));
             start += width + gap;
         } else {
@@ -116,11 +120,11 @@ fn footprint(door: Coord, along: Coord, width: f64, depth: f64, rng: &mut Rng) -
 }
 
 /// The ground that is paved or built on.
-struct Taken(RTree<Plot>);
+struct Occupied(RTree<Plot>);
 
 type Plot = GeomWithData<Rectangle<[f64; 2]>, Polygon>;
 
-impl Taken {
+impl Occupied {
     fn by_streets(streets: &[Street], plan: &Plan) -> Self {
         let curves = streets.iter().flat_map(Street::legs).map(|(from, to)| plan.curve(from, to));
         let pieces = curves.flat_map(|[a, b, c, d]| [(a, b), (b, c), (c, d)]).map(|(from, to)| {

@@ -3,8 +3,8 @@
 use geo::{BooleanOps, Buffer, Coord, LineString, MultiPolygon, Polygon, Simplify, coord};
 
 use super::NAME;
+use super::objects::ObjectWriter;
 use super::plan::{self, COLUMNS, Plan, RAILWAY_ROW, RIVER_ROW, ROWS, bend};
-use super::survey::Survey;
 
 /// The letters on the plan, their tags, and the radius in metres to which corners are rounded.
 const USES: &[(&[u8], &str, f64)] = &[
@@ -26,17 +26,17 @@ const QUARTERS: &[(&str, &str, (f64, f64))] = &[
     ("Vinehill", "suburb", (9.5, 17.5)),
 ];
 
-pub(super) fn draw(plan: &Plan, survey: &mut Survey) {
+pub(super) fn draw(plan: &Plan, writer: &mut ObjectWriter) {
     let boundary = boundary();
-    survey.area(boundary.clone(), &format!("boundary=administrative|admin_level=8|name={NAME}"));
-    survey.point(Coord::zero(), &format!("place=town|name={NAME}|population=11400"));
+    writer.area(boundary.clone(), &format!("boundary=administrative|admin_level=8|name={NAME}"));
+    writer.point(Coord::zero(), &format!("place=town|name={NAME}|population=11400"));
     for &(name, place, spot) in QUARTERS {
-        survey.point(plan.ground(spot.into()), &format!("place={place}|name={name}"));
+        writer.point(plan.ground(spot.into()), &format!("place={place}|name={name}"));
     }
 
     let mut cover = |area: MultiPolygon, tags, rounding| {
         for part in inset(&area.intersection(&boundary), rounding) {
-            survey.area(part, tags);
+            writer.area(part, tags);
         }
     };
     for &(letters, tags, rounding) in USES {
@@ -47,10 +47,10 @@ pub(super) fn draw(plan: &Plan, survey: &mut Survey) {
         cover(plan.merge(farm.iter().copied()), "landuse=farmland", 4.0);
     }
 
-    draw_river(survey);
+    draw_river(writer);
     for (track, offset) in [(1, -0.02), (2, 0.02)] {
         let rails = "railway=rail|name=Tessel Valley Line|usage=main|gauge=1435|electrified=contact_line";
-        survey.line(across(|_| RAILWAY_ROW + offset), &format!("{rails}|railway:track_ref={track}"));
+        writer.line(across(|_| RAILWAY_ROW + offset), &format!("{rails}|railway:track_ref={track}"));
     }
 }
 
@@ -70,14 +70,14 @@ fn boundary() -> Polygon {
     Polygon::new(LineString::from_iter(ring), Vec::new())
 }
 
-fn draw_river(survey: &mut Survey) {
+fn draw_river(writer: &mut ObjectWriter) {
     let middle = |column: f64| RIVER_ROW + 0.08 * (column * 1.3).sin();
     let half_width = |column: f64| 0.17 + 0.03 * (column * 0.7).cos();
-    survey.line(across(middle), "waterway=river|name=River Tessel");
+    writer.line(across(middle), "waterway=river|name=River Tessel");
     let north_bank = across(|column| middle(column) - half_width(column));
     let south_bank = across(|column| middle(column) + half_width(column));
     let water = Polygon::new(north_bank.chain(south_bank.rev()).collect(), Vec::new());
-    survey.area(water, "natural=water|water=river");
+    writer.area(water, "natural=water|water=river");
 }
 
 /// A smooth line from the west edge to the east, given its row at each column.

@@ -1,14 +1,14 @@
 //! Parcelford, a made-up town that can be served with no download and no database.
 //!
-//! The plan says what each block is for. Everything else is drawn from it in metres, and the
-//! survey turns the drawings into objects.
+//! The plan says what each block is for. Everything else is drawn from it in metres, and
+//! `objects` turns the drawings into objects.
 
 mod buildings;
 mod land;
+mod objects;
 mod plan;
 mod sites;
 mod streets;
-mod survey;
 #[cfg(test)]
 mod tests;
 mod venues;
@@ -17,8 +17,8 @@ use fastrand::Rng;
 use geo::Coord;
 use quadrat_model::osm::OsmObject;
 
+use objects::ObjectWriter;
 use plan::Plan;
-use survey::Survey;
 
 /// The middle of the market square, in degrees.
 pub const CENTRE: Coord = Coord { x: 10.0, y: 50.0 };
@@ -29,19 +29,19 @@ const SEED: u64 = 11;
 /// The town's objects in the order of their ids, the same on every call.
 pub fn town() -> Vec<OsmObject> {
     let mut rng = Rng::with_seed(SEED);
-    let mut survey = Survey::new(rng.fork());
+    let mut writer = ObjectWriter::new(rng.fork());
     let plan = Plan::new(&mut rng);
     let streets = streets::lay_out(&mut rng);
     let mut buildings = buildings::along(&streets, &plan, &mut rng);
 
-    land::draw(&plan, &mut survey);
-    streets::draw(&streets, &plan, &mut survey, &mut rng);
-    sites::draw(&plan, &mut survey, &mut rng);
-    venues::open_in(&mut buildings, &mut survey, &mut rng);
+    land::draw(&plan, &mut writer);
+    streets::draw(&streets, &plan, &mut writer, &mut rng);
+    sites::draw(&plan, &mut writer, &mut rng);
+    venues::open_in(&mut buildings, &mut writer, &mut rng);
     for building in buildings {
-        survey.area(building.footprint, &building.tags);
+        writer.area(building.footprint, &building.tags);
     }
-    survey.into_objects()
+    writer.into_objects()
 }
 
 /// A number from `low` up to `high`.

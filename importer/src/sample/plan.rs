@@ -63,8 +63,10 @@ impl Plan {
 
     /// Where a spot lies among the streets.
     pub(super) fn ground(&self, spot: Coord) -> Coord {
-        let (column, row) = ((spot.x as i32).clamp(0, COLUMNS - 1), (spot.y as i32).clamp(0, ROWS - 1));
-        let (east, south) = (spot.x - f64::from(column), spot.y - f64::from(row));
+        let column = (spot.x as i32).clamp(0, COLUMNS - 1);
+        let row = (spot.y as i32).clamp(0, ROWS - 1);
+        let east = spot.x - f64::from(column);
+        let south = spot.y - f64::from(row);
         let shift = |column: i32, row: i32| self.shifts[(row * (COLUMNS + 1) + column) as usize];
         let along = |row| shift(column, row) * (1.0 - east) + shift(column + 1, row) * east;
         bend(spot) + along(row) * (1.0 - south) + along(row + 1) * south
@@ -90,7 +92,8 @@ impl Plan {
 
 /// Where a spot lies in the landscape, whose curves take no notice of junctions.
 pub(super) fn bend(spot: Coord) -> Coord {
-    let (x, y) = ((spot.x - MARKET.x) * BLOCK_METRES, (MARKET.y - spot.y) * BLOCK_METRES);
+    let x = (spot.x - MARKET.x) * BLOCK_METRES;
+    let y = (MARKET.y - spot.y) * BLOCK_METRES;
     // Blocks are tight in the old town and roomy in the country.
     let spread = 0.92 + 0.12 * (x.hypot(y) / 1200.0).min(1.2);
     coord! {

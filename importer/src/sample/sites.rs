@@ -5,8 +5,8 @@ use geo::{Centroid, Coord, LineString, Polygon, Vector2DOps, coord};
 
 use super::between;
 use super::land::inset;
+use super::objects::ObjectWriter;
 use super::plan::{self, Plan, RAILWAY_ROW, bend, heading, rectangle};
-use super::survey::Survey;
 
 use Fixture::{Block, Oval, Point, Promenade};
 
@@ -81,7 +81,7 @@ const SITES: &[(u8, &str, &[Fixture])] = &[
     ]),
 ];
 
-pub(super) fn draw(plan: &Plan, survey: &mut Survey, rng: &mut Rng) {
+pub(super) fn draw(plan: &Plan, writer: &mut ObjectWriter, rng: &mut Rng) {
     for &(letter, tags, fixtures) in SITES {
         let grounds = inset(&plan.merge(plan::cells_of(letter)), 3.0);
         let (grounds, first) =
@@ -89,12 +89,12 @@ pub(super) fn draw(plan: &Plan, survey: &mut Survey, rng: &mut Rng) {
         let middle = grounds.centroid().expect("a site has an area").0;
         let spot = plan::spot(first) + coord! { x: 0.0, y: 0.5 };
         let east = heading(plan.ground(spot), plan.ground(spot + coord! { x: 1.0, y: 0.0 }));
-        survey.area(grounds, tags);
+        writer.area(grounds, tags);
         for fixture in fixtures {
-            Frame { middle, east }.draw(fixture, survey, rng);
+            Frame { middle, east }.draw(fixture, writer, rng);
         }
     }
-    draw_station(survey);
+    draw_station(writer);
 }
 
 /// A site's middle, and the direction in which its streets run east.
@@ -104,22 +104,22 @@ struct Frame {
 }
 
 impl Frame {
-    fn draw(&self, fixture: &Fixture, survey: &mut Survey, rng: &mut Rng) {
+    fn draw(&self, fixture: &Fixture, writer: &mut ObjectWriter, rng: &mut Rng) {
         match *fixture {
-            Point(at, tags) => survey.point(self.ground(at), tags),
+            Point(at, tags) => writer.point(self.ground(at), tags),
             Block(at, (width, depth), tags) => {
-                survey.area(rectangle(self.ground(at), self.east, width, depth), tags);
+                writer.area(rectangle(self.ground(at), self.east, width, depth), tags);
             }
-            Oval(at, size, tags) => survey.area(Polygon::new(self.oval(at, size), Vec::new()), tags),
+            Oval(at, size, tags) => writer.area(Polygon::new(self.oval(at, size), Vec::new()), tags),
             Promenade((width, depth)) => {
                 let around = |margin: f64| self.oval((0., 0.), (width + margin, depth + margin));
-                survey.line(around(0.0), "highway=footway|surface=fine_gravel");
+                writer.line(around(0.0), "highway=footway|surface=fine_gravel");
                 for at in around(-5.0).into_iter().skip(1).step_by(6) {
-                    survey.point(at, "amenity=bench|backrest=yes");
+                    writer.point(at, "amenity=bench|backrest=yes");
                 }
                 for at in around(16.0).into_iter().skip(1) {
                     let stray = coord! { x: between(rng, -3.0, 3.0), y: between(rng, -3.0, 3.0) };
-                    survey.point(at + stray, "natural=tree|leaf_type=broadleaved|genus=Tilia");
+                    writer.point(at + stray, "natural=tree|leaf_type=broadleaved|genus=Tilia");
                 }
             }
         }
@@ -141,17 +141,18 @@ impl Frame {
 }
 
 /// On the line, behind the station building.
-fn draw_station(survey: &mut Survey) {
+fn draw_station(writer: &mut ObjectWriter) {
     let column = plan::cells_of(b'R').map(plan::spot).next().expect("the station is on the plan").x;
     let at = |east: f64, south: f64| bend(coord! { x: column + east, y: RAILWAY_ROW + south });
-    survey.point(
+    writer.point(
         at(0.7, 0.0),
         "railway=station|public_transport=station|train=yes|name=Parcelford|wheelchair=yes",
     );
     for (number, south) in [(1, -0.08), (2, 0.08)] {
-        let (from, to) = (at(0.25, south), at(1.25, south));
+        let from = at(0.25, south);
+        let to = at(1.25, south);
         let platform = rectangle((from + to) / 2.0, heading(from, to), (to - from).magnitude(), 5.0);
-        survey.area(
+        writer.area(
             platform,
             &format!("railway=platform|public_transport=platform|name=Platform {number}|ref={number}"),
         );

@@ -5,9 +5,9 @@ use std::collections::HashSet;
 use fastrand::Rng;
 use geo::{Coord, Vector2DOps};
 
+use super::objects::ObjectWriter;
 use super::pick;
 use super::plan::{self, COLUMNS, Cell, Plan, ROWS};
-use super::survey::Survey;
 
 const PRIMARY: &str = "highway=primary|ref=B 12|lanes=2|maxspeed=50|surface=asphalt";
 const SECONDARY: &str = "highway=secondary|ref=L 340|lanes=2|maxspeed=50|surface=asphalt";
@@ -76,13 +76,13 @@ impl Street {
 /// The roads first, then a side street wherever a block still needs one.
 pub(super) fn lay_out(rng: &mut Rng) -> Vec<Street> {
     let mut streets: Vec<Street> = ROADS.iter().map(road).collect();
-    let taken: HashSet<_> =
+    let occupied: HashSet<_> =
         streets.iter().flat_map(Street::legs).flat_map(|(a, b)| [(a, b), (b, a)]).collect();
     let rows = (0..=ROWS).map(|y| (0..=COLUMNS).map(|x| Cell { x, y }).collect::<Vec<_>>());
     let columns = (0..=COLUMNS).map(|x| (0..=ROWS).map(|y| Cell { x, y }).collect());
     for line in rows.chain(columns) {
         let legs = line.windows(2).map(|leg| (leg[0], leg[1]));
-        let legs: Vec<_> = legs.filter(|leg| !taken.contains(leg) && needs_street(*leg, rng)).collect();
+        let legs: Vec<_> = legs.filter(|leg| !occupied.contains(leg) && needs_street(*leg, rng)).collect();
         for run in legs.chunk_by(|a, b| a.1 == b.0 && in_old_town(*a) == in_old_town(*b)) {
             streets.push(side_street(run, &streets, rng));
         }
@@ -90,12 +90,12 @@ pub(super) fn lay_out(rng: &mut Rng) -> Vec<Street> {
     streets
 }
 
-pub(super) fn draw(streets: &[Street], plan: &Plan, survey: &mut Survey, rng: &mut Rng) {
+pub(super) fn draw(streets: &[Street], plan: &Plan, writer: &mut ObjectWriter, rng: &mut Rng) {
     for street in streets {
         let is_bridge = street.legs().any(|(from, to)| matches!(&plan::sides(from, to), b"~~" | b"=="));
         let bridge = if is_bridge { "|bridge=yes|layer=1" } else { "" };
         let path = street.legs().flat_map(|(from, to)| plan.curve(from, to));
-        survey.line(path, &format!("{}|name={}{bridge}", street.tags, street.name));
+        writer.line(path, &format!("{}|name={}{bridge}", street.tags, street.name));
     }
     for street in streets.iter().filter(|street| street.is_main()) {
         for (from, to) in street.legs().skip(1).step_by(3) {
@@ -105,7 +105,7 @@ pub(super) fn draw(streets: &[Street], plan: &Plan, survey: &mut Survey, rng: &m
                 draw_bus_stops(
                     &format!("{} / {}", street.name, crossing.name),
                     plan.curve(from, to),
-                    survey,
+                    writer,
                     rng,
                 );
             }
@@ -154,11 +154,12 @@ fn side_street(run: &[(Cell, Cell)], others: &[Street], rng: &mut Rng) -> Street
 }
 
 /// One on each side of the road.
-fn draw_bus_stops(name: &str, curve: [Coord; 4], survey: &mut Survey, rng: &mut Rng) {
+fn draw_bus_stops(name: &str, curve: [Coord; 4], writer: &mut ObjectWriter, rng: &mut Rng) {
     let kerb = plan::heading(curve[1], curve[2]).left() * 5.0;
     for at in [curve[1] + kerb, curve[2] - kerb] {
-        let (shelter, wheelchair) = (pick(rng, &["yes", "no"]), pick(rng, &["yes", "yes", "limited"]));
+        let shelter = pick(rng, &["yes", "no"]);
+        let wheelchair = pick(rng, &["yes", "yes", "limited"]);
         let stop = "highway=bus_stop|public_transport=platform|bus=yes";
-        survey.point(at, &format!("{stop}|name={name}|shelter={shelter}|wheelchair={wheelchair}"));
+        writer.point(at, &format!("{stop}|name={name}|shelter={shelter}|wheelchair={wheelchair}"));
     }
 }

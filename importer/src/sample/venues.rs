@@ -4,8 +4,8 @@ use fastrand::Rng;
 use geo::Vector2DOps;
 
 use super::buildings::Building;
+use super::objects::ObjectWriter;
 use super::pick;
-use super::survey::Survey;
 
 const SHOP: &[&str] = &["Mo-Sa 09:00-18:00", "Mo-Fr 09:30-18:30; Sa 09:30-14:00", "Tu-Sa 10:00-18:00"];
 const EARLY: &[&str] = &["Mo-Sa 07:00-18:00", "Mo-Fr 07:30-18:00; Sa,Su 09:00-17:00", "Tu-Su 08:00-17:00"];
@@ -107,7 +107,7 @@ const LARGE: &[Kind] = &[
 ];
 
 /// Gives every venue a building of its own.
-pub(super) fn open_in(buildings: &mut [Building], survey: &mut Survey, rng: &mut Rng) {
+pub(super) fn open_in(buildings: &mut [Building], writer: &mut ObjectWriter, rng: &mut Rng) {
     // The kinds, their districts, how many premises each venue looks at, and whether it fills them.
     let groups: [(_, &[u8], _, _); 4] = [
         (LANDMARKS, b"oa", 4, true),
@@ -120,12 +120,13 @@ pub(super) fn open_in(buildings: &mut [Building], survey: &mut Survey, rng: &mut
         for &(tags, hours, names) in kinds {
             for name in names.split(',') {
                 let building = vacant.swap_remove(choose(&vacant, districts, viewings, rng));
-                let (hours, wheelchair) = (pick(rng, hours), pick(rng, &["yes", "yes", "limited", "no"]));
+                let hours = pick(rng, hours);
+                let wheelchair = pick(rng, &["yes", "yes", "limited", "no"]);
                 let tags = format!("{tags}|name={name}|opening_hours={hours}|wheelchair={wheelchair}");
                 if fills_building {
                     building.tags = format!("{tags}|building=yes|{}", building.address);
                 } else {
-                    survey.point(building.front_room, &format!("{tags}|{}", building.address));
+                    writer.point(building.front_room, &format!("{tags}|{}", building.address));
                 }
             }
         }

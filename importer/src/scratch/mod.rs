@@ -23,7 +23,7 @@ pub struct Scratch {
 }
 
 /// Bytes that were put aside.
-pub(crate) enum Kept {
+pub(crate) enum ScratchBuffer {
     InMemory(Box<[u8]>),
     OnDisk { file: Arc<File>, offset: u64, length: usize },
 }
@@ -47,11 +47,11 @@ impl Scratch {
         self.file_length.load(Relaxed)
     }
 
-    pub(crate) fn keep(&self, bytes: Vec<u8>) -> Result<Kept, ScratchError> {
+    pub(crate) fn store(&self, bytes: Vec<u8>) -> Result<ScratchBuffer, ScratchError> {
         let length = bytes.len() as u64;
         if self.memory_left.fetch_update(Relaxed, Relaxed, |left| left.checked_sub(length)).is_ok() {
             // A copy, since shrinking would leave the vector's spare capacity allocated.
-            return Ok(Kept::InMemory(bytes[..].into()));
+            return Ok(ScratchBuffer::InMemory(bytes[..].into()));
         }
         let file = match &mut *self.file.lock().unwrap_or_else(PoisonError::into_inner) {
             Some(file) => Arc::clone(file),
@@ -59,11 +59,11 @@ impl Scratch {
         };
         let offset = self.file_length.fetch_add(length, Relaxed);
         file.write_all_at(&bytes, offset).map_err(ScratchError::new)?;
-        Ok(Kept::OnDisk { file, offset, length: bytes.len() })
+        Ok(ScratchBuffer::OnDisk { file, offset, length: bytes.len() })
     }
 }
 
-impl Kept {
+impl ScratchBuffer {
     pub(crate) fn len(&self) -> usize {
         match self {
             Self::InMemory(bytes) => bytes.len(),
@@ -92,7 +92,7 @@ impl ScratchError {
         Self { cause }
     }
 
-    pub(crate) fn garbled() -> Self {
+    pub(crate) fn corrupt() -> Self {
         Self::new(io::Error::other("it does not hold what was written to it"))
     }
 }

@@ -11,7 +11,7 @@ const FIRST_CELL_DEGREES: f64 = 1.0 / 1024.0;
 
 /// Merges, only if there are too many, the boxes whose corners share cells of an ever coarser grid.
 /// So a small box is never stretched far, nor joined to a large one.
-pub(super) fn few_enough(mut boxes: Vec<BBox>) -> Vec<BBox> {
+pub(super) fn coalesce(mut boxes: Vec<BBox>) -> Vec<BBox> {
     let mut cell = FIRST_CELL_DEGREES;
     while boxes.len() > MAX_BOXES {
         let mut merged: BTreeMap<[i32; 4], BBox> = BTreeMap::new();
@@ -33,12 +33,13 @@ mod tests {
     fn merged_boxes_cover_all_the_others_and_leave_the_space_between_towns_alone() {
         let mut random = fastrand::Rng::with_seed(5);
         let place = |town: u8| {
-            let (west, south) = (f64::from(town % 2) * 10.0 + random.f64(), random.f64() - 0.5);
+            let west = f64::from(town % 2) * 10.0 + random.f64();
+            let south = random.f64() - 0.5;
             BBox::new(west, south, west + 0.001, south + 0.001)
         };
         let boxes: Vec<BBox> = (0..2).cycle().take(2 * MAX_BOXES).map(place).collect();
-        assert_eq!(few_enough(boxes[..MAX_BOXES].to_vec()), boxes[..MAX_BOXES]);
-        let merged = few_enough(boxes.clone());
+        assert_eq!(coalesce(boxes[..MAX_BOXES].to_vec()), boxes[..MAX_BOXES]);
+        let merged = coalesce(boxes.clone());
         assert!(merged.len() <= MAX_BOXES);
         assert!(boxes.iter().step_by(20).all(|bbox| merged.iter().any(|union| union.covers(bbox))));
         assert!(merged.iter().all(|union| union.east - union.west < 0.1));

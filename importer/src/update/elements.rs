@@ -6,13 +6,14 @@ use std::collections::BTreeMap;
 use foldhash::HashSet;
 use sqlx::PgConnection;
 
-use crate::buckets::{self, Keep, bucket, buckets};
+use crate::buckets::{self, Storable, bucket, buckets};
 use crate::input::{Element, packed};
 use crate::packing::Unpacker;
+use crate::rows::BUCKET_COLUMNS;
 use crate::writer::{self, RegionId};
 
 /// Buckets are unpacked this many at a time, which bounds the memory.
-const BUCKETS_AT_ONCE: usize = 1000;
+const MAX_BATCH_BUCKETS: usize = 1000;
 
 pub(super) type ById<B> = BTreeMap<i64, Element<B>>;
 
@@ -22,7 +23,7 @@ pub(super) struct Elements<'a> {
 }
 
 /// What came of the changes to one kind of element.
-pub(super) struct Taken<B> {
+pub(super) struct Merged<B> {
     /// Those that count, deletions included.
     pub(super) elements: ById<B>,
     /// The ids of those among them that came, went, moved or got other members.
@@ -33,26 +34,28 @@ pub(super) struct Taken<B> {
 
 impl Elements<'_> {
     /// Stores the changes that count. `is_fresh` says that they are known to be later than all before them.
-    pub(super) async fn take<B: Keep>(
+    pub(super) async fn merge<B: Storable>(
         &mut self,
         mut changes: Vec<Element<B>>,
         is_fresh: bool,
-    ) -> sqlx::Result<Taken<B>> {
+    ) -> sqlx::Result<Merged<B>> {
         // The highest version counts, and the last of equals.
         changes.sort_by_key(|change| (change.id, change.version));
         changes.reverse();
         changes.dedup_by_key(|change| change.id);
         let all = buckets(B::TYPE, changes.iter().map(|change| change.id));
-        let mut taken = Taken { elements: ById::new(), reshaped: HashSet::default(), outdated: 0 };
-        for some in all.chunks(BUCKETS_AT_ONCE) {
-            let (mut stored, mut altered) = (self.load::<B>(some).await?, Vec::new());
+        let mut merged = Merged { elements: ById::new(), reshaped: HashSet::default(), outdated: 0 };
+        for some in all.chunks(MAX_BATCH_BUCKETS) {
+            let mut stored = self.load::<B>(some).await?;
+            let mut altered = Vec::new();
             while let Some(mut change) =
                 changes.pop_if(|change| bucket(B::TYPE, change.id) <= some[some.len() - 1])
             {
-                let (id, before) = (change.id, stored.get(&change.id));
+                let id = change.id;
+                let before = stored.get(&change.id);
                 if let Some(before) = before {
                     if !replaces(&change, before, is_fresh) {
-                        taken.outdated += 1;
+                        merged.outdated += 1;
                         continue;
                     }
                     change.version = change.version.max(before.version);
@@ -60,28 +63,28 @@ impl Elements<'_> {
                         && change.version == before.version
                         && (before.deleted || before.restored);
                 }
-                let after = B::kept(&change);
+                let after = B::stored_form(&change);
                 if before.and_then(shape) != shape(&after) {
-                    taken.reshaped.insert(id);
+                    merged.reshaped.insert(id);
                 }
                 if before != Some(&after) {
                     altered.push(id);
                     stored.insert(id, after);
                 }
-                taken.elements.insert(id, change);
+                merged.elements.insert(id, change);
             }
             self.save(stored, &buckets(B::TYPE, altered)).await?;
         }
-        Ok(taken)
+        Ok(merged)
     }
 
     /// Those of the ids that exist.
-    pub(super) async fn find<B: Keep>(&mut self, ids: HashSet<i64>) -> sqlx::Result<ById<B>> {
+    pub(super) async fn find<B: Storable>(&mut self, ids: HashSet<i64>) -> sqlx::Result<ById<B>> {
         self.select(&buckets(B::TYPE, ids.iter().copied()), |element| ids.contains(&element.id)).await
     }
 
     /// The elements that have any of the ids as a member, whether or not it ever existed.
-    pub(super) async fn dependents<B: Keep>(&mut self, members: &HashSet<i64>) -> sqlx::Result<ById<B>> {
+    pub(super) async fn dependents<B: Storable>(&mut self, members: &HashSet<i64>) -> sqlx::Result<ById<B>> {
         let of_members = B::MEMBER.map(|kind| buckets(kind, members.iter().copied())).unwrap_or_default();
         let candidates =
             sqlx::query_scalar(include_str!("sql/dependents.sql")).bind(self.region).bind(of_members);
@@ -92,13 +95,13 @@ impl Elements<'_> {
         .await
     }
 
-    async fn select<B: Keep>(
+    async fn select<B: Storable>(
         &mut self,
         buckets: &[i64],
         wanted: impl Fn(&Element<B>) -> bool,
     ) -> sqlx::Result<ById<B>> {
         let mut found = ById::new();
-        for some in buckets.chunks(BUCKETS_AT_ONCE) {
+        for some in buckets.chunks(MAX_BATCH_BUCKETS) {
             found.extend(
                 self.load(some).await?.into_iter().filter(|(_, element)| !element.deleted && wanted(element)),
             );
@@ -106,8 +109,9 @@ impl Elements<'_> {
         Ok(found)
     }
 
-    async fn load<B: Keep>(&mut self, buckets: &[i64]) -> sqlx::Result<ById<B>> {
-        let rows = sqlx::query_scalar(include_str!("sql/load.sql")).bind(self.region).bind(buckets);
+    async fn load<B: Storable>(&mut self, buckets: &[i64]) -> sqlx::Result<ById<B>> {
+        let select = "SELECT packed FROM quadrat.elements WHERE region = $1 AND bucket = ANY ($2)";
+        let rows = sqlx::query_scalar(select).bind(self.region).bind(buckets);
         let rows: Vec<Vec<u8>> = rows.fetch_all(&mut *self.connection).await?;
         let mut elements: Vec<Element<B>> = Vec::new();
         for row in rows {
@@ -121,16 +125,17 @@ impl Elements<'_> {
     }
 
     /// Writes the buckets anew from `stored`, which holds at least those.
-    async fn save<B: Keep>(&mut self, stored: ById<B>, buckets: &[i64]) -> sqlx::Result<()> {
+    async fn save<B: Storable>(&mut self, stored: ById<B>, buckets: &[i64]) -> sqlx::Result<()> {
         if buckets.is_empty() {
             return Ok(());
         }
         let is_due = |element: &Element<B>| buckets.binary_search(&bucket(B::TYPE, element.id)).is_ok();
         let mut rows = Vec::new();
         buckets::encode(&mut rows, &stored.into_values().filter(is_due).collect::<Vec<_>>(), self.region);
-        let forget = sqlx::query(include_str!("sql/forget.sql")).bind(self.region).bind(buckets);
-        forget.execute(&mut *self.connection).await?;
-        writer::copy(self.connection, include_str!("sql/copy_elements.sql"), &rows).await
+        let delete = "DELETE FROM quadrat.elements WHERE region = $1 AND bucket = ANY ($2)";
+        sqlx::query(delete).bind(self.region).bind(buckets).execute(&mut *self.connection).await?;
+        let statement = format!("COPY quadrat.elements ({BUCKET_COLUMNS}) FROM STDIN (FORMAT binary)");
+        writer::copy(self.connection, &statement, &rows).await
     }
 }
 

@@ -1,6 +1,6 @@
 //! Applies change files to a region, each in one transaction.
 //!
-//! `elements` takes in the changes that are newer than what is kept, `rebuild` makes the objects that they
+//! `elements` merges the changes that are newer than what is kept, `rebuild` makes the objects that they
 //! bear on, and `publish` stores those that differ and tells the nodes where they are.
 
 mod boxes;
@@ -20,7 +20,7 @@ use tokio::task::block_in_place;
 
 use self::publish::Differences;
 use self::replication::Stream;
-use crate::error::Failure;
+use crate::error::TransactionError;
 use crate::input::{self, Block};
 use crate::report::counted;
 use crate::{Address, Fault, ImportError, Report, StoredRegion, catalog, writer};
@@ -45,10 +45,10 @@ struct Diff {
     address: Address,
     changes: Block,
     /// Its place in a stream, if it came from one.
-    step: Option<Step>,
+    position: Option<StreamPosition>,
 }
 
-struct Step {
+struct StreamPosition {
     url: Option<String>,
     sequence: i64,
     timestamp: Option<Timestamp>,
@@ -100,7 +100,10 @@ impl Updater {
         finding.map_err(|failure| failure.explain(&self.database))
     }
 
-    async fn advance_on(&mut self, connection: &mut PgConnection) -> Result<Option<Applied>, Failure> {
+    async fn advance_on(
+        &mut self,
+        connection: &mut PgConnection,
+    ) -> Result<Option<Applied>, TransactionError> {
         loop {
             // The diff is fetched before the turn is taken, so that a slow server holds up no other writer.
             let seen = updatable(catalog::find(&self.database, connection, &self.region).await?)?;
@@ -111,12 +114,12 @@ impl Updater {
             let Some(diff) = diff else { return Ok(None) };
             writer::begin(connection).await?;
             let region = updatable(catalog::find(&self.database, connection, &self.region).await?)?;
-            if diff.step.is_some() && (region.id, region.sequence) != (seen.id, seen.sequence) {
+            if diff.position.is_some() && (region.id, region.sequence) != (seen.id, seen.sequence) {
                 // An import or another update came first, so another diff may be due.
                 connection.execute("ROLLBACK").await?;
                 continue;
             }
-            let sequence = diff.step.as_ref().map(|step| step.sequence);
+            let sequence = diff.position.as_ref().map(|position| position.sequence);
             let applied = apply(connection, &region, diff).await?;
             connection.execute("COMMIT").await?;
             if let (Source::Stream(stream), Some(sequence)) = (&mut self.source, sequence) {
@@ -139,7 +142,7 @@ impl Source {
                 .is_some_and(|name| ![".os", ".pbf", ".xml"].iter().any(|end| name.contains(end)));
         let file = if may_be_folder { address.fetch() } else { input::fetch_checked(&address) };
         match file.and_then(input::read_changes) {
-            Ok(changes) => Ok(Self::File(Some(Diff { address, changes, step: None }))),
+            Ok(changes) => Ok(Self::File(Some(Diff { address, changes, position: None }))),
             Err(Fault::Status(_) | Fault::WebPage | Fault::NotOsm | Fault::Json | Fault::Empty)
                 if may_be_folder =>
             {
@@ -156,9 +159,10 @@ fn updatable(region: StoredRegion) -> Result<StoredRegion, ImportError> {
 }
 
 async fn apply(connection: &mut PgConnection, region: &StoredRegion, diff: Diff) -> sqlx::Result<Applied> {
-    let Diff { address, changes, step } = diff;
-    let timestamp = step.as_ref().and_then(|step| step.timestamp).or_else(|| changes.newest_edit());
-    let is_fresh = step.is_some() || timestamp > region.data_timestamp;
+    let Diff { address, changes, position } = diff;
+    let timestamp =
+        position.as_ref().and_then(|position| position.timestamp).or_else(|| changes.newest_edit());
+    let is_fresh = position.is_some() || timestamp > region.data_timestamp;
 
     connection.execute(include_str!("sql/stage.sql")).await?;
     let rebuilt = rebuild::rebuild(connection, region, changes, is_fresh).await?;
@@ -169,14 +173,14 @@ async fn apply(connection: &mut PgConnection, region: &StoredRegion, diff: Diff)
         .bind(differences.added as i64 - differences.removed as i64)
         .bind(!differences.keys.is_empty())
         .bind(timestamp.map(DateTime::<Utc>::from))
-        .bind(step.as_ref().map(|step| step.sequence))
-        .bind(step.as_ref().and_then(|step| step.timestamp).map(DateTime::<Utc>::from))
-        .bind(step.as_ref().and_then(|step| step.url.as_deref()))
+        .bind(position.as_ref().map(|position| position.sequence))
+        .bind(position.as_ref().and_then(|position| position.timestamp).map(DateTime::<Utc>::from))
+        .bind(position.as_ref().and_then(|position| position.url.as_deref()))
         .execute(&mut *connection)
         .await?;
     differences.publish(connection, region.id).await?;
 
-    let name = step.map_or_else(|| address.to_string(), |step| format!("diff {}", step.sequence));
+    let name = position.map_or_else(|| address.to_string(), |position| format!("diff {}", position.sequence));
     Ok(Applied { name, differences, outdated: rebuilt.outdated, report: rebuilt.report })
 }
 
@@ -193,6 +197,6 @@ impl fmt::Display for Applied {
         if self.outdated > 0 {
             write!(out, "\n  Ignored {} older than what the region has", counted(self.outdated, "change"))?;
         }
-        self.report.remarks().try_for_each(|remark| write!(out, "\n  {remark}"))
+        self.report.warnings().try_for_each(|warning| write!(out, "\n  {warning}"))
     }
 }

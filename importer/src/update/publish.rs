@@ -39,21 +39,25 @@ impl Differences {
         if self.keys.is_empty() {
             return Ok(());
         }
-        let note_served =
-            |sign: i32| sqlx::query(include_str!("sql/note_served.sql")).bind(&self.keys).bind(sign);
-        note_served(-1).execute(&mut *connection).await?;
-        for statement in [include_str!("sql/delete.sql"), include_str!("sql/insert.sql")] {
+        let record = "INSERT INTO pg_temp.moves \
+            SELECT $2, * FROM quadrat.objects WHERE key = ANY ($1) AND NOT superseded";
+        let record_served = |sign: i32| sqlx::query(record).bind(&self.keys).bind(sign);
+        record_served(-1).execute(&mut *connection).await?;
+        let delete = "DELETE FROM quadrat.objects WHERE key = ANY ($1) AND region = $2";
+        let insert =
+            "INSERT INTO quadrat.objects SELECT * FROM pg_temp.rebuilt WHERE key = ANY ($1) AND region = $2";
+        for statement in [delete, insert] {
             sqlx::query(statement).bind(&self.keys).bind(region).execute(&mut *connection).await?;
         }
         sqlx::query(include_str!("sql/supersede.sql")).bind(&self.keys).execute(&mut *connection).await?;
-        note_served(1).execute(&mut *connection).await?;
+        record_served(1).execute(&mut *connection).await?;
         tallies::adjust(connection).await?;
 
         let touched = sqlx::query_as(include_str!("sql/touched.sql")).fetch_all(&mut *connection).await?;
         let touched =
             touched.into_iter().map(|(west, south, east, north)| BBox::new(west, south, east, north));
         let edges: Vec<f64> =
-            boxes::few_enough(touched.collect()).into_iter().flat_map(BBox::to_array).collect();
+            boxes::coalesce(touched.collect()).into_iter().flat_map(BBox::to_array).collect();
         if !edges.is_empty() {
             sqlx::query("SELECT quadrat.record_change('osm', $1)").bind(edges).execute(connection).await?;
         }

@@ -5,16 +5,16 @@ use quadrat_model::osm::{OsmId, OsmType};
 use sqlx::PgConnection;
 
 use super::elements::{ById, Elements};
-use crate::buckets::Keep;
+use crate::buckets::Storable;
 use crate::input::{Block, Element, Node, Relation, Way};
 use crate::location::Location;
 use crate::read::build::{Batch, Path};
 use crate::{Clip, Report, StoredRegion, rows, writer};
 
 /// How many are built at a time, which bounds the memory.
-const NODES_AT_ONCE: usize = 20_000;
-const WAYS_AT_ONCE: usize = 5000;
-const RELATIONS_AT_ONCE: usize = 200;
+const MAX_BATCH_NODES: usize = 20_000;
+const MAX_BATCH_WAYS: usize = 5000;
+const MAX_BATCH_RELATIONS: usize = 200;
 
 #[derive(Default)]
 pub(super) struct Rebuilt {
@@ -31,27 +31,27 @@ pub(super) async fn rebuild(
     is_fresh: bool,
 ) -> sqlx::Result<Rebuilt> {
     let mut elements = Elements { connection, region: region.id };
-    let nodes = elements.take(changes.nodes, is_fresh).await?;
+    let nodes = elements.merge(changes.nodes, is_fresh).await?;
     // As they are kept, so that a way is built the same now and when a node moves later.
-    let mut ways = elements.take(changes.ways.iter().map(Way::kept).collect(), is_fresh).await?;
-    let relations = elements.take(changes.relations, is_fresh).await?;
+    let mut ways = elements.merge(changes.ways.iter().map(Way::stored_form).collect(), is_fresh).await?;
+    let relations = elements.merge(changes.relations, is_fresh).await?;
 
-    let mut due_ways = elements.dependents::<Way>(&nodes.reshaped).await?;
-    ways.reshaped.extend(due_ways.keys());
-    due_ways.extend(ways.elements);
-    let mut due_relations = elements.dependents::<Relation>(&ways.reshaped).await?;
-    due_relations.extend(relations.elements);
+    let mut dirty_ways = elements.dependents::<Way>(&nodes.reshaped).await?;
+    ways.reshaped.extend(dirty_ways.keys());
+    dirty_ways.extend(ways.elements);
+    let mut dirty_relations = elements.dependents::<Relation>(&ways.reshaped).await?;
+    dirty_relations.extend(relations.elements);
 
     let rebuilt =
         Rebuilt { outdated: nodes.outdated + ways.outdated + relations.outdated, ..Rebuilt::default() };
     let mut builder = Builder { elements, clip: region.clip, rebuilt };
-    for nodes in builder.note(OsmType::Node, nodes.elements, NODES_AT_ONCE) {
+    for nodes in builder.batches(OsmType::Node, nodes.elements, MAX_BATCH_NODES) {
         builder.build_nodes(nodes).await?;
     }
-    for ways in builder.note(OsmType::Way, due_ways, WAYS_AT_ONCE) {
+    for ways in builder.batches(OsmType::Way, dirty_ways, MAX_BATCH_WAYS) {
         builder.build_ways(ways).await?;
     }
-    for relations in builder.note(OsmType::Relation, due_relations, RELATIONS_AT_ONCE) {
+    for relations in builder.batches(OsmType::Relation, dirty_relations, MAX_BATCH_RELATIONS) {
         builder.build_relations(relations).await?;
     }
     Ok(builder.rebuilt)
@@ -65,11 +65,11 @@ struct Builder<'a> {
 
 impl Builder<'_> {
     /// Notes the keys, and returns in batches those elements that may be objects.
-    fn note<B>(&mut self, osm_type: OsmType, due: ById<B>, at_once: usize) -> Vec<Vec<Element<B>>> {
+    fn batches<B>(&mut self, osm_type: OsmType, due: ById<B>, batch_size: usize) -> Vec<Vec<Element<B>>> {
         self.rebuilt.keys.extend(due.keys().filter_map(|id| OsmId::new(osm_type, *id)).map(OsmId::key));
         let mut tagged = due.into_values().filter(|element| element.has_tags && !element.deleted);
         let batch =
-            || Some(tagged.by_ref().take(at_once).collect::<Vec<_>>()).filter(|batch| !batch.is_empty());
+            || Some(tagged.by_ref().take(batch_size).collect::<Vec<_>>()).filter(|batch| !batch.is_empty());
         std::iter::from_fn(batch).collect()
     }
 
@@ -80,7 +80,8 @@ impl Builder<'_> {
     }
 
     async fn build_ways(&mut self, ways: Vec<Element<Way>>) -> sqlx::Result<()> {
-        let (paths, mut batch) = (self.paths(&ways).await?, Batch::new(self.clip));
+        let paths = self.paths(&ways).await?;
+        let mut batch = Batch::new(self.clip);
         ways.into_iter().zip(&paths).for_each(|(way, path)| batch.add_way(way, path));
         self.stage(batch).await
     }
@@ -88,7 +89,8 @@ impl Builder<'_> {
     async fn build_relations(&mut self, relations: Vec<Element<Relation>>) -> sqlx::Result<()> {
         let ways = self.elements.find::<Way>(relations.iter().flat_map(Batch::ways_of).collect()).await?;
         let ways: Vec<_> = ways.into_values().collect();
-        let (paths, mut batch) = (self.paths(&ways).await?, Batch::new(self.clip));
+        let paths = self.paths(&ways).await?;
+        let mut batch = Batch::new(self.clip);
         let path = |id: i64| ways.binary_search_by_key(&id, |way| way.id).ok().map(|found| &paths[found]);
         for relation in relations {
             let paths: Vec<_> = Batch::ways_of(&relation).into_iter().map(path).collect();
@@ -107,6 +109,7 @@ impl Builder<'_> {
     async fn stage(&mut self, batch: Batch) -> sqlx::Result<()> {
         self.rebuilt.report.add(batch.report());
         let rows = rows::encode(&batch.objects, self.elements.region);
-        writer::copy(self.elements.connection, include_str!("sql/copy_rebuilt.sql"), &rows).await
+        let statement = format!("COPY pg_temp.rebuilt ({}) FROM STDIN (FORMAT binary)", rows::OBJECT_COLUMNS);
+        writer::copy(self.elements.connection, &statement, &rows).await
     }
 }

@@ -6,7 +6,7 @@ use std::path::Path;
 
 use quadrat_model::Timestamp;
 
-use super::{Diff, Step};
+use super::{Diff, StreamPosition};
 use crate::writer::RegionId;
 use crate::{Address, Fault, ImportError, StoredRegion, input};
 
@@ -43,13 +43,13 @@ impl Stream {
 
     /// The diff that the region needs next, unless it has them all.
     pub(super) fn next(&mut self, region: &StoredRegion) -> Result<Option<Diff>, ImportError> {
-        let standing = (region.id, region.sequence);
-        let known = self.due.filter(|(when, _)| *when == standing).map(|(_, due)| due);
+        let region_state = (region.id, region.sequence);
+        let known = self.due.filter(|(when, _)| *when == region_state).map(|(_, due)| due);
         if known.is_none_or(|due| self.latest < Some(due)) {
             self.latest = self.find_latest()?;
         }
         let sequence = known.or(self.first).map_or_else(|| self.position(region), Ok)?;
-        self.due = Some((standing, sequence));
+        self.due = Some((region_state, sequence));
         if self.latest.is_some_and(|latest| latest < sequence) {
             return Ok(None);
         }
@@ -58,8 +58,8 @@ impl Stream {
             match address.fetch().and_then(input::read_changes) {
                 Ok(changes) => {
                     let url = matches!(self.folder, Address::Url(_)).then(|| self.folder.to_string());
-                    let step = Step { url, sequence, timestamp: self.time_of(sequence)? };
-                    return Ok(Some(Diff { address, changes, step: Some(step) }));
+                    let position = StreamPosition { url, sequence, timestamp: self.time_of(sequence)? };
+                    return Ok(Some(Diff { address, changes, position: Some(position) }));
                 }
                 Err(fault) if fault.is_absence() => {}
                 Err(fault) => return Err(fault.of(address)),
@@ -106,7 +106,9 @@ impl Stream {
     fn first_after(&self, time: Timestamp) -> Result<i64, ImportError> {
         let latest =
             self.latest.ok_or_else(|| Fault::NoPosition("there is no state.txt").of(&self.folder))?;
-        let (mut before, mut after, mut is_stated) = (-1, latest + 1, false);
+        let mut before = -1;
+        let mut after = latest + 1;
+        let mut is_stated = false;
         while after - before > 1 {
             let middle = before + (after - before) / 2;
             match self.time_of(middle)? {
@@ -136,7 +138,7 @@ impl Stream {
     fn state(&self, relative: &str) -> Result<Option<State>, ImportError> {
         let address = self.folder.join(relative);
         let parse = |text: String| State::parse(&text).ok_or(Fault::NotAState);
-        address.note().and_then(|text| text.map(parse).transpose()).map_err(|fault| fault.of(address))
+        address.fetch_text().and_then(|text| text.map(parse).transpose()).map_err(|fault| fault.of(address))
     }
 }
 

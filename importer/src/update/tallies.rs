@@ -63,7 +63,8 @@ impl Group {
         side: usize,
         outer: Extremes,
     ) -> sqlx::Result<f64> {
-        let (opposite, mut edge) = ((side + 2) % 4, f64::INFINITY);
+        let opposite = (side + 2) % 4;
+        let mut edge = f64::INFINITY;
         for part in STRIPS {
             let mut strip = outer;
             // Working back from the far side makes the widest strip exactly the whole.

@@ -7,16 +7,16 @@ use prost::Message;
 
 use super::blob::BlobHeader;
 use super::normalize::{self, NO_VALUE, Units};
-use super::wire::{Damage, Writer, describe};
+use super::wire::{BlockError, Writer, describe};
 use crate::input::element::timestamp;
 use crate::input::{Block, Detail, Element, Node, Relation, Way};
 use crate::location::Location;
 
-pub(super) fn decode_header(bytes: &[u8]) -> Result<HeaderBlock, Damage> {
+pub(super) fn decode_header(bytes: &[u8]) -> Result<HeaderBlock, BlockError> {
     raw_blob(normalize::header(bytes)?)?.to_headerblock().map_err(describe)
 }
 
-pub(super) fn decode(bytes: &[u8], detail: Detail) -> Result<Block, Damage> {
+pub(super) fn decode(bytes: &[u8], detail: Detail) -> Result<Block, BlockError> {
     let (normalized, units) = normalize::block(bytes, detail)?;
     let decoded = raw_blob(normalized)?.to_primitiveblock().map_err(describe)?;
     let context = Context { strings: decoded.raw_stringtable(), units, detail };
@@ -31,7 +31,7 @@ pub(super) fn decode(bytes: &[u8], detail: Detail) -> Result<Block, Damage> {
 }
 
 /// `osmpbf` takes a block only from a file, so this reads it as a file of one raw blob.
-fn raw_blob(block: Vec<u8>) -> Result<osmpbf::Blob, Damage> {
+fn raw_blob(block: Vec<u8>) -> Result<osmpbf::Blob, BlockError> {
     let mut blob_start = Writer::default();
     blob_start.start_bytes(1, block.len());
     let size = i32::try_from(blob_start.0.len() + block.len()).map_err(describe)?;
@@ -45,8 +45,8 @@ fn raw_blob(block: Vec<u8>) -> Result<osmpbf::Blob, Damage> {
 fn extend<Decoded, Body>(
     elements: &mut Vec<Element<Body>>,
     decoded: impl ExactSizeIterator<Item = Decoded>,
-    convert: impl Fn(&Decoded) -> Result<Element<Body>, Damage>,
-) -> Result<(), Damage> {
+    convert: impl Fn(&Decoded) -> Result<Element<Body>, BlockError>,
+) -> Result<(), BlockError> {
     elements.reserve(decoded.len());
     for element in decoded {
         elements.push(convert(&element)?);
@@ -62,14 +62,14 @@ struct Context<'a> {
 }
 
 impl Context<'_> {
-    fn node(&self, node: &osmpbf::Node) -> Result<Element<Node>, Damage> {
+    fn node(&self, node: &osmpbf::Node) -> Result<Element<Node>, BlockError> {
         let location = self.location(node.nano_lon(), node.nano_lat());
         let mut element = self.element(node.id(), &node.info(), Node(location));
         self.add_tags(&mut element, node.raw_tags(), self.detail)?;
         Ok(element)
     }
 
-    fn dense_node(&self, node: &osmpbf::DenseNode) -> Result<Element<Node>, Damage> {
+    fn dense_node(&self, node: &osmpbf::DenseNode) -> Result<Element<Node>, BlockError> {
         let location = self.location(node.nano_lon(), node.nano_lat());
         let mut element = Element::bare(node.id(), Node(location));
         if let Some(info) = node.info() {
@@ -84,7 +84,7 @@ impl Context<'_> {
         Ok(element)
     }
 
-    fn way(&self, way: &osmpbf::Way) -> Result<Element<Way>, Damage> {
+    fn way(&self, way: &osmpbf::Way) -> Result<Element<Way>, BlockError> {
         let locations = way.node_locations().map(|at| self.location(at.nano_lon(), at.nano_lat()));
         let body = Way { nodes: way.refs().collect(), locations: locations.collect() };
         let mut element = self.element(way.id(), &way.info(), body);
@@ -92,7 +92,7 @@ impl Context<'_> {
         Ok(element)
     }
 
-    fn relation(&self, relation: &osmpbf::Relation) -> Result<Element<Relation>, Damage> {
+    fn relation(&self, relation: &osmpbf::Relation) -> Result<Element<Relation>, BlockError> {
         let ways = relation.members().filter(|member| member.member_type == RelMemberType::Way);
         let body = Relation { ways: ways.map(|way| way.member_id).collect() };
         let mut element = self.element(relation.id(), &relation.info(), body);
@@ -118,7 +118,7 @@ impl Context<'_> {
         element: &mut Element<Body>,
         tags: impl ExactSizeIterator<Item = (u32, u32)>,
         detail: Detail,
-    ) -> Result<(), Damage> {
+    ) -> Result<(), BlockError> {
         element.has_tags = tags.len() > 0;
         if detail == Detail::Full {
             let string = |index: u32| self.strings.get(index as usize).ok_or("a tag's text is missing");

@@ -19,7 +19,7 @@ use prost::bytes::Bytes;
 
 use self::blob::BlobHeader;
 use super::element::timestamp;
-use super::{Encoded, Origin, Source};
+use super::{BlockSource, Encoded, Origin};
 use crate::Fault;
 
 /// The format's limit on a blob's header.
@@ -122,7 +122,7 @@ impl Pbf {
     }
 }
 
-impl Source for Pbf {
+impl BlockSource for Pbf {
     fn origin(&self) -> &Origin {
         &self.origin
     }

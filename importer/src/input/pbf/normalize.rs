@@ -12,7 +12,7 @@
 use std::borrow::Cow;
 
 use super::wire::Key::{Array, Nested, Scalar};
-use super::wire::{Damage, Field, Writer, append, count, ends_varint, split, take_varint};
+use super::wire::{BlockError, Field, Writer, append, count, ends_varint, split, take_varint};
 use crate::input::Detail;
 use crate::input::element::text;
 
@@ -29,7 +29,7 @@ pub(super) struct Units {
     pub(super) date_granularity: i64,
 }
 
-pub(super) fn header(mut header: &[u8]) -> Result<Vec<u8>, Damage> {
+pub(super) fn header(mut header: &[u8]) -> Result<Vec<u8>, BlockError> {
     let mut out = Writer::default();
     while let Some(field) = Field::take(&mut header)? {
         match field.number {
@@ -44,7 +44,7 @@ pub(super) fn header(mut header: &[u8]) -> Result<Vec<u8>, Damage> {
 }
 
 /// The block with its coordinates and times unscaled, and their units.
-pub(super) fn block(mut block: &[u8], detail: Detail) -> Result<(Vec<u8>, Units), Damage> {
+pub(super) fn block(mut block: &[u8], detail: Detail) -> Result<(Vec<u8>, Units), BlockError> {
     let [strings, granularity, date_granularity, lat_offset, lon_offset] =
         split(block, [Nested(1), Scalar(17), Scalar(18), Scalar(19), Scalar(20)])?;
     let int =
@@ -67,7 +67,7 @@ pub(super) fn block(mut block: &[u8], detail: Detail) -> Result<(Vec<u8>, Units)
     Ok((out.0, units))
 }
 
-fn string_table(mut table: &[u8], out: &mut Writer) -> Result<(), Damage> {
+fn string_table(mut table: &[u8], out: &mut Writer) -> Result<(), BlockError> {
     while let Some(field) = Field::take(&mut table)? {
         if field.number == 1 {
             out.bytes(1, field.bytes()?);
@@ -76,7 +76,7 @@ fn string_table(mut table: &[u8], out: &mut Writer) -> Result<(), Damage> {
     Ok(())
 }
 
-fn group(mut group: &[u8], detail: Detail, out: &mut Writer) -> Result<(), Damage> {
+fn group(mut group: &[u8], detail: Detail, out: &mut Writer) -> Result<(), BlockError> {
     let mut dense = Cow::default();
     while let Some(field) = Field::take(&mut group)? {
         match field.number {
@@ -91,7 +91,7 @@ fn group(mut group: &[u8], detail: Detail, out: &mut Writer) -> Result<(), Damag
     if dense.is_empty() { Ok(()) } else { out.nested(2, |out| dense_nodes(&dense, out)) }
 }
 
-fn node(node: &[u8], out: &mut Writer) -> Result<(), Damage> {
+fn node(node: &[u8], out: &mut Writer) -> Result<(), BlockError> {
     let [id, keys, values, metadata, lat, lon] =
         split(node, [Scalar(1), Array(2), Array(3), Nested(4), Scalar(8), Scalar(9)])?;
     out.scalar(1, &id);
@@ -107,7 +107,7 @@ fn node(node: &[u8], out: &mut Writer) -> Result<(), Damage> {
     info(&metadata, out)
 }
 
-fn dense_nodes(nodes: &[u8], out: &mut Writer) -> Result<(), Damage> {
+fn dense_nodes(nodes: &[u8], out: &mut Writer) -> Result<(), BlockError> {
     let [ids, metadata, lats, lons, tags] =
         split(nodes, [Array(1), Nested(5), Array(8), Array(9), Array(10)])?;
     let length = deltas(1, &ids, out)?;
@@ -120,7 +120,7 @@ fn dense_nodes(nodes: &[u8], out: &mut Writer) -> Result<(), Damage> {
 }
 
 /// Gives every node a value in every column. 0 stands for one that is not known.
-fn dense_info(info: &[u8], nodes: usize, out: &mut Writer) -> Result<(), Damage> {
+fn dense_info(info: &[u8], nodes: usize, out: &mut Writer) -> Result<(), BlockError> {
     let [versions, times, visible] = split(info, [Array(1), Array(2), Array(6)])?;
     let zeros = vec![0; nodes];
     out.array(1, &versions);
@@ -140,14 +140,14 @@ fn dense_info(info: &[u8], nodes: usize, out: &mut Writer) -> Result<(), Damage>
 }
 
 /// Only the fields that say which copy of a way counts, so that the rest is decoded in one pass alone.
-fn way_outline(way: &[u8], out: &mut Writer) -> Result<(), Damage> {
+fn way_outline(way: &[u8], out: &mut Writer) -> Result<(), BlockError> {
     let [id, keys, metadata] = split(way, [Scalar(1), Array(2), Nested(4)])?;
     out.scalar(1, &id);
     out.array(2, &keys);
     info(&metadata, out)
 }
 
-fn way(way: &[u8], out: &mut Writer) -> Result<(), Damage> {
+fn way(way: &[u8], out: &mut Writer) -> Result<(), BlockError> {
     let [id, keys, values, metadata, nodes, lats, lons] =
         split(way, [Scalar(1), Array(2), Array(3), Nested(4), Array(8), Array(9), Array(10)])?;
     out.scalar(1, &id);
@@ -160,7 +160,7 @@ fn way(way: &[u8], out: &mut Writer) -> Result<(), Damage> {
     info(&metadata, out)
 }
 
-fn relation(relation: &[u8], out: &mut Writer) -> Result<(), Damage> {
+fn relation(relation: &[u8], out: &mut Writer) -> Result<(), BlockError> {
     let [id, keys, values, metadata, members, types] =
         split(relation, [Scalar(1), Array(2), Array(3), Nested(4), Array(9), Array(10)])?;
     out.scalar(1, &id);
@@ -178,7 +178,7 @@ fn relation(relation: &[u8], out: &mut Writer) -> Result<(), Damage> {
     info(&metadata, out)
 }
 
-fn tags(keys: &[u8], values: &[u8], out: &mut Writer) -> Result<(), Damage> {
+fn tags(keys: &[u8], values: &[u8], out: &mut Writer) -> Result<(), BlockError> {
     if count(keys) != count(values) {
         return Err("an element's keys and values differ in number".into());
     }
@@ -187,7 +187,7 @@ fn tags(keys: &[u8], values: &[u8], out: &mut Writer) -> Result<(), Damage> {
     Ok(())
 }
 
-fn info(mut info: &[u8], out: &mut Writer) -> Result<(), Damage> {
+fn info(mut info: &[u8], out: &mut Writer) -> Result<(), BlockError> {
     if info.is_empty() {
         return Ok(());
     }
@@ -205,7 +205,7 @@ fn info(mut info: &[u8], out: &mut Writer) -> Result<(), Damage> {
 const OVERFLOW: &str = "its ids, positions or times overflow 64 bits";
 
 /// Copies an array of deltas whose running sums do not overflow, and returns its length.
-fn deltas(number: u32, deltas: &[u8], out: &mut Writer) -> Result<usize, Damage> {
+fn deltas(number: u32, deltas: &[u8], out: &mut Writer) -> Result<usize, BlockError> {
     let length = count(deltas);
     // The widths of the varints bound the sums, so those of a real extract need not be worked out.
     let mut width = 0;
@@ -222,7 +222,7 @@ fn deltas(number: u32, deltas: &[u8], out: &mut Writer) -> Result<usize, Damage>
     Ok(length)
 }
 
-fn sum(mut deltas: &[u8]) -> Result<i64, Damage> {
+fn sum(mut deltas: &[u8]) -> Result<i64, BlockError> {
     let mut sum = 0_i64;
     while !deltas.is_empty() {
         let zigzag = take_varint(&mut deltas)?;

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use prost::encoding::{self, DecodeContext, WireType};
 
 /// What is wrong with a block.
-pub(super) type Damage = Cow<'static, str>;
+pub(super) type BlockError = Cow<'static, str>;
 
 /// The number and type of a field.
 #[derive(Clone, Copy)]
@@ -26,7 +26,7 @@ pub(super) struct Field<'a> {
 
 impl<'a> Field<'a> {
     /// Takes the first field off `message`, if it has one.
-    pub(super) fn take(message: &mut &'a [u8]) -> Result<Option<Self>, Damage> {
+    pub(super) fn take(message: &mut &'a [u8]) -> Result<Option<Self>, BlockError> {
         if message.is_empty() {
             return Ok(None);
         }
@@ -43,15 +43,15 @@ impl<'a> Field<'a> {
     }
 
     /// The value of a string or a message.
-    pub(super) fn bytes(&self) -> Result<&'a [u8], Damage> {
+    pub(super) fn bytes(&self) -> Result<&'a [u8], BlockError> {
         self.value_of_type(WireType::LengthDelimited)
     }
 
-    pub(super) fn varint(&self) -> Result<&'a [u8], Damage> {
+    pub(super) fn varint(&self) -> Result<&'a [u8], BlockError> {
         self.value_of_type(WireType::Varint)
     }
 
-    fn varints(&self) -> Result<&'a [u8], Damage> {
+    fn varints(&self) -> Result<&'a [u8], BlockError> {
         match self.wire_type {
             WireType::LengthDelimited if self.value.last().is_none_or(ends_varint) => Ok(self.value),
             WireType::LengthDelimited => Err("an array ends inside a number".into()),
@@ -59,7 +59,7 @@ impl<'a> Field<'a> {
         }
     }
 
-    fn value_of_type(&self, expected: WireType) -> Result<&'a [u8], Damage> {
+    fn value_of_type(&self, expected: WireType) -> Result<&'a [u8], BlockError> {
         if self.wire_type != expected {
             return Err(format!("field {} has the wrong wire type", self.number).into());
         }
@@ -72,7 +72,7 @@ impl<'a> Field<'a> {
 pub(super) fn split<const N: usize>(
     mut message: &[u8],
     keys: [Key; N],
-) -> Result<[Cow<'_, [u8]>; N], Damage> {
+) -> Result<[Cow<'_, [u8]>; N], BlockError> {
     let mut values = [const { Cow::Borrowed(&[] as &[u8]) }; N];
     while let Some(field) = Field::take(&mut message)? {
         for (key, value) in keys.iter().zip(&mut values) {
@@ -105,11 +105,11 @@ pub(super) fn ends_varint(byte: &u8) -> bool {
     *byte < 0x80
 }
 
-pub(super) fn take_varint(array: &mut &[u8]) -> Result<u64, Damage> {
+pub(super) fn take_varint(array: &mut &[u8]) -> Result<u64, BlockError> {
     encoding::decode_varint(array).map_err(describe)
 }
 
-pub(super) fn describe(error: impl ToString) -> Damage {
+pub(super) fn describe(error: impl ToString) -> BlockError {
     error.to_string().into()
 }
 
@@ -149,8 +149,8 @@ impl Writer {
     pub(super) fn nested(
         &mut self,
         number: u32,
-        write: impl FnOnce(&mut Self) -> Result<(), Damage>,
-    ) -> Result<(), Damage> {
+        write: impl FnOnce(&mut Self) -> Result<(), BlockError>,
+    ) -> Result<(), BlockError> {
         self.start_bytes(number, 0);
         let start = self.0.len();
         write(self)?;

@@ -12,7 +12,7 @@ use crate::input::element::timestamp;
 use crate::location::Location;
 
 /// What is wrong with a tag.
-pub(super) type Flaw = String;
+pub(super) type XmlError = String;
 
 pub(super) struct Attributes<'a> {
     pub(super) tag: &'a str,
@@ -20,7 +20,7 @@ pub(super) struct Attributes<'a> {
 }
 
 impl<'a> Attributes<'a> {
-    pub(super) fn of(start: &'a BytesStart) -> Result<Self, Flaw> {
+    pub(super) fn of(start: &'a BytesStart) -> Result<Self, XmlError> {
         let tag = start.local_name().into_inner();
         let mut values = Vec::with_capacity(10);
         for attribute in start.attributes() {
@@ -36,24 +36,24 @@ impl<'a> Attributes<'a> {
         self.values.iter().find(|(key, _)| *key == name).map(|(_, value)| &**value)
     }
 
-    pub(super) fn require(&self, name: &str) -> Result<&str, Flaw> {
+    pub(super) fn require(&self, name: &str) -> Result<&str, XmlError> {
         self.get(name).ok_or_else(|| self.lacks(name))
     }
 
-    pub(super) fn id(&self, name: &str) -> Result<i64, Flaw> {
+    pub(super) fn id(&self, name: &str) -> Result<i64, XmlError> {
         self.whole(name)?.ok_or_else(|| self.lacks(name))
     }
 
-    pub(super) fn whole<T: FromStr>(&self, name: &str) -> Result<Option<T>, Flaw> {
+    pub(super) fn whole<T: FromStr>(&self, name: &str) -> Result<Option<T>, XmlError> {
         self.parse(name, "a whole number", |text| text.parse().ok())
     }
 
-    pub(super) fn time(&self, name: &str) -> Result<Option<Timestamp>, Flaw> {
+    pub(super) fn time(&self, name: &str) -> Result<Option<Timestamp>, XmlError> {
         let parsed = self.parse(name, "a time such as 2024-01-31T12:00:00Z", Timestamp::parse)?;
         Ok(parsed.and_then(|time| timestamp(time.unix_micros() / 1_000_000)))
     }
 
-    pub(super) fn location(&self) -> Result<Location, Flaw> {
+    pub(super) fn location(&self) -> Result<Location, XmlError> {
         let units = |text: &str| {
             text.parse::<f64>()
                 .ok()
@@ -64,7 +64,7 @@ impl<'a> Attributes<'a> {
         Ok(x?.zip(y?).map_or(Location::UNKNOWN, |(x, y)| Location::new(x as i64, y as i64)))
     }
 
-    pub(super) fn element<Body>(&self, body: Body) -> Result<Element<Body>, Flaw> {
+    pub(super) fn element<Body>(&self, body: Body) -> Result<Element<Body>, XmlError> {
         let says =
             |name, value: &str| self.get(name).is_some_and(|text| text.trim().eq_ignore_ascii_case(value));
         Ok(Element {
@@ -76,12 +76,17 @@ impl<'a> Attributes<'a> {
         })
     }
 
-    fn parse<T>(&self, name: &str, kind: &str, parse: impl Fn(&str) -> Option<T>) -> Result<Option<T>, Flaw> {
+    fn parse<T>(
+        &self,
+        name: &str,
+        kind: &str,
+        parse: impl Fn(&str) -> Option<T>,
+    ) -> Result<Option<T>, XmlError> {
         let text = self.get(name).map(str::trim).filter(|text| !text.is_empty());
         text.map(|text| parse(text).ok_or_else(|| format!("{name}={text:?} is not {kind}"))).transpose()
     }
 
-    fn lacks(&self, name: &str) -> Flaw {
+    fn lacks(&self, name: &str) -> XmlError {
         format!("<{}> has no {name}", self.tag)
     }
 }

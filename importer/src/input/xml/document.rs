@@ -2,7 +2,7 @@
 
 use quadrat_model::Timestamp;
 
-use super::attributes::{Attributes, Flaw};
+use super::attributes::{Attributes, XmlError};
 use crate::input::{Block, Element, Node, Relation, Way};
 use crate::location::Location;
 
@@ -36,7 +36,7 @@ pub(super) struct Document {
 }
 
 impl Document {
-    pub(super) fn enter(&mut self, attributes: &Attributes) -> Result<(), Flaw> {
+    pub(super) fn enter(&mut self, attributes: &Attributes) -> Result<(), XmlError> {
         let Self { open, block, .. } = self;
         let parent = open.last().copied();
         let deletes = parent == Some(Place::Action { deletes: true });
@@ -98,7 +98,7 @@ impl Document {
         Ok(())
     }
 
-    pub(super) fn leave(&mut self) -> Result<Option<Place>, Flaw> {
+    pub(super) fn leave(&mut self) -> Result<Option<Place>, XmlError> {
         let place = self.open.pop();
         match place {
             Some(Place::Way) => {
@@ -125,7 +125,7 @@ fn add<Body>(elements: &mut Vec<Element<Body>>, element: Element<Body>, deletes:
     elements.push(Element { deleted: element.deleted || deletes, ..element });
 }
 
-fn add_tag<Body>(element: &mut Element<Body>, attributes: &Attributes) -> Result<Place, Flaw> {
+fn add_tag<Body>(element: &mut Element<Body>, attributes: &Attributes) -> Result<Place, XmlError> {
     element.add_tag(attributes.require("k")?.as_bytes(), attributes.require("v")?.as_bytes());
     Ok(Place::Other)
 }

@@ -16,9 +16,9 @@ pub(super) use self::text::Text;
 
 use self::attributes::Attributes;
 use self::document::{Document, Place};
-use super::{Block, Encoded, Origin, Source};
+use super::{Block, BlockSource, Encoded, Origin};
 use crate::Fault;
-use crate::scratch::{Kept, Scratch, ScratchError};
+use crate::scratch::{Scratch, ScratchBuffer, ScratchError};
 
 /// As in a PBF file.
 const BLOCK_LENGTH: usize = 8000;
@@ -26,21 +26,21 @@ const BLOCK_LENGTH: usize = 8000;
 /// An extract that has been parsed once, into blocks that are far quicker to read again.
 pub(super) struct Parsed {
     origin: Origin,
-    blocks: Vec<Kept>,
+    blocks: Vec<ScratchBuffer>,
 }
 
 impl Parsed {
     pub(super) fn of(text: Text, scratch: &Scratch) -> Result<Self, Fault> {
         let mut blocks = Vec::new();
         let timestamp = parse(text, "osm", BLOCK_LENGTH, &mut |block| {
-            blocks.push(scratch.keep(lz4_flex::compress_prepend_size(&block.pack()))?);
+            blocks.push(scratch.store(lz4_flex::compress_prepend_size(&block.pack()))?);
             Ok(())
         })?;
         Ok(Self { origin: Origin { timestamp, ..Origin::default() }, blocks })
     }
 }
 
-impl Source for Parsed {
+impl BlockSource for Parsed {
     fn origin(&self) -> &Origin {
         &self.origin
     }
@@ -50,7 +50,7 @@ impl Source for Parsed {
             bytes: kept.len() as u64,
             decode: Box::new(|_| {
                 let bytes = lz4_flex::decompress_size_prepended(&kept.whole()?).ok();
-                Ok(bytes.as_deref().and_then(Block::unpack).ok_or_else(ScratchError::garbled)?)
+                Ok(bytes.as_deref().and_then(Block::unpack).ok_or_else(ScratchError::corrupt)?)
             }),
         }))
     }
@@ -74,8 +74,10 @@ fn parse(
 ) -> Result<Option<Timestamp>, Fault> {
     let mut reader = quick_xml::Reader::from_reader(text);
     reader.config_mut().expand_empty_elements = true;
-    let (mut document, mut buffer, mut remark, mut roots) =
-        (Document::default(), Vec::new(), String::new(), 0);
+    let mut document = Document::default();
+    let mut buffer = Vec::new();
+    let mut remark = String::new();
+    let mut roots = 0;
     loop {
         buffer.clear();
         let event = reader.read_event_into(&mut buffer);
@@ -97,7 +99,7 @@ fn parse(
             }
             (Event::End(end), _) => match document.leave().map_err(flawed)? {
                 Some(Place::Remark) => {
-                    judge_remark(end.local_name().into_inner(), &std::mem::take(&mut remark))?;
+                    check_remark(end.local_name().into_inner(), &std::mem::take(&mut remark))?;
                 }
                 Some(Place::Node | Place::Way | Place::Relation) if document.block.len() >= block_length => {
                     take(std::mem::take(&mut document.block))?;
@@ -136,7 +138,7 @@ fn expect_root(found: &str, expected: &str) -> Result<(), Fault> {
 }
 
 /// A server that fails halfway has already sent status 200, so it closes the document with a remark.
-fn judge_remark(tag: &str, remark: &str) -> Result<(), Fault> {
+fn check_remark(tag: &str, remark: &str) -> Result<(), Fault> {
     if tag == "error" || remark.to_ascii_lowercase().contains("error") {
         return Err(Fault::Remark(remark.trim().chars().take(200).collect()));
     }

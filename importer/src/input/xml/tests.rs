@@ -15,7 +15,8 @@ fn read(bytes: impl AsRef<[u8]>) -> Result<Vec<String>, Fault> {
         other => panic!("{other}"),
     })?;
     let describe = |object: &quadrat_model::osm::OsmObject| {
-        let (mut tags, mut shape) = (String::new(), String::new());
+        let mut tags = String::new();
+        let mut shape = String::new();
         object.tags.write_json(&mut tags);
         object.extent.write_geojson(&mut shape);
         format!("{} {tags} {}", object.id, &shape[shape.find('[').unwrap()..shape.len() - 1])
@@ -47,10 +48,8 @@ fn josm_files_lose_what_was_deleted_and_keep_what_is_new() {
 
 #[test]
 fn overpass_skeletons_never_hide_the_tags() {
-    let (skeleton, body) = (
-        r#"<node id="1" lat="1.5" lon="2.5"/>"#,
-        r#"<node id="1" lat="1.5" lon="2.5"><tag k="a" v="b"/></node>"#,
-    );
+    let skeleton = r#"<node id="1" lat="1.5" lon="2.5"/>"#;
+    let body = r#"<node id="1" lat="1.5" lon="2.5"><tag k="a" v="b"/></node>"#;
     let far_apart: String = (2..9000).map(|id| format!(r#"<node id="{id}" lat="0" lon="0"/>"#)).collect();
     for between in ["", &far_apart] {
         for [first, second] in [[skeleton, body], [body, skeleton]] {

@@ -17,14 +17,14 @@ const LAST_EDIT: i64 = 1_735_689_600;
 const SECONDS_OF_EDITING: f64 = 14.0 * 365.0 * 86_400.0;
 
 /// The objects recorded so far.
-pub(super) struct Survey {
+pub(super) struct ObjectWriter {
     objects: Vec<OsmObject>,
     /// The last number given to a node, a way and a relation.
     numbers: [i64; 3],
     rng: Rng,
 }
 
-impl Survey {
+impl ObjectWriter {
     pub(super) fn new(rng: Rng) -> Self {
         Self { objects: Vec::new(), numbers: [0; 3], rng }
     }

@@ -13,7 +13,7 @@ use crate::scratch::{Scratch, ScratchError};
 const NOWHERE: Location = Location { x: 0, y: 0 };
 
 /// Where the nodes are, which copy of each element counts, and what the relations will need.
-pub(super) struct Survey {
+pub(super) struct Indexes {
     pub(super) nodes: Index,
     pub(super) ways: Index,
     pub(super) relations: Index,
@@ -22,9 +22,9 @@ pub(super) struct Survey {
     pub(super) blocks_with_relations: HashSet<BlockNumber>,
 }
 
-/// The survey of some of the blocks.
+/// The indexes of some of the blocks.
 #[derive(Default)]
-pub(super) struct Findings {
+pub(super) struct IndexesBuilder {
     nodes: Vec<Run>,
     ways: Vec<Run>,
     relations: Vec<Run>,
@@ -32,7 +32,7 @@ pub(super) struct Findings {
     blocks_with_relations: HashSet<BlockNumber>,
 }
 
-impl Findings {
+impl IndexesBuilder {
     pub(super) fn of(number: BlockNumber, block: &Block, scratch: &Scratch) -> Result<Self, ScratchError> {
         let run = |entries: Vec<Entry>| Run::pack(number, &entries, scratch).map(Vec::from_iter);
         let areas = block.relations.iter().filter(|relation| relation.is_area());
@@ -56,8 +56,8 @@ impl Findings {
         self.blocks_with_relations.extend(later.blocks_with_relations);
     }
 
-    pub(super) fn conclude(self, scratch: &Scratch) -> Result<Survey, ScratchError> {
-        Ok(Survey {
+    pub(super) fn finish(self, scratch: &Scratch) -> Result<Indexes, ScratchError> {
+        Ok(Indexes {
             nodes: Index::new(self.nodes, scratch)?,
             ways: Index::new(self.ways, scratch)?,
             relations: Index::new(self.relations, scratch)?,

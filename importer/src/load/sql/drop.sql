@@ -1,2 +1,0 @@
-DROP TABLE quadrat.objects_{region};
-DROP TABLE IF EXISTS quadrat.elements_{region};

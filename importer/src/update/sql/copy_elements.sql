@@ -1,1 +1,0 @@
-COPY quadrat.elements (bucket, region, members, packed) FROM STDIN (FORMAT binary)

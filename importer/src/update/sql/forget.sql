@@ -1,1 +1,0 @@
-DELETE FROM quadrat.elements WHERE region = $1 AND bucket = ANY ($2)
