@@ -27,6 +27,7 @@ fn observe(database: &Database, server: &Server, path: &str) -> (String, String)
     (status, counts)
 }
 
+#[needs(tools)]
 #[test]
 fn cafes_and_then_shops_loads_only_the_shops_and_a_warm_query_sends_no_sql() {
     let database = Database::with(street());
@@ -48,6 +49,7 @@ fn cafes_and_then_shops_loads_only_the_shops_and_a_warm_query_sends_no_sql() {
     }
 }
 
+#[needs(tools)]
 #[test]
 fn a_cache_of_size_zero_keeps_nothing() {
     let server = Server::embedded(street(), &["--cache-size", "0"]);
@@ -56,6 +58,7 @@ fn a_cache_of_size_zero_keeps_nothing() {
     }
 }
 
+#[needs(tools)]
 #[test]
 fn an_import_reaches_a_warm_node_and_leaves_distant_parcels_alone() {
     let database = Database::with(street());

@@ -30,6 +30,7 @@ types = ["tourism"]
 filter = "tags.stars >= 4"
 "#;
 
+#[needs(tools)]
 #[test]
 fn rules_give_types_and_collections_select_by_them() {
     let opl = "n1 Ttourism=hotel,charge=40 x1 y1\nn2 Ttourism=hotel,charge=120,stars=5 x2 y2\nn3 Ttourism=hotel,charge=ask x3 y3
@@ -63,6 +64,7 @@ fn rules_give_types_and_collections_select_by_them() {
     }
 }
 
+#[needs(tools)]
 #[test]
 fn a_table_takes_its_id_and_columns_from_the_file() {
     let database = Database::new();

@@ -72,6 +72,7 @@ fn check_coordinates(database: &Database, server: &Server, (code, is_north_first
     }
 }
 
+#[needs(tools)]
 #[test]
 fn coordinates_agree_with_st_transform_in_the_axis_order_of_epsg() {
     let (database, server) = in_europe();
@@ -80,6 +81,7 @@ fn coordinates_agree_with_st_transform_in_the_axis_order_of_epsg() {
     }
 }
 
+#[needs(tools)]
 #[test]
 fn an_older_datum_is_within_a_few_metres_of_its_grid() {
     let (database, server) = serve("ST_Point(8.5 + random(), 48 + 5 * random())", "31467");
@@ -107,6 +109,7 @@ fn check_box(
     expected.lines().count()
 }
 
+#[needs(tools)]
 #[test]
 fn a_box_in_any_crs_finds_what_st_intersects_finds() {
     let (database, server) = in_europe();
@@ -127,6 +130,7 @@ fn a_box_in_any_crs_finds_what_st_intersects_finds() {
     }
 }
 
+#[needs(tools)]
 #[test]
 fn a_projected_box_may_hold_a_pole_or_cross_180_degrees() {
     let (database, server) = serve("ST_Point(359.9 * random() - 179.95, -89.9 + 20 * random())", "3031");
@@ -137,6 +141,7 @@ fn a_projected_box_may_hold_a_pole_or_cross_180_degrees() {
     }
 }
 
+#[needs(tools)]
 #[test]
 fn one_box_gives_the_same_first_page_in_degrees_and_in_web_mercator() {
     let opl =
@@ -155,6 +160,7 @@ fn one_box_gives_the_same_first_page_in_degrees_and_in_web_mercator() {
     }
 }
 
+#[needs(tools)]
 #[test]
 fn the_poles_and_far_places_have_numbers_in_every_crs() {
     let opl =

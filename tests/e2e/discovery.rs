@@ -62,6 +62,7 @@ fn every_link_starts_with_the_public_url_once() {
     assert_eq!(server.json("/api")["servers"], json!([{"url": "https://example.test/geo"}]));
 }
 
+#[needs(tools)]
 #[test]
 fn a_collection_is_described_alike_in_the_list_and_on_its_page() {
     let opl = "n1 v1 t2020-01-01T00:00:00Z Tamenity=cafe x10 y50\nn2 v1 t2021-01-01T00:00:00Z Tshop=books x11.5 y49";

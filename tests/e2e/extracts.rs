@@ -29,7 +29,7 @@ fn exported(extract: &Path, folder: &TempDir) -> BTreeMap<String, Vec<Value>> {
 }
 
 fn check_against_osmium(name: &str) {
-    let Some(extract) = test_data(&format!("osm/{name}.osm.pbf")) else { return };
+    let extract = test_data(&format!("osm/{name}.osm.pbf"));
     let database = Database::with(&extract);
     let server = database.serve(&[]);
     let mut served = BTreeMap::new();
@@ -74,24 +74,28 @@ fn check_areas_are_valid(database: &Database) {
     assert_eq!(database.sql(faulty), "");
 }
 
+#[needs(tools, data)]
 #[test]
 fn vancouver_is_served_as_osmium_builds_it() {
     check_against_osmium("vancouver");
 }
 
+#[needs(tools, data)]
 #[test]
 fn liechtenstein_is_served_as_osmium_builds_it() {
     check_against_osmium("liechtenstein-2024");
 }
 
+#[needs(tools, data)]
 #[test]
 fn the_maldives_are_served_as_osmium_builds_them() {
     check_against_osmium("maldives");
 }
 
+#[needs(tools, data)]
 #[test]
 fn all_eighty_multipolygon_cases_hold_from_pbf_and_from_xml() {
-    let Some(grid) = test_data("multipolygons") else { return };
+    let grid = test_data("multipolygons");
     let folder = TempDir::new().unwrap();
     let extract = folder.path().join("grid.osm.pbf");
     run(Command::new("osmium").arg("cat").arg(grid.join("all.osm")).arg("-o").arg(&extract));
@@ -123,9 +127,10 @@ fn check_multipolygon_cases(database: &Database, grid: &Path) {
     assert_eq!(database.sql(&verdicts.concat()), "");
 }
 
+#[needs(tools, data)]
 #[test]
 fn each_odd_input_gives_its_features_and_its_remarks() {
-    let Some(cases) = test_data("cases") else { return };
+    let cases = test_data("cases");
     let database = Database::new();
     let check = |name: &str, features: &[&str], remarks: &[&str]| {
         let summary = run(database
@@ -177,9 +182,10 @@ fn each_odd_input_gives_its_features_and_its_remarks() {
     }
 }
 
+#[needs(tools, data)]
 #[test]
 fn the_overlapping_cases_serve_the_newer_copy_in_either_order() {
-    let Some(cases) = test_data("cases") else { return };
+    let cases = test_data("cases");
     for order in [["a", "b"], ["b", "a"]] {
         let database = Database::new();
         for name in order {
@@ -190,9 +196,10 @@ fn the_overlapping_cases_serve_the_newer_copy_in_either_order() {
     }
 }
 
+#[needs(tools, data)]
 #[test]
 fn unsorted_xml_gives_what_its_sorted_pbf_gives() {
-    let Some(xml) = test_data("osm/moscow.osm.gz") else { return };
+    let xml = test_data("osm/moscow.osm.gz");
     let folder = TempDir::new().unwrap();
     let pbf = folder.path().join("moscow.osm.pbf");
     run(Command::new("osmium").arg("sort").arg(&xml).arg("-o").arg(&pbf));
@@ -201,9 +208,10 @@ fn unsorted_xml_gives_what_its_sorted_pbf_gives() {
     assert!(from_xml.lines().count() > 1000 && from_xml == from_pbf);
 }
 
+#[needs(tools, data)]
 #[test]
 fn each_bad_input_is_refused_and_the_stored_data_stays() {
-    let Some(cases) = test_data("cases") else { return };
+    let cases = test_data("cases");
     let database = Database::with(cases.join("base.osm.pbf"));
     let before = database.sql(LISTING);
     let folder = TempDir::new().unwrap();

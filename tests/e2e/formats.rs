@@ -96,6 +96,7 @@ fn check_round_trip(server: &Server, target: &str) {
     }
 }
 
+#[needs(tools)]
 #[test]
 fn gdal_reads_the_same_osm_features_in_the_same_order_from_every_format() {
     let server = Server::sample(&[]);
@@ -106,6 +107,7 @@ fn gdal_reads_the_same_osm_features_in_the_same_order_from_every_format() {
     }
 }
 
+#[needs(tools)]
 #[test]
 fn gdal_reads_every_kind_of_field_and_geometry_from_every_format() {
     let (_database, server) = tables();
@@ -117,6 +119,7 @@ fn gdal_reads_every_kind_of_field_and_geometry_from_every_format() {
     }
 }
 
+#[needs(tools)]
 #[test]
 fn flatgeobuf_names_its_crs_and_has_east_first() {
     let (_database, server) = tables();
@@ -128,6 +131,7 @@ fn flatgeobuf_names_its_crs_and_has_east_first() {
     }
 }
 
+#[needs(tools)]
 #[test]
 fn an_empty_collection_keeps_its_fields_and_geometry_type() {
     let (_database, server) = tables();
@@ -142,6 +146,7 @@ fn an_empty_collection_keeps_its_fields_and_geometry_type() {
     }
 }
 
+#[needs(tools)]
 #[test]
 fn csv_keeps_formulas_text_and_negative_numbers_numbers() {
     let (_database, server) = tables();
@@ -151,6 +156,7 @@ fn csv_keeps_formulas_text_and_negative_numbers_numbers() {
     );
 }
 
+#[needs(tools)]
 #[test]
 fn the_distance_replaces_a_field_of_that_name() {
     let (_database, server) = tables();

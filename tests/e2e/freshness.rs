@@ -104,6 +104,7 @@ fn still(flags: &[&'static str]) -> Vec<&'static str> {
     [flags, &["--placement", "zones:rebalance=false"]].concat()
 }
 
+#[needs(tools)]
 #[test]
 fn a_write_to_a_table_with_triggers_is_served_everywhere_within_a_second() {
     let database = watched_bins();
@@ -116,6 +117,7 @@ fn a_write_to_a_table_with_triggers_is_served_everywhere_within_a_second() {
     await_whole(&nodes);
 }
 
+#[needs(tools)]
 #[test]
 fn an_update_is_served_everywhere_within_a_second() {
     let opl: String =
@@ -139,6 +141,7 @@ fn an_update_is_served_everywhere_within_a_second() {
     });
 }
 
+#[needs(tools)]
 #[test]
 fn every_kind_of_write_is_followed_and_triggers_may_come_and_go_while_a_node_runs() {
     let database = bins();
@@ -182,6 +185,7 @@ fn every_kind_of_write_is_followed_and_triggers_may_come_and_go_while_a_node_run
     assert!(error_line(database.command("trigger").arg("seen")).contains("would miss changes"));
 }
 
+#[needs(tools)]
 #[test]
 fn a_node_that_was_cut_off_catches_up_or_empties_its_cache_if_the_log_is_pruned() {
     let database = watched_bins();
@@ -205,6 +209,7 @@ fn a_node_that_was_cut_off_catches_up_or_empties_its_cache_if_the_log_is_pruned(
     }
 }
 
+#[needs(tools)]
 #[test]
 fn a_slow_load_that_ends_after_the_invalidation_is_not_kept() {
     let database = watched_bins();

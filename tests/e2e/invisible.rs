@@ -109,6 +109,7 @@ fn check(extract: &std::path::Path, evicting_size: &str, cases: &[Case]) {
     assert!(with_features > cases.len() / 4, "only {with_features} cases found anything");
 }
 
+#[needs(tools)]
 #[test]
 fn every_cache_state_and_store_agrees_with_st_intersects_in_a_made_up_world() {
     let random = &mut Rng::with_seed(1);
@@ -116,9 +117,10 @@ fn every_cache_state_and_store_agrees_with_st_intersects_in_a_made_up_world() {
     check(world::extract().as_ref(), "96KiB", &cases);
 }
 
+#[needs(tools, data)]
 #[test]
 fn every_cache_state_and_store_agrees_with_st_intersects_in_liechtenstein() {
-    let Some(extract) = test_data("osm/liechtenstein-2024.osm.pbf") else { return };
+    let extract = test_data("osm/liechtenstein-2024.osm.pbf");
     let types = [
         "amenity.restaurant",
         "building.yes",

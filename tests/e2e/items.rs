@@ -30,6 +30,7 @@ fn cafes(count: u32) -> String {
     (1..=count).map(|n| format!("n{n} Tamenity=cafe x10.{n:05} y50\n")).collect()
 }
 
+#[needs(tools)]
 #[test]
 fn twenty_five_features_come_in_pages_of_ten_ten_and_five() {
     on_every_path(&cafes(25), |server| {
@@ -51,6 +52,7 @@ fn twenty_five_features_come_in_pages_of_ten_ten_and_five() {
     });
 }
 
+#[needs(tools)]
 #[test]
 fn a_limit_is_lowered_and_a_large_count_is_exact_or_absent() {
     on_every_path(&cafes(10_001), |server| {
@@ -61,6 +63,7 @@ fn a_limit_is_lowered_and_a_large_count_is_exact_or_absent() {
     });
 }
 
+#[needs(tools)]
 #[test]
 fn boxes_test_the_real_geometry_and_may_cross_the_antimeridian() {
     let opl =
@@ -78,6 +81,7 @@ fn boxes_test_the_real_geometry_and_may_cross_the_antimeridian() {
     });
 }
 
+#[needs(tools)]
 #[test]
 fn datetime_is_about_the_last_edit() {
     let opl = "n1 v1 t2020-05-01T12:00:00Z Tshop=a x1 y1\nn2 v1 t2020-05-02T00:00:00Z Tshop=a x1 y1\nn3 Tshop=a x1 y1";
@@ -90,6 +94,7 @@ fn datetime_is_about_the_last_edit() {
     });
 }
 
+#[needs(tools)]
 #[test]
 fn a_view_shows_its_part_of_a_layer_and_each_id_leads_to_its_feature() {
     let opl = "n1 x1 y1\nn2 x1.001 y1\nn3 x1 y1.001\nw1 Tbuilding=yes Nn1,n2,n3,n1
@@ -169,6 +174,7 @@ fn a_bad_request_names_its_parameter() {
     assert_eq!(server.get("/collections?colour=red").status, 400);
 }
 
+#[needs(tools)]
 #[test]
 fn an_etag_spares_the_body_only_while_the_answer_is_the_same() {
     let server = Server::sample(&[]);

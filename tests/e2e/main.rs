@@ -1,5 +1,8 @@
 //! Tests of the binary as its users meet it.
 
+#[macro_use]
+extern crate quadrat_test_needs;
+
 mod cache;
 mod clients;
 mod cluster;

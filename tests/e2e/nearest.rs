@@ -63,6 +63,7 @@ fn two_pages(server: &Server, path: &str) -> Vec<Value> {
     [first].iter().chain(&second).flat_map(|page| page["features"].as_array().unwrap().clone()).collect()
 }
 
+#[needs(tools)]
 #[test]
 fn nearest_equals_a_brute_force_sort_on_every_path() {
     let extract = world::extract();
@@ -112,6 +113,7 @@ fn nearest_equals_a_brute_force_sort_on_every_path() {
     }
 }
 
+#[needs(tools)]
 #[test]
 fn ties_break_by_id_across_pages_and_the_radius_includes_its_edge() {
     // A degree along the equator is 111,319.491 m.

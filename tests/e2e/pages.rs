@@ -55,6 +55,7 @@ fn a_base_map_must_be_a_template_on_one_host() {
     }
 }
 
+#[needs(tools)]
 #[test]
 fn the_pages_work_in_chromium() {
     let hostile = r#"</td></title>"'><img src=x onerror=alert(1)><script>alert(2)</script>&amp;"#;

@@ -45,6 +45,7 @@ fn names(schema: &Value) -> Vec<&str> {
     schema["properties"].as_object().unwrap().keys().map(String::as_str).collect()
 }
 
+#[needs(tools)]
 #[test]
 fn an_empty_collection_still_has_its_fields_and_geometry_type() {
     let (_database, server) = serve(COLUMNS);
@@ -79,6 +80,7 @@ fn an_empty_collection_still_has_its_fields_and_geometry_type() {
     assert_eq!(plots["properties"]["gid"]["description"], "From the land register");
 }
 
+#[needs(tools)]
 #[test]
 fn exactly_what_is_listed_can_be_filtered_and_sorted_by() {
     let (_database, server) = serve(COLUMNS);
@@ -130,6 +132,7 @@ fn queryables_without_a_parameter(server: &Server, collection: &str) -> Vec<Stri
     lacking
 }
 
+#[needs(tools)]
 #[test]
 fn simple_fields_are_parameters_and_the_class_is_declared_only_if_every_queryable_is() {
     for (columns, taken) in [(COLUMNS, &[][..]), ("radius float8", &["radius"])] {
@@ -157,6 +160,7 @@ fn items_name_their_queryables_in_a_header() {
     }
 }
 
+#[needs(tools)]
 #[test]
 fn a_table_claims_nothing_of_openstreetmap() {
     let (_database, server) = serve(COLUMNS);

@@ -2,6 +2,7 @@
 
 use crate::harness::{Database, Extract, Server, ids};
 
+#[needs(tools)]
 #[test]
 fn sorted_pages_give_every_id_once_in_the_order_of_code_points_with_nulls_last() {
     let (names, kinds) =

@@ -39,6 +39,7 @@ fn probes_answer_on_both_ports_and_the_api_on_one() {
     assert_eq!(server.get(&format!("{}/collections", server.internal_url)).status, 404);
 }
 
+#[needs(tools)]
 #[test]
 fn sigterm_ends_a_node_cleanly() {
     let mut server = Server::sample(&[]);
@@ -47,6 +48,7 @@ fn sigterm_ends_a_node_cleanly() {
     assert!(server.process.wait().unwrap().success());
 }
 
+#[needs(tools)]
 #[test]
 fn a_missing_file_and_one_that_is_not_osm_are_named() {
     let database = Database::new();
@@ -56,6 +58,7 @@ fn a_missing_file_and_one_that_is_not_osm_are_named() {
     }
 }
 
+#[needs(tools)]
 #[test]
 fn an_unreachable_database_is_named_without_its_password() {
     let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
@@ -67,6 +70,7 @@ fn an_unreachable_database_is_named_without_its_password() {
     check(quadrat().args(["serve", "--database-url", "host=x password=secret"]), &["postgres://USER"]);
 }
 
+#[needs(tools)]
 #[test]
 fn a_database_that_is_not_ready_says_what_it_lacks() {
     let database = Database::new();
@@ -79,6 +83,7 @@ fn a_database_that_is_not_ready_says_what_it_lacks() {
     check(&mut database.command("serve"), &["nothing has been imported", "quadrat import"]);
 }
 
+#[needs(tools)]
 #[test]
 fn a_schema_newer_than_the_binary_is_refused() {
     let extract = Extract::new("one", "n1 Tamenity=cafe x1 y1");
@@ -88,6 +93,7 @@ fn a_schema_newer_than_the_binary_is_refused() {
     check(database.command("import").arg(extract.as_ref()), &["schema version 999", "upgrade Quadrat"]);
 }
 
+#[needs(tools)]
 #[test]
 fn postgis_may_live_in_a_schema_of_its_own() {
     let database = Database::new();

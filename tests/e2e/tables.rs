@@ -18,6 +18,7 @@ fn with_and_without_the_cache(database: &Database, tables: &str) -> [Server; 2] 
     ["64MiB", "0"].map(|size| database.serve(&["--table", tables, "--cache-size", size]))
 }
 
+#[needs(tools)]
 #[test]
 fn columns_keep_their_types_and_a_row_may_have_no_geometry() {
     let database = database(
@@ -55,6 +56,7 @@ fn columns_keep_their_types_and_a_row_may_have_no_geometry() {
     }
 }
 
+#[needs(tools)]
 #[test]
 fn boxes_and_distances_are_right_in_any_srid() {
     let tables = [("utm", 32632), ("mercator", 3857), ("swiss", 2056), ("plain", 4326)];
@@ -105,6 +107,7 @@ fn boxes_and_distances_are_right_in_any_srid() {
     }
 }
 
+#[needs(tools)]
 #[test]
 fn any_kind_of_key_pages_and_leads_to_its_feature() {
     let database = database(
@@ -125,6 +128,7 @@ fn any_kind_of_key_pages_and_leads_to_its_feature() {
     }
 }
 
+#[needs(tools)]
 #[test]
 fn a_read_only_role_serves_only_what_is_named_beside_the_imported_data() {
     let database = Database::with(Extract::new("one", "n1 Tamenity=cafe x1 y1"));
@@ -161,6 +165,7 @@ fn a_read_only_role_serves_only_what_is_named_beside_the_imported_data() {
     );
 }
 
+#[needs(tools)]
 #[test]
 fn a_change_is_served_once_the_parcels_expire() {
     let database = database("CREATE TABLE bins (id int PRIMARY KEY, geom geometry(Point, 4326))");
@@ -176,6 +181,7 @@ fn a_change_is_served_once_the_parcels_expire() {
     assert_eq!(lasting.get(path).header("cache-status"), "quadrat; hit");
 }
 
+#[needs(tools)]
 #[test]
 fn a_table_that_cannot_be_published_says_why() {
     let database = database(

@@ -8,6 +8,21 @@ fail() {
     exit 1
 }
 
+# start_build COMMAND...
+# Runs a build while the caller installs packages, until `finish_build`. Takes the EXIT trap until then.
+start_build() {
+    "$@" &
+    build_pid=$!
+    trap 'kill "$build_pid" 2>/dev/null' EXIT
+}
+
+# Waits for the build, if there is one, and fails if it did.
+finish_build() {
+    [[ -n ${build_pid:-} ]] || return 0
+    wait "$build_pid"
+    trap - EXIT
+}
+
 # need_commands COMMAND:PACKAGE...
 need_commands() {
     local pair missing=()

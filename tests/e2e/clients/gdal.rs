@@ -33,6 +33,7 @@ fn column(features: &[Value], name: &str) -> Value {
     features.iter().map(|feature| feature["properties"][name].clone()).collect()
 }
 
+#[needs(tools)]
 #[test]
 fn ogr2ogr_copies_a_whole_collection() {
     let server = Server::sample(&[]);
@@ -51,6 +52,7 @@ fn ogr2ogr_copies_a_whole_collection() {
     }
 }
 
+#[needs(tools)]
 #[test]
 fn gdal_lists_and_counts_without_downloading() {
     let stage = Stage::new();
@@ -74,6 +76,7 @@ fn gdal_lists_and_counts_without_downloading() {
     }
 }
 
+#[needs(tools)]
 #[test]
 fn gdal_pages_and_keeps_types_that_the_first_page_does_not_show() {
     let stage = Stage::new();
@@ -89,6 +92,7 @@ fn gdal_pages_and_keeps_types_that_the_first_page_does_not_show() {
     );
 }
 
+#[needs(tools)]
 #[test]
 fn gdal_sends_its_conditions_and_boxes() {
     let stage = Stage::new();
@@ -124,6 +128,7 @@ fn gdal_sends_its_conditions_and_boxes() {
     }
 }
 
+#[needs(tools)]
 #[test]
 fn a_plus_that_gdal_leaves_unescaped_stays_a_plus() {
     let stage = Stage::new();
@@ -134,6 +139,7 @@ fn a_plus_that_gdal_leaves_unescaped_stays_a_plus() {
     check(&stage.server, "pois?filter=name+%3D+'Place+7'&filter-lang=cql-text", &["n7"]);
 }
 
+#[needs(tools)]
 #[test]
 fn gdal_knows_the_fields_and_geometry_of_an_empty_collection() {
     let stage = Stage::new();

@@ -33,6 +33,7 @@ fn the_classes_that_qgis_asks_for_are_declared_and_those_that_we_lack_are_not() 
     assert!(!declares("cql2 functions") && !declares("ogcapi-features-4 create-replace-delete"));
 }
 
+#[needs(tools)]
 #[test]
 fn filters_may_be_spelt_as_qgis_spells_them() {
     let opl = "n1 v1 t2020-01-01T00:00:00Z Tshop=tea,name=Tea,level=-5 x1 y1

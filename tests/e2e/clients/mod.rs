@@ -56,7 +56,7 @@ fn nodes(numbers: impl IntoIterator<Item = u64>) -> Vec<String> {
 /// The interpreter with the packages of `tests/requirements.txt`.
 pub(crate) fn python() -> Command {
     let path = std::env::var_os("QUADRAT_TEST_PYTHON");
-    on_loopback(Command::new(path.expect("this test needs Python packages: run it with tests/run")))
+    on_loopback(Command::new(path.expect("this test needs Python packages: mark it #[needs(tools)]")))
 }
 
 fn script(name: &str) -> String {

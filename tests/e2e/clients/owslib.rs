@@ -6,6 +6,7 @@ use super::wiretap::Wiretap;
 use super::{LARGE_ID, Stage, nodes, python, script};
 use crate::harness::run;
 
+#[needs(tools)]
 #[test]
 fn owslib_lists_pages_and_filters() {
     let stage = Stage::new();

@@ -7,16 +7,14 @@ use tempfile::TempDir;
 
 use super::wiretap::Wiretap;
 use super::{LARGE_ID, Stage, nodes, on_loopback, script};
-use crate::harness::{run, runs_all};
+use crate::harness::run;
 
 /// Before this version QGIS sends only boxes and times, and applies the rest of a filter itself.
 const FIRST_WITH_CQL2: u64 = 33_200;
 
+#[needs(tools, all)]
 #[test]
 fn qgis_lists_pages_and_filters() {
-    if !runs_all() {
-        return;
-    }
     let (stage, home) = (Stage::new(), TempDir::new().unwrap());
     let tap = Wiretap::before(&stage.server);
     let requests = json!([

@@ -8,6 +8,7 @@ use tempfile::{NamedTempFile, TempDir};
 use super::{Stage, python, script};
 use crate::harness::{Server, run, test_data};
 
+#[needs(tools)]
 #[test]
 fn the_openapi_document_is_valid_with_tables_too() {
     let mut document = NamedTempFile::new().unwrap();
@@ -17,9 +18,10 @@ fn the_openapi_document_is_valid_with_tables_too() {
     assert!(verdict.trim_end().ends_with("OK"), "{verdict}");
 }
 
+#[needs(tools, data)]
 #[test]
 fn answers_are_valid_by_the_schemas_of_ogc() {
-    let Some(schemas) = test_data("ogc") else { return };
+    let schemas = test_data("ogc");
     let stage = Stage::new();
     for (server, collection) in [(&Server::sample(&[]), "buildings"), (&stage.server, "trees")] {
         let checked = run(python().args([&script("validate.py"), &server.url]).arg(&schemas));
@@ -37,11 +39,13 @@ fn fuzz(cache_size: &str) {
     assert!(["200", "400"].iter().all(|status| statuses[status].as_u64() > Some(200)), "{statuses}");
 }
 
+#[needs(tools)]
 #[test]
 fn schemathesis_finds_no_server_error_with_the_cache() {
     fuzz("64MiB");
 }
 
+#[needs(tools)]
 #[test]
 fn schemathesis_finds_no_server_error_without_the_cache() {
     fuzz("0");

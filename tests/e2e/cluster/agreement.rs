@@ -28,6 +28,7 @@ const KINDS: [&str; 10] = [
     "/lines/",
 ];
 
+#[needs(tools)]
 #[test]
 fn every_node_gives_the_pages_of_a_single_node_also_across_borders() {
     let town = Town::new();
@@ -88,6 +89,7 @@ fn every_node_gives_the_pages_of_a_single_node_also_across_borders() {
     assert_eq!(tiny_statuses.len(), 4, "not every path was taken: {tiny_statuses:?}");
 }
 
+#[needs(tools)]
 #[test]
 fn so_it_does_at_the_date_line_and_near_a_pole() {
     let database = Database::with(world::extract());
@@ -105,6 +107,7 @@ fn so_it_does_at_the_date_line_and_near_a_pole() {
     }
 }
 
+#[needs(tools)]
 #[test]
 fn so_it_does_with_every_other_placement_while_a_node_leaves() {
     let town = Town::new();

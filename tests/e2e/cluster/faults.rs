@@ -9,6 +9,7 @@ use std::time::Duration;
 use super::town::{Question, Town, misses, signal};
 use crate::harness::{Proxy, Server, await_whole, eventually};
 
+#[needs(tools)]
 #[test]
 fn killing_a_member_and_then_the_steward_costs_no_answer() {
     let town = Town::new();
@@ -25,11 +26,13 @@ fn killing_a_member_and_then_the_steward_costs_no_answer() {
     await_sharing(&questions, &nodes[2..]);
 }
 
+#[needs(tools)]
 #[test]
 fn freezing_a_member_costs_no_answer_and_it_rejoins_when_it_thaws() {
     check_freezing(1);
 }
 
+#[needs(tools)]
 #[test]
 fn freezing_the_steward_costs_no_answer_and_it_rejoins_when_it_thaws() {
     check_freezing(0);
@@ -50,6 +53,7 @@ fn check_freezing(victim: usize) {
     await_sharing(&questions, &nodes);
 }
 
+#[needs(tools)]
 #[test]
 fn cutting_off_a_member_and_then_the_steward_costs_no_answer_on_either_side() {
     let town = Town::new();
@@ -81,6 +85,7 @@ fn cutting_off_a_member_and_then_the_steward_costs_no_answer_on_either_side() {
     await_sharing(&questions, &nodes);
 }
 
+#[needs(tools)]
 #[test]
 fn nodes_that_join_at_the_same_time_all_get_zones() {
     let town = Town::new();
@@ -97,6 +102,7 @@ fn nodes_that_join_at_the_same_time_all_get_zones() {
     await_sharing(&questions, &newcomers);
 }
 
+#[needs(tools)]
 #[test]
 fn a_node_that_restarts_under_its_address_is_taken_back_even_if_it_joins_nobody() {
     let town = Town::new();

@@ -5,6 +5,7 @@ use std::time::Duration;
 use super::town::{MARK, Town, misses, signal};
 use crate::harness::{Proxy, Server, await_whole, error_line, eventually, members, quadrat, run};
 
+#[needs(tools)]
 #[test]
 fn a_newcomer_warms_up_from_its_peer_and_reads_no_feature_from_postgis() {
     let town = Town::new();
@@ -30,6 +31,7 @@ fn a_newcomer_warms_up_from_its_peer_and_reads_no_feature_from_postgis() {
     }
 }
 
+#[needs(tools)]
 #[test]
 fn sigterm_hands_parcels_over_also_on_the_steward() {
     let town = Town::new();
@@ -43,6 +45,7 @@ fn sigterm_hands_parcels_over_also_on_the_steward() {
     }
 }
 
+#[needs(tools)]
 #[test]
 fn retiring_hands_parcels_over_and_spares_the_busy_the_entry_and_the_last() {
     let town = Town::new();

@@ -5,6 +5,7 @@ use std::time::Duration;
 use super::town::{Town, misses};
 use crate::harness::{Server, error_line, eventually, members, quadrat, run};
 
+#[needs(tools)]
 #[test]
 fn status_lists_every_node_and_explains_a_wrong_address() {
     let town = Town::new();
@@ -25,6 +26,7 @@ fn status_lists_every_node_and_explains_a_wrong_address() {
     assert!(error_line(&mut status(&nodes[0].url)).contains("not a node's internal port"));
 }
 
+#[needs(tools)]
 #[test]
 fn metrics_count_each_query_once_and_the_scale_indicator_follows_the_load() {
     let town = Town::new();

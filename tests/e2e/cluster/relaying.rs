@@ -5,6 +5,7 @@ use fastrand::Rng;
 use super::town::{self, HIT, Town};
 use crate::harness::{Database, Server, await_whole};
 
+#[needs(tools)]
 #[test]
 fn a_relayed_response_has_the_body_and_headers_of_a_local_one() {
     let town = Town::new();
@@ -36,6 +37,7 @@ fn a_relayed_response_has_the_body_and_headers_of_a_local_one() {
     assert_eq!(nodes[1].metric("relayed_total"), 3.0 * variants.len() as f64);
 }
 
+#[needs(tools)]
 #[test]
 fn requests_that_are_relayed_together_each_get_their_own_answer() {
     const CLIENTS: usize = 40;
@@ -51,6 +53,7 @@ fn requests_that_are_relayed_together_each_get_their_own_answer() {
     assert!(nodes[1].metric("relayed_total") >= CLIENTS as f64);
 }
 
+#[needs(tools)]
 #[test]
 fn links_lead_to_the_node_that_was_asked_and_a_large_page_is_not_relayed() {
     let database = Database::new();

@@ -7,6 +7,7 @@ use fastrand::Rng;
 use super::town::{Town, misses, random_box};
 use crate::harness::{Proxy, Server, await_whole, eventually};
 
+#[needs(tools)]
 #[test]
 fn four_nodes_asked_at_random_pull_little_more_from_postgis_than_one() {
     let town = Town::new();
@@ -23,6 +24,7 @@ fn four_nodes_asked_at_random_pull_little_more_from_postgis_than_one() {
     assert!(one > 200_000.0 && four <= 1.5 * one, "one node pulls {one} bytes, and four pull {four}");
 }
 
+#[needs(tools)]
 #[test]
 fn connections_between_peers_stay_open() {
     let town = Town::new();
@@ -37,6 +39,7 @@ fn connections_between_peers_stay_open() {
     assert!((1..=12).contains(&proxy.connections()), "{} connections", proxy.connections());
 }
 
+#[needs(tools)]
 #[test]
 fn hot_parcels_are_copied_to_the_node_that_is_asked_and_stay_within_an_eighth_of_its_cache() {
     const SHARE: f64 = (1536 << 10) as f64 / 8.0;

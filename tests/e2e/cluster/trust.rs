@@ -50,6 +50,7 @@ fn serve(extract: &Extract, secret: &str) -> Command {
     with_secret(secret, &["serve", extract.as_ref().to_str().unwrap()])
 }
 
+#[needs(tools)]
 #[test]
 fn peer_routes_are_on_the_internal_port_only_and_need_the_secret() {
     let node = Server::spawn(&mut serve(&cafe("A"), SECRET));
@@ -69,6 +70,7 @@ fn peer_routes_are_on_the_internal_port_only_and_need_the_secret() {
     run(&mut with_secret(SECRET, &retire));
 }
 
+#[needs(tools)]
 #[test]
 fn a_web_page_cannot_retire_a_node_that_has_no_secret() {
     let node = Server::embedded(cafe("A"), &[]);
@@ -85,6 +87,7 @@ fn without_a_secret_a_node_does_not_listen_for_peers_beyond_loopback() {
     }
 }
 
+#[needs(tools)]
 #[test]
 fn a_node_that_differs_is_refused_with_the_reason_on_both_sides_and_no_secret_is_printed() {
     let (ours, theirs, config) = (cafe("A"), cafe("B"), NamedTempFile::new().unwrap());

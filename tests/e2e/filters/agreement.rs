@@ -112,6 +112,7 @@ fn table(generator: &mut Generator) -> Database {
     database
 }
 
+#[needs(tools)]
 #[test]
 fn random_filters_agree_on_a_table_with_every_kind_of_column() {
     let mut generator = generator(TABLE);
@@ -121,6 +122,7 @@ fn random_filters_agree_on_a_table_with_every_kind_of_column() {
     check(&servers, "things", 70, || generator.spatial());
 }
 
+#[needs(tools)]
 #[test]
 fn a_literal_is_refused_exactly_when_postgis_finds_it_invalid() {
     let (mut generator, server, database) = (generator(TABLE), Server::sample(&[]), Database::new());
@@ -141,6 +143,7 @@ fn a_literal_is_refused_exactly_when_postgis_finds_it_invalid() {
     }
 }
 
+#[needs(tools)]
 #[test]
 fn random_filters_agree_on_openstreetmap_features() {
     let mut generator = generator(Vocabulary {

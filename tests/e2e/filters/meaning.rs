@@ -22,6 +22,7 @@ fn check(servers: &[Server], collection: &str, cases: &[(&str, &str)]) {
     }
 }
 
+#[needs(tools)]
 #[test]
 fn filters_on_tags_types_and_places_mean_what_the_standard_says() {
     let extract = Extract::new("places", PLACES);
@@ -62,6 +63,7 @@ fn filters_on_tags_types_and_places_mean_what_the_standard_says() {
     check(&[cached, uncached, Server::embedded(&extract, &[])], "pois", &cases);
 }
 
+#[needs(tools)]
 #[test]
 fn properties_and_tags_can_be_given_as_parameters() {
     let server = Server::embedded(Extract::new("places", PLACES), &[]);
@@ -77,6 +79,7 @@ fn properties_and_tags_can_be_given_as_parameters() {
     }
 }
 
+#[needs(tools)]
 #[test]
 fn a_type_an_attribute_and_a_polygon_are_answered_from_the_parcels_of_that_type_and_place() {
     let database = Database::with(Extract::new("places", PLACES));
@@ -93,6 +96,7 @@ fn a_type_an_attribute_and_a_polygon_are_answered_from_the_parcels_of_that_type_
     }
 }
 
+#[needs(tools)]
 #[test]
 fn next_links_keep_a_box_a_crs_and_a_filter_that_needs_escaping() {
     let database = Database::with(Extract::new("places", PLACES));
@@ -107,6 +111,7 @@ fn next_links_keep_a_box_a_crs_and_a_filter_that_needs_escaping() {
     }
 }
 
+#[needs(tools)]
 #[test]
 fn a_filters_geometries_are_in_its_crs() {
     let server = Server::embedded(Extract::new("places", PLACES), &[]);
@@ -121,6 +126,7 @@ fn a_filters_geometries_are_in_its_crs() {
     }
 }
 
+#[needs(tools)]
 #[test]
 fn null_invalid_and_mixed_geometries_of_a_table_have_one_answer() {
     let database = Database::new();
@@ -148,6 +154,7 @@ fn null_invalid_and_mixed_geometries_of_a_table_have_one_answer() {
     check(&both_ways(&database, &["--table", "plots"]), "plots", &cases);
 }
 
+#[needs(tools)]
 #[test]
 fn a_tag_is_found_by_its_key_however_that_is_spelt_and_never_in_a_value() {
     // In OPL, %22% is a quote, %2c% a comma and %a% a line break.

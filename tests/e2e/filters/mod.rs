@@ -34,9 +34,10 @@ fn matches(server: &Server, collection: &str, filter: &str) -> Vec<String> {
     ids(reply.json()["features"].as_array().unwrap())
 }
 
+#[needs(tools, data)]
 #[test]
 fn the_standards_filters_give_their_counts() {
-    let Some(folder) = test_data("cql2") else { return };
+    let folder = test_data("cql2");
     let database = Database::new();
     database.sql("CREATE EXTENSION postgis");
     let mut load = Command::new("ogr2ogr");

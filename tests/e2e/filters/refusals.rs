@@ -103,6 +103,7 @@ fn a_filter_beyond_a_limit_is_refused() {
     check(&server, &format!("/collections/pois/items?{}", tags.join("&")), "one too many");
 }
 
+#[needs(tools)]
 #[test]
 fn a_filter_at_a_limit_is_answered() {
     let name = "a".repeat(250);

@@ -58,7 +58,7 @@ impl Drop for Database {
 
 fn server_url() -> String {
     std::env::var("QUADRAT_TEST_POSTGRES")
-        .expect("this test needs PostGIS: run it with tests/run, which starts one")
+        .expect("this test needs PostGIS: mark it #[needs(tools)], and run it with tests/run")
 }
 
 #[track_caller]

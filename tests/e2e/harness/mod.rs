@@ -1,4 +1,6 @@
 //! Real processes and a real PostGIS for the tests. `tests/run` starts the database server.
+//!
+//! A test that uses PostGIS, osmium or another outside tool is marked `#[needs(tools)]`: see `tests/needs`.
 
 mod cluster;
 mod database;
@@ -45,27 +47,8 @@ pub(crate) fn error_line(command: &mut Command) -> String {
     printed
 }
 
-/// A path under `QUADRAT_TEST_DATA`. If that is unset, says that the calling test is skipped.
-pub(crate) fn test_data(path: &str) -> Option<PathBuf> {
+/// A path under `QUADRAT_TEST_DATA`.
+pub(crate) fn test_data(path: &str) -> PathBuf {
     let folder = std::env::var_os("QUADRAT_TEST_DATA");
-    if folder.is_none() {
-        skip("QUADRAT_TEST_DATA is unset");
-    }
-    Some(PathBuf::from(folder?).join(path))
-}
-
-/// Whether the heavier suites are to run. If not, says that the calling test is skipped.
-pub(crate) fn runs_all() -> bool {
-    let is_set = std::env::var_os("QUADRAT_TEST_ALL").is_some();
-    if !is_set {
-        skip("it runs only with tests/run --all");
-    }
-    is_set
-}
-
-fn skip(reason: &str) {
-    use std::io::Write;
-    // Not `eprintln!`, whose output is hidden when a test passes.
-    let test = std::thread::current().name().unwrap_or("a test").to_owned();
-    _ = writeln!(std::io::stderr(), "skipped {test}: {reason}");
+    PathBuf::from(folder.expect("this test needs QUADRAT_TEST_DATA: mark it #[needs(data)]")).join(path)
 }

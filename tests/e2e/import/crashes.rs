@@ -51,6 +51,7 @@ fn history(folder: &Folder, cells: i64) -> Vec<String> {
     (0..4).map(day).collect()
 }
 
+#[needs(tools)]
 #[test]
 fn a_killed_import_leaves_the_old_data_whole_and_nothing_else() {
     let (folder, temporary, mut random) = (Folder::new(), Folder::new(), Rng::with_seed(11));
@@ -87,6 +88,7 @@ fn a_killed_import_leaves_the_old_data_whole_and_nothing_else() {
     assert_eq!(relations(&database), tidy);
 }
 
+#[needs(tools)]
 #[test]
 fn a_killed_update_leaves_whole_diffs_and_the_next_one_resumes() {
     let (folder, mut random) = (Folder::new(), Rng::with_seed(12));
@@ -114,6 +116,7 @@ fn a_killed_update_leaves_whole_diffs_and_the_next_one_resumes() {
     check_same(&features(&database), &days[3]);
 }
 
+#[needs(tools)]
 #[test]
 fn imports_and_updates_at_once_do_not_damage_each_other() {
     let folder = Folder::new();

@@ -7,7 +7,7 @@ use fastrand::Rng;
 use super::site::Folder;
 use super::stored::{check_same, features};
 use super::updates::{import_town, town, update};
-use crate::harness::{Database, run, runs_all};
+use crate::harness::{Database, run};
 
 const TAGS: [&str; 6] = ["", "", "amenity=cafe", "building=yes", "highway=path", "shop=art,building=yes"];
 
@@ -110,19 +110,20 @@ fn check_history(seed: u64, days: u32, has_neighbour: bool) {
     }
 }
 
+#[needs(tools)]
 #[test]
 fn random_edits_leave_a_region_as_a_fresh_import_would() {
     check_history(1, 5, false);
 }
 
+#[needs(tools)]
 #[test]
 fn random_edits_beside_a_stale_neighbour_do_too() {
     check_history(2, 5, true);
 }
 
+#[needs(tools, all)]
 #[test]
 fn many_longer_histories_do_too() {
-    if runs_all() {
-        (3..9).for_each(|seed| check_history(seed, 15, seed % 2 == 0));
-    }
+    (3..9).for_each(|seed| check_history(seed, 15, seed % 2 == 0));
 }

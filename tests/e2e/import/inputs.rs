@@ -13,6 +13,7 @@ const TOWN: &str = "n1 v2 t2020-01-02T03:04:05Z Tamenity=cafe,name=Caf%e9%%20%<&
     r1 v1 Ttype=multipolygon,natural=wood Mw1@outer,w2@outer\nr2 v1 Ttype=route Mw1@";
 const TOWN_SERVED: &str = "n1 amenity.cafe, w1 highway.path, r1 natural.wood";
 
+#[needs(tools)]
 #[test]
 fn every_format_gives_the_same_features_whatever_its_name_and_wherever_the_locations_are_kept() {
     let folder = Folder::new();
@@ -29,6 +30,7 @@ fn every_format_gives_the_same_features_whatever_its_name_and_wherever_the_locat
     }
 }
 
+#[needs(tools)]
 #[test]
 fn standard_input_is_read_once_the_region_has_a_name() {
     let (database, folder) = (Database::new(), Folder::new());
@@ -47,6 +49,7 @@ fn standard_input_is_read_once_the_region_has_a_name() {
     }
 }
 
+#[needs(tools)]
 #[test]
 fn a_url_is_followed_and_checked_and_its_password_is_never_shown() {
     let (database, folder) = (Database::new(), Folder::new());
@@ -74,6 +77,7 @@ fn a_url_is_followed_and_checked_and_its_password_is_never_shown() {
     assert_eq!(state(&database), before);
 }
 
+#[needs(tools)]
 #[test]
 fn a_box_keeps_whole_the_objects_that_meet_it() {
     let (database, folder) = (Database::new(), Folder::new());
@@ -96,6 +100,7 @@ fn a_box_keeps_whole_the_objects_that_meet_it() {
     }
 }
 
+#[needs(tools)]
 #[test]
 fn the_report_lists_every_skipped_id_and_overwrites_no_extract() {
     let (database, folder) = (Database::new(), Folder::new());
@@ -119,6 +124,7 @@ r2,town,skipped,of a type other than multipolygon or boundary
     }
 }
 
+#[needs(tools)]
 #[test]
 fn a_temporary_folder_that_cannot_be_used_is_named() {
     let (database, folder) = (Database::new(), Folder::new());

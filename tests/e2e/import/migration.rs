@@ -83,6 +83,7 @@ fn version(database: &Database) -> String {
     database.sql("SELECT max(version) FROM quadrat.migrations")
 }
 
+#[needs(tools)]
 #[test]
 fn a_migrated_database_is_what_an_import_makes_and_keeps_all_that_it_had() {
     let fresh = current();
@@ -108,6 +109,7 @@ fn a_migrated_database_is_what_an_import_makes_and_keeps_all_that_it_had() {
     assert_eq!(stored(&database), before);
 }
 
+#[needs(tools)]
 #[test]
 fn the_old_data_is_read_until_the_commit_and_a_killed_migration_changes_nothing() {
     let database = released_copy_of(&current());
@@ -131,6 +133,7 @@ fn the_old_data_is_read_until_the_commit_and_a_killed_migration_changes_nothing(
     assert_eq!((version(&database), features(&database)), ("3".into(), served));
 }
 
+#[needs(tools)]
 #[test]
 fn an_import_migrates_first_and_nothing_else_needs_to() {
     let database = released_copy_of(&current());
@@ -146,9 +149,10 @@ fn an_import_migrates_first_and_nothing_else_needs_to() {
     assert_eq!(empty.sql("SELECT to_regnamespace('quadrat') IS NULL"), "t");
 }
 
+#[needs(tools, data)]
 #[test]
 fn what_the_first_release_stored_is_migrated_whole_and_updates_go_on() {
-    let Some(data) = test_data("") else { return };
+    let data = test_data("");
     let mut dump = String::new();
     GzDecoder::new(std::fs::File::open(data.join("released/0ca20b8.sql.gz")).unwrap())
         .read_to_string(&mut dump)

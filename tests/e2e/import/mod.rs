@@ -67,6 +67,7 @@ impl Drop for Running {
     }
 }
 
+#[needs(tools)]
 #[test]
 fn the_summary_accounts_for_every_tagged_element() {
     let extract = Extract::new(
@@ -99,6 +100,7 @@ fn the_summary_accounts_for_every_tagged_element() {
     assert_eq!(database.sql(cafe), "3|t|-123.1234567|49.0000001");
 }
 
+#[needs(tools)]
 #[test]
 fn overlapping_extracts_serve_the_newest_copy_however_they_are_imported() {
     let (a, b) = (Extract::new("a", CAFE_AND_BANK), Extract::new("b", BAR_AND_PUB));
@@ -115,6 +117,7 @@ fn overlapping_extracts_serve_the_newest_copy_however_they_are_imported() {
     }
 }
 
+#[needs(tools)]
 #[test]
 fn a_tie_between_regions_does_not_depend_on_their_order() {
     let (a, b) = (Extract::new("a", "n1 Tamenity=cafe x1 y1"), Extract::new("b", "n1 Tamenity=bar x1 y1"));
@@ -125,6 +128,7 @@ fn a_tie_between_regions_does_not_depend_on_their_order() {
     }
 }
 
+#[needs(tools)]
 #[test]
 fn an_element_that_is_repeated_in_a_file_is_stored_once_in_its_newest_version() {
     let opl = "n1 v2 Tamenity=bar x1 y1\nn1 v1 Tamenity=cafe x9 y9\nn2 v1 Tamenity=pub x9 y9
@@ -134,6 +138,7 @@ fn an_element_that_is_repeated_in_a_file_is_stored_once_in_its_newest_version() 
     assert_eq!(database.sql("SELECT ST_AsText(extent) FROM quadrat.lines"), "LINESTRING(1 1,2 2)");
 }
 
+#[needs(tools)]
 #[test]
 fn replacing_a_region_brings_back_what_it_hid_and_logs_every_place_that_changed() {
     let database = Database::with(Extract::new("a", CAFE_AND_BANK));
@@ -148,6 +153,7 @@ fn replacing_a_region_brings_back_what_it_hid_and_logs_every_place_that_changed(
     assert_eq!(database.sql("SELECT count(*) FROM pg_tables WHERE tablename LIKE 'objects\\_%'"), "2");
 }
 
+#[needs(tools)]
 #[test]
 fn a_file_that_is_no_extract_is_refused_before_the_database_is_touched() {
     let (database, folder) = (Database::new(), TempDir::new().unwrap());
@@ -182,6 +188,7 @@ fn a_file_that_is_no_extract_is_refused_before_the_database_is_touched() {
     assert_eq!(database.sql("SELECT to_regnamespace('quadrat')"), "");
 }
 
+#[needs(tools)]
 #[test]
 fn a_checksum_that_matches_is_passed() {
     let extract = Extract::new("a", CAFE_AND_BANK);
@@ -190,6 +197,7 @@ fn a_checksum_that_matches_is_passed() {
     Database::with(&extract);
 }
 
+#[needs(tools)]
 #[test]
 fn damage_in_the_last_file_undoes_the_first() {
     let database = Database::with(Extract::new("a", CAFE_AND_BANK));
@@ -206,6 +214,7 @@ fn damage_in_the_last_file_undoes_the_first() {
     assert_eq!(state(&database), before);
 }
 
+#[needs(tools)]
 #[test]
 fn a_kill_just_before_the_swap_changes_nothing_and_the_next_import_succeeds() {
     let database = Database::with(Extract::new("a", CAFE_AND_BANK));
@@ -218,6 +227,7 @@ fn a_kill_just_before_the_swap_changes_nothing_and_the_next_import_succeeds() {
     assert_eq!(served(&database), "n2 amenity.bar, n3 amenity.pub");
 }
 
+#[needs(tools)]
 #[test]
 fn imports_take_turns_and_a_node_serves_on_while_they_wait() {
     let database = Database::with(Extract::new("a", CAFE_AND_BANK));
@@ -235,6 +245,7 @@ fn imports_take_turns_and_a_node_serves_on_while_they_wait() {
     assert_eq!(served(&database), "n4 shop.bakery");
 }
 
+#[needs(tools)]
 #[test]
 fn a_role_that_may_only_create_a_schema_can_import() {
     let database = Database::new();

@@ -5,6 +5,7 @@ use super::stored::{last_change, relations, served};
 use super::{BAR_AND_PUB, CAFE_AND_BANK};
 use crate::harness::{Database, error_line, quadrat, run};
 
+#[needs(tools)]
 #[test]
 fn regions_are_listed_and_removing_one_keeps_what_another_holds() {
     let (database, folder) = (Database::new(), Folder::new());
@@ -43,6 +44,7 @@ fn regions_are_listed_and_removing_one_keeps_what_another_holds() {
     assert_eq!(served(&database), "");
 }
 
+#[needs(tools)]
 #[test]
 fn if_missing_imports_only_the_regions_that_are_not_there() {
     let (database, folder) = (Database::new(), Folder::new());

@@ -47,6 +47,7 @@ fn days(database: &Database) -> String {
     served(database).replace(" shop.art", "")
 }
 
+#[needs(tools)]
 #[test]
 fn the_start_is_found_by_sequence_or_by_time_or_by_the_flag() {
     let (database, folder) = (Database::new(), Folder::new());
@@ -77,6 +78,7 @@ fn the_start_is_found_by_sequence_or_by_time_or_by_the_flag() {
     assert_eq!(days(&database), "n1, n2, n3, n4");
 }
 
+#[needs(tools)]
 #[test]
 fn a_gap_or_a_damaged_diff_stops_the_update_where_it_can_resume() {
     let folder = Folder::new();
@@ -98,6 +100,7 @@ fn a_gap_or_a_damaged_diff_stops_the_update_where_it_can_resume() {
     assert_eq!(days(&database), "n1, n2, n3, n4, n5");
 }
 
+#[needs(tools)]
 #[test]
 fn a_follower_outlasts_an_outage_and_a_new_import_and_ends_when_asked() {
     let folder = Folder::new();
@@ -125,9 +128,10 @@ fn a_follower_outlasts_an_outage_and_a_new_import_and_ends_when_asked() {
     assert!(follower.succeeds());
 }
 
+#[needs(tools, data)]
 #[test]
 fn monaco_and_its_diffs_equal_the_later_extract_from_a_folder_and_from_a_server() {
-    let Some(data) = test_data("updates") else { return };
+    let data = test_data("updates");
     let database = Database::new();
     import_town(&database, data.join("monaco-after.osm.pbf"));
     let expected = features(&database);

@@ -33,6 +33,7 @@ fn apply(database: &Database, opl: &str) -> String {
     run(&mut update(database, Folder::new().osm("change.osc", opl)))
 }
 
+#[needs(tools)]
 #[test]
 fn a_moved_node_rebuilds_its_ways_and_relations_and_touches_nothing_else() {
     let database = town(Folder::new().osm("park.osm.pbf", PARK));
@@ -53,6 +54,7 @@ fn a_moved_node_rebuilds_its_ways_and_relations_and_touches_nothing_else() {
     assert_eq!(served(&database), "n5 amenity.bar, w2 barrier.fence, w3 highway.path, r1 landuse.grass");
 }
 
+#[needs(tools)]
 #[test]
 fn what_lacked_members_is_built_when_they_arrive_and_dropped_when_they_go() {
     let clipped = "n1 v1 x0 y0\nn2 v1 x1 y0\nw1 v1 Thighway=path Nn1,n2,n7000
@@ -66,6 +68,7 @@ fn what_lacked_members_is_built_when_they_arrive_and_dropped_when_they_go() {
     assert_eq!(served(&database), "");
 }
 
+#[needs(tools)]
 #[test]
 fn a_file_applied_again_or_after_a_newer_one_changes_nothing() {
     let folder = Folder::new();
@@ -90,6 +93,7 @@ fn a_file_applied_again_or_after_a_newer_one_changes_nothing() {
     assert_eq!(wkt(&database, "w2"), "LINESTRING(1 0,3 3)");
 }
 
+#[needs(tools)]
 #[test]
 fn overlapping_regions_serve_the_newest_copy_after_each_update() {
     let folder = Folder::new();
@@ -104,6 +108,7 @@ fn overlapping_regions_serve_the_newest_copy_after_each_update() {
     assert_eq!(served(&database), "n1 amenity.cafe, n2 amenity.bar, n3 amenity.pub");
 }
 
+#[needs(tools)]
 #[test]
 fn a_region_keeps_its_box_and_locations_on_ways_move_like_nodes() {
     let (database, folder) = (Database::new(), Folder::new());
@@ -121,6 +126,7 @@ fn a_region_keeps_its_box_and_locations_on_ways_move_like_nodes() {
     assert_eq!(served(&database), "n5 amenity.cafe");
 }
 
+#[needs(tools)]
 #[test]
 fn each_mistake_gets_one_line_that_says_what_to_do() {
     let folder = Folder::new();
@@ -151,9 +157,10 @@ fn each_mistake_gets_one_line_that_says_what_to_do() {
     assert_eq!(wkt(&database, "w2"), "LINESTRING(1 0,2 2)");
 }
 
+#[needs(tools, data)]
 #[test]
 fn the_published_update_cases_hold() {
-    let Some(cases) = test_data("cases") else { return };
+    let cases = test_data("cases");
     let database = town(cases.join("17-move-base.osm.pbf"));
     run(&mut update(&database, cases.join("17-move.osc")));
     assert_eq!(wkt(&database, "w2"), "LINESTRING(10.001 50,10.002 50.002)");
@@ -167,9 +174,10 @@ fn the_published_update_cases_hold() {
     assert_eq!(served(&database), "n5 amenity.cafe, w1 building.yes");
 }
 
+#[needs(tools, data)]
 #[test]
 fn the_maldives_and_their_changes_equal_the_later_extract() {
-    let Some(data) = test_data("") else { return };
+    let data = test_data("");
     let database = town(data.join("osm/maldives.osm.pbf"));
     run(&mut update(&database, data.join("updates/maldives.osc.gz")));
     check_same(&features(&database), &features(&Database::with(data.join("updates/maldives-after.osm.pbf"))));

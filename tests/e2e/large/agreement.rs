@@ -176,6 +176,7 @@ fn check(Question { path, is_nearest, .. }: &Question, pages: &[Value], oracle: 
     }
 }
 
+#[needs(tools)]
 #[test]
 fn pages_by_walk_or_by_index_equal_plain_sql_in_every_cache_state_store_and_cluster() {
     let extract = province::extract();
@@ -208,6 +209,7 @@ fn pages_by_walk_or_by_index_equal_plain_sql_in_every_cache_state_store_and_clus
     assert!(with_features > questions.len() / 2, "only {with_features} questions found anything");
 }
 
+#[needs(tools)]
 #[test]
 fn pages_by_name_go_on_among_the_nameless() {
     let extract = province::extract();
@@ -222,6 +224,7 @@ fn pages_by_name_go_on_among_the_nameless() {
     }
 }
 
+#[needs(tools)]
 #[test]
 fn page_after_page_through_ties_and_rare_matches_equals_plain_sql() {
     let database = Database::with(province::extract());

@@ -18,6 +18,7 @@ fn small_misses(node: &Server) {
     }
 }
 
+#[needs(tools)]
 #[test]
 fn small_misses_succeed_while_sixteen_clients_scan_a_million_rows() {
     let database = Database::with(province::extract());
@@ -50,6 +51,7 @@ fn small_misses_succeed_while_sixteen_clients_scan_a_million_rows() {
     );
 }
 
+#[needs(tools)]
 #[test]
 fn small_misses_succeed_while_bulk_pages_wait_for_memory() {
     let database = Database::with(province::extract());
@@ -72,6 +74,7 @@ fn small_misses_succeed_while_bulk_pages_wait_for_memory() {
     });
 }
 
+#[needs(tools)]
 #[test]
 fn an_owner_whose_load_is_slow_is_waited_for_and_gets_warm() {
     let database = Database::new();

@@ -22,6 +22,7 @@ fn items(collection: &str, parameters: &[(&str, &str)]) -> String {
     format!("/collections/{collection}/items?{query}")
 }
 
+#[needs(tools)]
 #[test]
 fn every_page_through_a_city_but_the_first_is_a_hit_and_an_update_costs_one_piece() {
     let database = Database::new();
@@ -68,6 +69,7 @@ fn every_page_through_a_city_but_the_first_is_a_hit_and_an_update_costs_one_piec
     assert!(walk(&alone)[1..].iter().all(|it| it == HIT));
 }
 
+#[needs(tools)]
 #[test]
 fn a_box_that_is_too_full_to_wait_for_is_a_hit_when_it_is_asked_again() {
     let node = Server::embedded(province::extract(), &[]);
@@ -77,6 +79,7 @@ fn a_box_that_is_too_full_to_wait_for_is_a_hit_when_it_is_asked_again() {
     assert_eq!(replies[0].body, replies[1].body);
 }
 
+#[needs(tools)]
 #[test]
 fn a_thrashing_cache_loads_a_place_only_when_it_is_asked_for_again() {
     let node = Server::embedded(province::extract(), &["--cache-size", "256KiB"]);
@@ -91,6 +94,7 @@ fn a_thrashing_cache_loads_a_place_only_when_it_is_asked_for_again() {
     assert_eq!([status(800), status(800), status(800)], [BYPASS, "quadrat; fwd=miss", HIT]);
 }
 
+#[needs(tools)]
 #[test]
 fn no_ordinary_question_reads_much_of_the_objects() {
     let database = Database::with(province::extract());

@@ -4,8 +4,8 @@ use std::io::{ErrorKind, Read, Write};
 use std::net::TcpStream;
 use std::time::{Duration, Instant};
 
-use super::{PATIENCE, asking, metric, sending, until};
-use crate::harness::Server;
+use super::{PATIENCE, asking, logged, metric, sending, until};
+use crate::harness::{Server, quadrat};
 
 /// All that comes until the server closes.
 #[track_caller]
@@ -50,9 +50,12 @@ fn beyond_the_limit_a_connection_is_refused_or_takes_an_idle_ones_place() {
 
 #[test]
 fn an_endless_head_is_refused() {
-    let node = Server::sample(&[]);
+    let (node, log) = logged(quadrat().args(["serve", "--sample"]));
     let mut socket = sending(&node, "GET / HTTP/1.1\r\nX-Long: ");
     _ = socket.write_all(&[b'a'; 300 << 10]);
     let answer = rest(socket);
+    // Closing with bytes unread resets the connection, which may lose the answer. A crash looks the same.
     assert!(answer.is_empty() || answer.starts_with("HTTP/1.1 431"), "{answer}");
+    assert_eq!(node.get("/conformance").status, 200);
+    assert!(!log().contains("panicked"), "{}", log());
 }

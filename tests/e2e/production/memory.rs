@@ -9,7 +9,7 @@ use std::thread;
 use serde_json::Value;
 
 use super::{asking, metric, until};
-use crate::harness::{Database, Server, run, runs_all};
+use crate::harness::{Database, Server, run};
 
 /// Rows of a kilobyte, 100 to a line and 0.0001° apart.
 fn notes(count: usize, cache_size: &str) -> (Database, Server) {
@@ -31,6 +31,7 @@ fn lines(first: usize, count: usize) -> String {
     format!("/collections/notes/items?limit=10000&bbox=10,{south:.5},10.00995,{north:.5}")
 }
 
+#[needs(tools)]
 #[test]
 fn a_large_page_is_streamed_and_is_the_sum_of_small_ones() {
     let (_database, node) = notes(2500, "64MiB");
@@ -64,18 +65,18 @@ fn a_large_page_is_streamed_and_is_the_sum_of_small_ones() {
     until(0.0, || metric(&node, "large_page_bytes"));
 }
 
+#[needs(tools)]
 #[test]
 #[cfg(target_os = "linux")]
 fn resident_size_keeps_its_bound_with_a_small_cache() {
     check_resident_size(8, 6);
 }
 
+#[needs(tools, all)]
 #[test]
 #[cfg(target_os = "linux")]
 fn resident_size_keeps_its_bound_in_a_crowd() {
-    if runs_all() {
-        check_resident_size(32, 16);
-    }
+    check_resident_size(32, 16);
 }
 
 /// On data ten times the cache, with so many clients of 10,000-feature pages, and as many that never read theirs.

@@ -5,6 +5,7 @@ use serde_json::Value;
 use super::{bin, logged, metric};
 use crate::harness::{Database, Extract, quadrat};
 
+#[needs(tools)]
 #[test]
 fn metrics_count_what_was_asked_and_hold_all_that_the_alerts_use() {
     let database = Database::with(Extract::new("cafe", "n1 v1 Tamenity=cafe x1 y50"));

@@ -25,6 +25,7 @@ fn switchable(database: &Database) -> (Proxy, String, Arc<AtomicBool>) {
     (proxy, url, switch)
 }
 
+#[needs(tools)]
 #[test]
 fn while_the_database_hangs_hits_are_marked_stale_and_misses_are_refused() {
     let database = bins();
@@ -52,6 +53,7 @@ fn while_the_database_hangs_hits_are_marked_stale_and_misses_are_refused() {
     until("quadrat; hit", || cache_status(&node, &bin(1)));
 }
 
+#[needs(tools)]
 #[test]
 fn hits_stop_when_they_have_been_stale_for_too_long() {
     let database = bins();
@@ -66,6 +68,7 @@ fn hits_stop_when_they_have_been_stale_for_too_long() {
 }
 
 /// As behind a pooler in transaction mode, LISTEN succeeds and nothing is ever heard.
+#[needs(tools)]
 #[test]
 fn changes_are_followed_although_no_notification_comes() {
     let (database, was_deafened) = (bins(), Arc::new(AtomicBool::new(false)));
@@ -88,6 +91,7 @@ fn changes_are_followed_although_no_notification_comes() {
 }
 
 /// As behind a pooler in transaction mode, a statement's name is another client's, or is unknown where it is used.
+#[needs(tools)]
 #[test]
 fn a_pooler_that_mixes_up_prepared_statements_is_named_as_the_cause() {
     let database = bins();
@@ -105,6 +109,7 @@ fn a_pooler_that_mixes_up_prepared_statements_is_named_as_the_cause() {
     }
 }
 
+#[needs(tools)]
 #[test]
 fn a_node_may_wait_for_its_database_and_for_the_first_import() {
     struct Running(std::process::Child);

@@ -26,12 +26,14 @@ fn sleepers(database: &Database) -> String {
     )
 }
 
+#[needs(tools)]
 #[test]
 fn a_slow_query_is_not_taken_for_an_outage() {
     let (_database, node) = with_slow_view(3, &[]);
     assert_eq!(node.json(SLOW)["numberReturned"], 1);
 }
 
+#[needs(tools)]
 #[test]
 fn a_query_ends_in_the_database_at_its_timeout() {
     let (database, node) = with_slow_view(600, &["--query-timeout", "2"]);
@@ -40,6 +42,7 @@ fn a_query_ends_in_the_database_at_its_timeout() {
     assert_eq!(state(&node, 1), 0);
 }
 
+#[needs(tools)]
 #[test]
 fn a_client_that_leaves_in_the_middle_of_a_short_query_costs_no_connection() {
     let (database, node) = with_slow_view(0, &["--database-connections", "1"]);
@@ -62,6 +65,7 @@ fn a_client_that_leaves_in_the_middle_of_a_short_query_costs_no_connection() {
     assert_eq!(session(), first);
 }
 
+#[needs(tools)]
 #[test]
 fn misses_are_shed_while_hits_and_changes_go_on_and_queries_end_when_their_clients_leave() {
     let (database, node) = with_slow_view(600, &["--database-connections", "2", "--query-timeout", "600"]);

@@ -12,6 +12,7 @@ fn server_with_bins() -> Postgres {
     server
 }
 
+#[needs(tools)]
 #[test]
 fn a_read_only_role_works_over_tls_and_through_restarts_and_its_password_stays_secret() {
     let server = server_with_bins();
@@ -57,6 +58,7 @@ fn a_read_only_role_works_over_tls_and_through_restarts_and_its_password_stays_s
     assert!(log().contains("cannot reach") && !log().contains("hunter2") && !miss.text().contains("hunter2"));
 }
 
+#[needs(tools)]
 #[test]
 fn a_lagging_replica_does_not_take_the_cache_back_but_a_restored_database_does() {
     let primary = server_with_bins();

@@ -7,11 +7,12 @@ use std::time::Duration;
 use super::docker::{SERVICES, docker};
 use super::project::Project;
 use super::traffic::{PATIENCE, QUESTIONS_SQL, Traffic, client};
-use crate::harness::{eventually, run, runs_all, test_data};
+use crate::harness::{eventually, run, test_data};
 
+#[needs(tools, data, all)]
 #[test]
 fn a_rolling_restart_a_kill_and_partitions_cost_no_answer_through_the_balancer() {
-    let Some(extract) = runs_all().then(|| test_data("osm/vancouver.osm.pbf")).flatten() else { return };
+    let extract = test_data("osm/vancouver.osm.pbf");
     let project = &Project::configure(&extract);
     check_configuration(project);
     run(&mut project.compose(&["up", "--detach"]));

@@ -5,13 +5,11 @@ use std::time::Duration;
 
 use super::docker::{Container, Image, docker};
 use super::traffic::client;
-use crate::harness::{eventually, runs_all};
+use crate::harness::eventually;
 
+#[needs(tools, all)]
 #[test]
 fn the_image_serves_without_privileges_is_healthy_only_once_it_does_and_stops_cleanly() {
-    if !runs_all() {
-        return;
-    }
     let image = Image::build();
     let confined = ["--read-only", "--cap-drop=ALL", "--security-opt=no-new-privileges"];
     let node = Container::start(

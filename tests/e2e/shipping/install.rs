@@ -6,11 +6,12 @@ use std::process::Command;
 use tempfile::TempDir;
 
 use super::{MONACO_REQUEST, MONACO_SQL, check_monaco};
-use crate::harness::{Database, Server, run, runs_all, test_data};
+use crate::harness::{Database, Server, run, test_data};
 
+#[needs(tools, data, all)]
 #[test]
 fn installed_from_git_it_imports_and_serves_outside_the_checkout() {
-    let Some(extract) = runs_all().then(|| test_data("osm/monaco.osm.pbf")).flatten() else { return };
+    let extract = test_data("osm/monaco.osm.pbf");
     let (root, database) = (TempDir::new().unwrap(), Database::new());
     // What is committed does not depend on the profile, so the quicker one will do. The next run reuses the
     // dependencies, and `nice` spares the tests beside this one.

@@ -23,6 +23,7 @@ impl Manifests {
     }
 }
 
+#[needs(tools)]
 #[test]
 fn the_manifests_are_valid_and_fit_each_other_and_the_binary() {
     let manifests = Manifests::read();

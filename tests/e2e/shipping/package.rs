@@ -7,13 +7,14 @@ use tempfile::TempDir;
 
 use super::docker::{Container, SERVICES, docker, make_stand_ins};
 use super::{MONACO_REQUEST, MONACO_SQL, check_monaco, in_repository};
-use crate::harness::{eventually, run, runs_all, test_data};
+use crate::harness::{eventually, run, test_data};
 
 const INSTALL: &str = "apt-get install --yes --reinstall /quadrat.deb";
 
+#[needs(tools, data, all)]
 #[test]
 fn the_package_installs_imports_serves_upgrades_and_is_purged() {
-    let Some(extract) = runs_all().then(|| test_data("osm/monaco.osm.pbf")).flatten() else { return };
+    let extract = test_data("osm/monaco.osm.pbf");
     let out = TempDir::new().unwrap();
     let mut build = Command::new(in_repository("docker/debian/build"));
     let package = run(build.args(["--binary", env!("CARGO_BIN_EXE_quadrat"), "--out"]).arg(out.path()));

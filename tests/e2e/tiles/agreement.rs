@@ -70,9 +70,10 @@ fn check(
 
 const ALL: (&str, &str) = ("", "true");
 
+#[needs(tools, data)]
 #[test]
 fn tiles_of_a_city_agree_with_postgis() {
-    let Some(extract) = test_data("osm/helsinki.osm.pbf") else { return };
+    let extract = test_data("osm/helsinki.osm.pbf");
     let database = Database::with(extract);
     let server = database.serve(&[]);
     let cafes = (
@@ -92,6 +93,7 @@ fn tiles_of_a_city_agree_with_postgis() {
     }
 }
 
+#[needs(tools)]
 #[test]
 fn tiles_of_huge_shapes_and_at_the_ends_of_the_world_agree_with_postgis() {
     let database = Database::with(world::extract());

@@ -23,6 +23,7 @@ fn read(server: &Server, target: &str) -> Vec<Value> {
     serde_json::from_str::<Value>(&text).unwrap()["features"].as_array().unwrap().clone()
 }
 
+#[needs(tools)]
 #[test]
 fn links_lead_from_a_collection_to_its_tiles_and_keep_the_choice() {
     let server = Server::sample(&[]);
@@ -78,6 +79,7 @@ fn what_is_no_tile_is_refused_and_an_empty_one_has_no_content() {
     }
 }
 
+#[needs(tools)]
 #[test]
 fn a_tile_is_cached_tagged_and_as_fresh_as_features() {
     let town = |name: &str| Extract::new("town", &format!("n7 v1 Tamenity=cafe,name={name},ref=1 x10 y50"));
@@ -100,6 +102,7 @@ fn a_tile_is_cached_tagged_and_as_fresh_as_features() {
     );
 }
 
+#[needs(tools)]
 #[test]
 fn a_table_keeps_its_kinds_of_value_and_of_geometry() {
     let database = Database::new();
@@ -123,6 +126,7 @@ fn a_table_keeps_its_kinds_of_value_and_of_geometry() {
     assert_eq!(features[2]["properties"], json!({"mvt_id": 2, "id": 2}));
 }
 
+#[needs(tools)]
 #[test]
 fn a_full_tile_is_whole_through_any_node_and_one_too_full_is_refused() {
     let database = Database::new();

@@ -17,7 +17,7 @@ use town::Town;
 use trouble::{CACHE_MEBIBYTES, Victims};
 
 use super::postgres::Postgres;
-use crate::harness::{Extract, Server, await_whole, quadrat, run, runs_all};
+use crate::harness::{Extract, Server, await_whole, quadrat, run};
 
 /// Each asks ten times a second.
 const CLIENTS: usize = 6;
@@ -28,11 +28,9 @@ const LONG_ENOUGH_TO_BE_FLAT: u64 = 600;
 /// By how much the resident size in the last fifth of the run may exceed that in the second.
 const FLAT: f64 = 1.05;
 
+#[needs(tools, all)]
 #[test]
 fn answers_stay_right_and_memory_flat_through_updates_kills_and_restarts() {
-    if !runs_all() {
-        return;
-    }
     let number = |name, default| std::env::var(name).map_or(default, |text| text.parse().expect(name));
     let seconds = number("QUADRAT_TEST_SOAK_SECONDS", 600);
     let random = &mut Rng::with_seed(number("QUADRAT_TEST_SEED", 1));

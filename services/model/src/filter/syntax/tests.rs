@@ -1,4 +1,3 @@
-use std::io::Write;
 use std::path::PathBuf;
 
 use super::*;
@@ -15,13 +14,10 @@ fn evened(syntax: Syntax) -> Syntax {
     }
 }
 
+#[quadrat_test_needs::needs(data)]
 #[test]
 fn the_standards_examples_read_the_same_in_text_and_json() {
-    let Some(folder) = std::env::var_os("QUADRAT_TEST_DATA") else {
-        // Not `eprintln!`, whose output is hidden when a test passes.
-        _ = writeln!(std::io::stderr(), "skipped the CQL2 examples: QUADRAT_TEST_DATA is unset");
-        return;
-    };
+    let folder = std::env::var_os("QUADRAT_TEST_DATA").expect("QUADRAT_TEST_DATA is set");
     let folder = PathBuf::from(folder).join("cql2/examples");
     let mut twins = std::collections::BTreeSet::new();
     for entry in folder.join("text").read_dir().unwrap() {
