@@ -12,7 +12,7 @@
 use std::borrow::Cow;
 
 use super::wire::Key::{Array, Nested, Scalar};
-use super::wire::{BlockError, Field, Writer, append, count, ends_varint, split, take_varint};
+use super::wire::{BlockError, Field, Writer, count, ends_varint, merge, split, take_varint};
 use crate::input::Detail;
 use crate::input::element::text;
 
@@ -81,7 +81,7 @@ fn group(mut group: &[u8], detail: Detail, out: &mut Writer) -> Result<(), Block
     while let Some(field) = Field::take(&mut group)? {
         match field.number {
             1 => out.nested(1, |out| node(field.bytes()?, out))?,
-            2 => append(&mut dense, field.bytes()?),
+            2 => merge(&mut dense, field.bytes()?)?,
             3 if detail == Detail::Outline => out.nested(3, |out| way_outline(field.bytes()?, out))?,
             3 => out.nested(3, |out| way(field.bytes()?, out))?,
             4 => out.nested(4, |out| relation(field.bytes()?, out))?,

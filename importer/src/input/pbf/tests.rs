@@ -355,3 +355,11 @@ fn damage_gives_one_line_and_never_a_panic() {
         }
     }
 }
+
+#[test]
+fn a_field_may_not_run_on_into_a_repeat_of_its_message() {
+    let table = message().bytes(1, "amenity").0;
+    let (first, second) = table.split_at(4);
+    let block = message().bytes(1, first).bytes(1, second);
+    assert_refused(&file(raw(block)), "a field is longer than its message");
+}

@@ -79,7 +79,7 @@ pub(super) fn split<const N: usize>(
             match *key {
                 Key::Scalar(number) if number == field.number => *value = field.varint()?.into(),
                 Key::Array(number) if number == field.number => append(value, field.varints()?),
-                Key::Nested(number) if number == field.number => append(value, field.bytes()?),
+                Key::Nested(number) if number == field.number => merge(value, field.bytes()?)?,
                 _ => continue,
             }
             break;
@@ -88,7 +88,19 @@ pub(super) fn split<const N: usize>(
     Ok(values)
 }
 
-pub(super) fn append<'a>(value: &mut Cow<'a, [u8]>, more: &'a [u8]) {
+/// Joins the parts of a message that is repeated. No field may run on from one part into the next.
+pub(super) fn merge<'a>(message: &mut Cow<'a, [u8]>, part: &'a [u8]) -> Result<(), BlockError> {
+    if !message.is_empty() {
+        if let Cow::Borrowed(first_part) = message {
+            split(first_part, [])?;
+        }
+        split(part, [])?;
+    }
+    append(message, part);
+    Ok(())
+}
+
+fn append<'a>(value: &mut Cow<'a, [u8]>, more: &'a [u8]) {
     if value.is_empty() {
         *value = more.into();
     } else {
