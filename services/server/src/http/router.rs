@@ -11,6 +11,7 @@ use axum::routing::{MethodRouter, get};
 use super::handlers;
 use crate::ogc::{Purpose, Resource};
 use crate::peer::Peer;
+use crate::query::respond::links::collection_url;
 use crate::runtime::{Problem, exposition, probes};
 use crate::ui::{self, Site};
 
@@ -31,6 +32,10 @@ pub(crate) fn public(site: &Arc<Site>) -> Router {
         .route("/tileMatrixSets/WebMercatorQuad", document(Resource::TileMatrixSet))
         .route("/nearby", get(handlers::nearby))
         .merge(ui::assets::routes());
+    // The router is quicker without a capture.
+    for collection in &site.engine.published.collections {
+        router = router.route(&(collection_url("", &collection.id) + "/items"), read_only(handlers::items));
+    }
     for purpose in Purpose::ALL {
         let path = format!("/collections/{{id}}/{}", purpose.name());
         router = router.route(&path, document(Resource::Schema(purpose)));

@@ -86,6 +86,16 @@ pub(crate) fn is_osm(collection: &Collection) -> bool {
 
 /// The decoded segment at `index` of a path. The router's captures would not do for the URLs that peers send on.
 fn path_segment(uri: &Uri, index: usize) -> Cow<'_, str> {
-    let segment = uri.path().split('/').nth(index + 1).unwrap_or("");
-    percent_decode_str(segment).decode_utf8_lossy()
+    let segment = split(uri.path(), b'/').nth(index + 1).unwrap_or("");
+    if segment.contains('%') { percent_decode_str(segment).decode_utf8_lossy() } else { segment.into() }
+}
+
+/// As `str::split` at an ASCII character, but by the quicker `memchr`.
+fn split(text: &str, separator: u8) -> impl Iterator<Item = &str> {
+    let mut start = 0;
+    memchr::memchr_iter(separator, text.as_bytes()).chain([text.len()]).map(move |end| {
+        let piece = &text[start..end];
+        start = end + 1;
+        piece
+    })
 }

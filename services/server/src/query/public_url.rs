@@ -46,8 +46,8 @@ impl PublicUrl {
             !host.is_empty() && host.bytes().all(is_allowed)
         };
         let header = |name: &HeaderName| request.get(name).and_then(|value| value.to_str().ok());
-        // With room for a path.
-        let mut url = String::with_capacity(128);
+        // With room for a path and a query.
+        let mut url = String::with_capacity(320);
         match (header(&LINK_BASE), self) {
             (Some(base), _) => url.push_str(base),
             (None, Self::Fixed(base)) => url.push_str(base),

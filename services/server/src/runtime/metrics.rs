@@ -20,6 +20,9 @@ pub(super) type CountersBy<Value> = Family<[(&'static str, Value); 1], Counter>;
 pub(crate) struct Metrics {
     answers: CountersBy<&'static str>,
     responses: CountersBy<u16>,
+    /// The two series that nearly every request counts in, which spares it their look-up.
+    hits: Counter,
+    successes: Counter,
     latencies: Histogram,
     pub(crate) peer_calls: PeerCalls,
     pub(crate) relayed: Counter,
@@ -35,9 +38,13 @@ pub(crate) struct PeerCalls(CountersBy<&'static str>);
 
 impl Metrics {
     pub(crate) fn new() -> Self {
+        let answers = at_zero("cache", ["hit", "partial", "miss", "bypass", "stale"]);
+        let responses = at_zero("code", [200, 429, 500, 503]);
         Self {
-            answers: at_zero("cache", ["hit", "partial", "miss", "bypass", "stale"]),
-            responses: at_zero("code", [200, 429, 500, 503]),
+            hits: answers.get_or_create_owned(&[("cache", "hit")]),
+            successes: responses.get_or_create_owned(&[("code", 200)]),
+            answers,
+            responses,
             latencies: Histogram::new(LATENCY_BOUNDS),
             peer_calls: PeerCalls(at_zero("outcome", ["answered", "failed"])),
             relayed: Counter::default(),
@@ -49,18 +56,21 @@ impl Metrics {
     }
 
     pub(crate) fn count_answer(&self, status: CacheStatus, is_stale: bool) {
-        let label = match status {
-            _ if is_stale => "stale",
-            CacheStatus::Hit => "hit",
-            CacheStatus::Partial => "partial",
-            CacheStatus::Miss => "miss",
-            CacheStatus::Bypass => "bypass",
+        let count = |label| self.answers.get_or_create(&[("cache", label)]).inc();
+        match status {
+            _ if is_stale => count("stale"),
+            CacheStatus::Hit => self.hits.inc(),
+            CacheStatus::Partial => count("partial"),
+            CacheStatus::Miss => count("miss"),
+            CacheStatus::Bypass => count("bypass"),
         };
-        self.answers.get_or_create(&[("cache", label)]).inc();
     }
 
     pub(crate) fn count_response(&self, status: StatusCode, latency: Duration) {
-        self.responses.get_or_create(&[("code", status.as_u16())]).inc();
+        match status.as_u16() {
+            200 => self.successes.inc(),
+            code => self.responses.get_or_create(&[("code", code)]).inc(),
+        };
         self.latencies.observe(latency.as_secs_f64());
     }
 

@@ -16,10 +16,11 @@ use axum::body::Body;
 use axum::extract::Request;
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
-use tower::{Service, ServiceBuilder};
+use futures_util::FutureExt;
+use futures_util::future::Either;
+use tower::{Service, ServiceBuilder, service_fn};
 use tower_http::catch_panic::CatchPanicLayer;
 use tower_http::classify::{NeverClassifyEos, ServerErrorsFailureClass};
-use tower_http::request_id::{PropagateRequestIdLayer, SetRequestIdLayer};
 use tower_http::trace::ResponseBody;
 
 use super::access::Access;
@@ -68,17 +69,30 @@ pub(super) fn stack(router: Router, audience: &Audience, peer: IpAddr) -> impl S
     let logs_all = rules.as_ref().is_some_and(|rules| rules.runtime.limits.logs_requests);
     let allows_any_origin = !matches!(audience, Audience::Internal);
     ServiceBuilder::new()
-        .map_request(request_id::drop_unfit)
-        .layer(SetRequestIdLayer::x_request_id(request_id::IfLogged(logs_all)))
         .layer(request_log::layer(rules.clone()))
-        .map_response(request_id::add_to_failure)
-        .layer(PropagateRequestIdLayer::x_request_id())
+        .layer_fn(|inner| request_id::wrap(inner, logs_all))
         .layer_fn(|inner| cors::wrap(inner, allows_any_origin))
         .layer_fn(compression::wrap)
         .layer_fn(|inner| admission::wrap(inner, rules.clone(), peer, logs_all))
         .map_response(|response: Response<_>| response.map(Body::new))
         .layer(CatchPanicLayer::custom(after_panic))
         .service(router)
+}
+
+/// Sends a request through `layered` only if that has work to do, and else through `plain`.
+/// Even idle, the layers of tower-http together cost a hit more than a tenth of its time.
+fn only_if(
+    has_work: impl Fn(&Request) -> bool + Clone + Send + 'static,
+    mut layered: impl Stack,
+    mut plain: impl Stack,
+) -> impl Stack {
+    service_fn(move |request: Request| {
+        if has_work(&request) {
+            Either::Left(layered.call(request).boxed())
+        } else {
+            Either::Right(plain.call(request))
+        }
+    })
 }
 
 fn after_panic(panic: Box<dyn Any + Send>) -> Response {

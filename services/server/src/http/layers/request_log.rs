@@ -4,8 +4,8 @@ use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use axum::http::{HeaderName, Method, Request, Response, Uri};
-use tower_http::trace::{HttpMakeClassifier, MakeSpan, OnResponse, TraceLayer};
+use axum::http::{HeaderName, Method, Response, Uri};
+use tower_http::trace::{HttpMakeClassifier, OnResponse, TraceLayer};
 use tracing::Span;
 
 use super::PublicRules;
@@ -21,32 +21,20 @@ pub(super) struct LoggedRequest {
     pub(super) uri: Uri,
 }
 
-/// At the level `debug`, whatever is logged during a request names its id, if it has one.
-#[derive(Clone, Copy)]
-pub(super) struct SpanWithId;
-
 #[derive(Clone)]
 pub(super) struct Recorder(Option<Arc<PublicRules>>);
 
 pub(super) fn layer(
     rules: Option<Arc<PublicRules>>,
-) -> TraceLayer<HttpMakeClassifier, SpanWithId, (), Recorder, (), (), ()> {
+) -> TraceLayer<HttpMakeClassifier, Span, (), Recorder, (), (), ()> {
     TraceLayer::new_for_http()
-        .make_span_with(SpanWithId)
+        // A span would repeat the URL before any API key is taken out of it.
+        .make_span_with(Span::none())
         .on_request(())
         .on_response(Recorder(rules))
         .on_body_chunk(())
         .on_eos(())
         .on_failure(())
-}
-
-impl<B> MakeSpan<B> for SpanWithId {
-    fn make_span(&mut self, request: &Request<B>) -> Span {
-        tracing::debug_span!(
-            "request",
-            id = request.headers().get(REQUEST_ID).and_then(|id| id.to_str().ok())
-        )
-    }
 }
 
 impl<B> OnResponse<B> for Recorder {

@@ -1,6 +1,7 @@
 //! Serves the requests of one connection.
 
 use std::cell::RefCell;
+use std::convert::Infallible;
 use std::future::poll_fn;
 use std::net::IpAddr;
 use std::sync::Arc;
@@ -10,7 +11,6 @@ use std::task::Poll;
 use axum::body::{Body, HttpBody};
 use axum::http::header::{CONNECTION, CONTENT_ENCODING};
 use axum::http::{HeaderValue, Request, Response};
-use futures_util::TryFutureExt;
 use hyper::body::Incoming;
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
@@ -64,25 +64,30 @@ impl Connection {
         let service = service_fn(move |request: Request<Incoming>| {
             let connection = Arc::clone(&connection);
             connection.activity.enter(Phase::Handling);
-            stack.borrow_mut().call(request.map(Body::new)).and_then(async move |mut response| {
+            let responding = stack.borrow_mut().call(request.map(Body::new));
+            async move {
+                if has_one_thread {
+                    yield_to_ready_tasks().await;
+                }
+                let mut response = responding.await?;
                 let length = response.body().size_hint().exact();
                 if has_one_thread && length.is_some_and(|length| length <= MAX_DEFERRED_BYTES) {
                     yield_to_ready_tasks().await;
                 }
-                connection.before_sending(&mut response);
-                Ok(response)
-            })
+                connection.before_sending(&mut response, length);
+                Ok::<_, Infallible>(response)
+            }
         });
         let http =
             http1::Builder::new().max_buf_size(BUFFER_BYTES).serve_connection(TokioIo::new(socket), service);
         _ = shutdown.watch(http).await;
     }
 
-    fn before_sending(&self, response: &mut Response<impl HttpBody>) {
+    fn before_sending(&self, response: &mut Response<impl HttpBody>, length: Option<u64>) {
         if self.port.is_closing.load(Relaxed) {
             response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
         }
-        self.activity.start_response(match response.body().size_hint().exact() {
+        self.activity.start_response(match length {
             Some(length) => length as usize,
             None if response.headers().get(CONTENT_ENCODING).is_some_and(|it| it != "gzip") => {
                 LARGE_ENCODER_BYTES
@@ -99,8 +104,8 @@ impl Drop for Connection {
     }
 }
 
-/// Lets the other requests that have arrived be answered before any response is sent. Where system calls flush
-/// the processor's predictors, answers in a row are much quicker. With more threads it would only wake one.
+/// Lets the requests that have arrived all be read, then all be answered, and then all be sent. Answers with no
+/// system call between them gain over 10% in the benchmark. With more threads this would only wake one.
 async fn yield_to_ready_tasks() {
     let mut has_yielded = false;
     poll_fn(|context| {

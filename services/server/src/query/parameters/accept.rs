@@ -8,6 +8,9 @@ use crate::encode::media_types::{HTML, JSON};
 
 /// The format that the client likes best. One that accepts none still gets GeoJSON, which is more use than a 406.
 pub(crate) fn accepted_format(request: &HeaderMap) -> Format {
+    if request.get_all(ACCEPT).iter().all(|list| list == "*/*") {
+        return Format::GeoJson;
+    }
     Format::ALL[favourite(request, Format::ALL.map(Format::media_type))]
 }
 

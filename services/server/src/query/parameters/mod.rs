@@ -24,7 +24,7 @@ pub(crate) use routes::{Route, property_parameters};
 use utoipa::openapi::path::{self, ParameterBuilder, ParameterIn, ParameterStyle};
 use utoipa::openapi::{RefOr, Required, Schema};
 
-use super::{Engine, Published};
+use super::{Engine, Published, split};
 use crate::runtime::Problem;
 
 /// A query parameter whose value is a `T`.
@@ -101,6 +101,7 @@ impl<'a> Parameters<'a> {
     }
 
     /// A parameter's value, if it is given.
+    #[inline]
     pub(crate) fn get<T>(&self, parameter: &Parameter<T>) -> Result<Option<T>, Problem> {
         let Some(text) = self.query_string.value(parameter.name) else { return Ok(None) };
         match (parameter.parse)(text, self) {
@@ -141,5 +142,9 @@ fn numbers(text: &str) -> Result<Vec<f64>, String> {
         let finite = parsed.ok().filter(|number| number.is_finite());
         finite.ok_or_else(|| format!("holds '{text}', which is not a number"))
     };
-    text.split(',').map(number).collect()
+    let mut numbers = Vec::with_capacity(4);
+    for text in split(text, b',') {
+        numbers.push(number(text)?);
+    }
+    Ok(numbers)
 }

@@ -7,6 +7,7 @@ use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, utf8_percent_enco
 
 use super::conditions::TYPE;
 use crate::encode::view::TAG_PREFIX;
+use crate::query::split;
 use crate::runtime::Problem;
 
 /// Only tags can make a request's parameters this many.
@@ -60,7 +61,7 @@ impl<'a> QueryString<'a> {
             if checked.iter().any(|earlier| earlier.name == name) {
                 return Err(Problem::parameter(name, "is given twice"));
             }
-            if pair.value.contains('\0') {
+            if matches!(&pair.value, Cow::Owned(decoded) if decoded.contains('\0')) {
                 return Err(Problem::parameter(name, "holds a NUL character"));
             }
             checked.push(pair);
@@ -78,6 +79,7 @@ impl<'a> QueryString<'a> {
         self.0.iter().map(|pair| (&*pair.name, &*pair.value))
     }
 
+    #[inline]
     pub(crate) fn value(&self, name: &str) -> Option<&str> {
         self.pairs().find(|(given, _)| *given == name).map(|(_, value)| value)
     }
@@ -88,15 +90,28 @@ impl<'a> QueryString<'a> {
         let kept = self.0.iter().filter(|pair| !left_out.contains(&&*pair.name)).map(|pair| pair.raw);
         for (index, pair) in kept.chain(added).enumerate() {
             url.push(if index == 0 { '?' } else { '&' });
-            url.extend(utf8_percent_encode(pair, UNSAFE));
+            // Without a short circuit, this tests many bytes at once.
+            if pair.bytes().fold(true, |all, byte| all & is_plain(byte)) {
+                url.push_str(pair);
+            } else {
+                url.extend(utf8_percent_encode(pair, UNSAFE));
+            }
         }
         url
     }
 }
 
+fn is_plain(byte: u8) -> bool {
+    matches!(byte, b'#'..=b';' | b'=' | b'?'..=b'Z' | b'_' | b'a'..=b'z')
+}
+
 fn pairs_in(uri: &Uri) -> impl Iterator<Item = Pair<'_>> {
     let query = uri.query().unwrap_or("");
-    query.split('&').filter_map(|raw| {
+    split(query, b'&').filter_map(|raw| {
+        let is_escaped = memchr::memchr2(b'%', b'+', raw.as_bytes()).is_some();
+        if let Some(equals) = memchr::memchr(b'=', raw.as_bytes()).filter(|_| !is_escaped) {
+            return Some(Pair { name: raw[..equals].into(), value: raw[equals + 1..].into(), raw });
+        }
         let (name, value) = form_urlencoded::parse(raw.as_bytes()).next()?;
         Some(Pair { name, value: filter_from_gdal(raw, query).unwrap_or(value), raw })
     })

@@ -29,7 +29,10 @@ pub(crate) fn with_etag<B: Into<Body>>(
     body: impl FnOnce() -> B,
 ) -> Response {
     // Weak, because the compressed body has the same tag.
-    let etag = format!("W/\"{digest:016x}\"");
+    let mut etag = *b"W/\"0123456789abcdef\"";
+    for (place, digit) in etag[3..19].iter_mut().rev().enumerate() {
+        *digit = b"0123456789abcdef"[(digest >> (4 * place)) as usize % 16];
+    }
     let mut response = Response::default();
     if is_held(request, &etag) {
         *response.status_mut() = StatusCode::NOT_MODIFIED;
@@ -39,15 +42,16 @@ pub(crate) fn with_etag<B: Into<Body>>(
     let headers = response.headers_mut();
     headers.reserve(USUAL_HEADERS);
     headers.insert(header::CONTENT_TYPE, HeaderValue::from_static(media_type));
-    headers.insert(header::ETAG, HeaderValue::try_from(etag).expect("hexadecimal digits are a valid header"));
+    headers
+        .insert(header::ETAG, HeaderValue::from_bytes(&etag).expect("hexadecimal digits are a valid header"));
     headers.insert(header::VARY, const { HeaderValue::from_static("Accept, Accept-Encoding") });
     response
 }
 
-fn is_held(request: &HeaderMap, weak_etag: &str) -> bool {
+fn is_held(request: &HeaderMap, weak_etag: &[u8]) -> bool {
     let lists = request.get_all(header::IF_NONE_MATCH).into_iter().filter_map(|value| value.to_str().ok());
-    let mut tags = lists.flat_map(|list| list.split(',')).map(str::trim);
-    tags.any(|tag| tag == "*" || tag == weak_etag || Some(tag) == weak_etag.strip_prefix("W/"))
+    let mut tags = lists.flat_map(|list| list.split(',')).map(|tag| tag.trim().as_bytes());
+    tags.any(|tag| tag == b"*" || tag == weak_etag || Some(tag) == weak_etag.strip_prefix(b"W/"))
 }
 
 pub(super) fn set_crs(response: &mut Response, crs: &Crs) {
