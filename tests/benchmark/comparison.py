@@ -23,7 +23,15 @@ COLLECTIONS = ["pois", "points", "lines", "areas", "buildings", "roads", "landus
 DOCUMENTS = ["/", "/conformance", "/collections", "/tileMatrixSets", "/tileMatrixSets/WebMercatorQuad"]
 DOCUMENTS += ["/api", "/nearby", "/assets/site.css", "/health", "/nothing", "/collections/nothing/items"]
 DOCUMENTS += ["/collections/%FF/items", "/collections/pois/items/", "/collections/pois/items/n0"]
-OF_COLLECTION = ["", "/schema", "/queryables", "/sortables", "/schema.xsd", "/tiles", "/tiles/WebMercatorQuad"]
+OF_COLLECTION = [
+    "",
+    "/schema",
+    "/queryables",
+    "/sortables",
+    "/schema.xsd",
+    "/tiles",
+    "/tiles/WebMercatorQuad",
+]
 
 # For each parameter, values that are accepted and then one that is refused.
 VALUES = {
@@ -87,7 +95,9 @@ def main() -> None:
 
 
 def connect(running: ExitStack, binary: Path, extract: Path) -> http.client.HTTPConnection:
-    node = running.enter_context(launch([binary, "serve", extract, f"--public-url={PUBLIC_URL}"], is_pinned=False))
+    node = running.enter_context(
+        launch([binary, "serve", extract, f"--public-url={PUBLIC_URL}"], is_pinned=False)
+    )
     return running.enter_context(closing(http.client.HTTPConnection(HOST, node.port, timeout=60)))
 
 
@@ -111,7 +121,9 @@ def queries() -> Iterator[Request]:
 def resource(chance: random.Random, place: Place) -> tuple[str, list[str]]:
     """The start of a request below a collection, and the parameters that may follow."""
     tile = f"tiles/WebMercatorQuad/{ZOOM}/{{row}}/{{column}}?"
-    start = chance.choice(["items?bbox={west},{south},{east},{north}"] * 3 + ["items?near={lon},{lat}&radius=300", tile])
+    start = chance.choice(
+        ["items?bbox={west},{south},{east},{north}"] * 3 + ["items?near={lon},{lat}&radius=300", tile]
+    )
     names = ["type", "filter", "datetime", "properties", "osm_type"] if start == tile else list(VALUES)
     return start.format_map(place), names
 
