@@ -262,6 +262,7 @@ fn page_after_page_through_ties_and_rare_matches_equals_plain_sql() {
     }
 }
 
+#[needs(tools)]
 #[test]
 fn the_nearest_rows_of_a_table_with_a_spatial_index_are_those_of_a_brute_force_sort() {
     let database = Database::new();

@@ -118,6 +118,7 @@ fn no_ordinary_question_reads_much_of_the_objects() {
     assert!(read > 0 && read < objects, "{} questions read {read} rows, of {objects}", questions.len());
 }
 
+#[needs(tools)]
 #[test]
 fn a_page_of_rare_matches_does_not_read_them_all() {
     let database = Database::with(province::extract());
