@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use axum::extract::{Request, State};
+use axum::http::request::Parts;
 use axum::response::Response;
 
 use crate::encode::Format;
@@ -13,8 +14,7 @@ use crate::query::respond;
 use crate::runtime::Problem;
 use crate::ui::{self, Site};
 
-pub(super) async fn items(State(site): State<Arc<Site>>, request: Request) -> Result<Response, Problem> {
-    let (head, _) = request.into_parts();
+pub(super) async fn items(site: Arc<Site>, head: Parts) -> Result<Response, Problem> {
     let (request, query) = FeatureRequest::for_items(&site.engine, &head)?;
     let found = match execute::items(&site.engine, &request, &query).await? {
         Outcome::Found(found) => found,

@@ -1,12 +1,16 @@
 //! Every route of a node, by port.
 
+use std::convert::Infallible;
 use std::sync::Arc;
 
 use axum::Router;
+use axum::extract::Request;
 use axum::handler::Handler;
 use axum::http::header::ALLOW;
 use axum::http::{Method, StatusCode, Uri};
-use axum::routing::{MethodRouter, get};
+use axum::routing::{MethodRouter, get, get_service};
+use futures_util::FutureExt;
+use tower::service_fn;
 
 use super::handlers;
 use crate::ogc::{Purpose, Resource};
@@ -23,7 +27,7 @@ pub(crate) fn public(site: &Arc<Site>) -> Router {
         .route("/collections", document(Resource::Collections))
         .route("/collections/{id}", document(Resource::Collection))
         .route("/collections/{id}/schema.xsd", read_only(handlers::xml_schema))
-        .route("/collections/{id}/items", read_only(handlers::items))
+        .route("/collections/{id}/items", items(site))
         .route("/collections/{id}/items/{feature}", read_only(handlers::item))
         .route("/collections/{id}/tiles", document(Resource::Tilesets))
         .route("/collections/{id}/tiles/WebMercatorQuad", document(Resource::Tileset))
@@ -34,7 +38,7 @@ pub(crate) fn public(site: &Arc<Site>) -> Router {
         .merge(ui::assets::routes());
     // The router is quicker without a capture.
     for collection in &site.engine.published.collections {
-        router = router.route(&(collection_url("", &collection.id) + "/items"), read_only(handlers::items));
+        router = router.route(&(collection_url("", &collection.id) + "/items"), items(site));
     }
     for purpose in Purpose::ALL {
         let path = format!("/collections/{{id}}/{}", purpose.name());
@@ -56,10 +60,24 @@ fn document(resource: Resource) -> MethodRouter<Arc<Site>> {
     read_only(move |site, request| handlers::document(resource, site, request))
 }
 
+/// Nearly all requests are for this. As a service its large future is boxed once, and as a handler twice.
+fn items(site: &Arc<Site>) -> MethodRouter<Arc<Site>> {
+    let site = Arc::clone(site);
+    let service = service_fn(move |request: Request| {
+        let (head, _) = request.into_parts();
+        handlers::items(Arc::clone(&site), head).map(Ok::<_, Infallible>)
+    });
+    with_other_methods(get_service(service))
+}
+
 fn read_only<T: 'static>(handler: impl Handler<T, Arc<Site>>) -> MethodRouter<Arc<Site>> {
+    with_other_methods(get(handler))
+}
+
+fn with_other_methods(get: MethodRouter<Arc<Site>>) -> MethodRouter<Arc<Site>> {
     // From this, QGIS learns that there is no editing.
     let options = async || (StatusCode::NO_CONTENT, [(ALLOW, "GET, HEAD, OPTIONS")]);
-    get(handler).options(options).fallback(async |method: Method| {
+    get.options(options).fallback(async |method: Method| {
         Problem::new(StatusCode::METHOD_NOT_ALLOWED, format!("this API is read-only: use GET, not {method}"))
     })
 }

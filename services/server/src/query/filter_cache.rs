@@ -8,8 +8,8 @@ use quadrat_model::{Filter, FilterError};
 const MAX_FILTERS: u64 = 128;
 const MAX_TEXT_BYTES: usize = 256;
 
-/// By the collection's id and the filter's text.
-pub(super) struct FilterCache(Cache<(String, String), Filter, foldhash::fast::RandomState>);
+/// By the collection's id and the filter's text, with a NUL between them, which no parameter holds.
+pub(super) struct FilterCache(Cache<String, Filter, foldhash::fast::RandomState>);
 
 impl FilterCache {
     pub(super) fn new() -> Self {
@@ -27,7 +27,7 @@ impl FilterCache {
         if text.len() > MAX_TEXT_BYTES {
             return parse();
         }
-        let key = (collection.to_owned(), text.to_owned());
+        let key = [collection, "\0", text].concat();
         if let Some(filter) = self.0.get(&key) {
             return Ok(filter);
         }

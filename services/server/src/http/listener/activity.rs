@@ -2,18 +2,17 @@
 
 use std::io::{self, IoSlice};
 use std::pin::Pin;
-use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicU8, AtomicU32, AtomicUsize};
 use std::sync::{Arc, OnceLock};
 use std::task::{Context, Poll, ready};
-use std::time::Instant;
+use std::time::Duration;
 
-use parking_lot::Mutex;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::TcpStream;
 use tokio::task::AbortHandle;
 
-use super::{BUFFER_BYTES, Port};
+use super::{BUFFER_BYTES, Port, SWEEP_INTERVAL};
 
 /// A longer head makes the connection's buffer grow, and that never shrinks.
 const MAX_SHORT_HEAD_BYTES: usize = 16 << 10;
@@ -29,26 +28,33 @@ pub(super) enum Phase {
     Idle,
 }
 
+#[derive(Default)]
 pub(super) struct Activity {
-    phase: Mutex<(Phase, Instant)>,
+    phase: AtomicU8,
+    /// The sweeps since the phase began. Counting them spares each request four looks at the clock.
+    sweeps: AtomicU32,
     /// What the response under way holds until the client has taken it.
     response_bytes: AtomicUsize,
     task: OnceLock<AbortHandle>,
 }
 
 impl Activity {
-    pub(super) fn new() -> Self {
-        let phase = Mutex::new((Phase::Reading, Instant::now()));
-        Self { phase, response_bytes: AtomicUsize::new(0), task: OnceLock::new() }
-    }
-
     pub(super) fn enter(&self, phase: Phase) {
-        *self.phase.lock() = (phase, Instant::now());
+        self.sweeps.store(0, Relaxed);
+        self.phase.store(phase as u8, Relaxed);
     }
 
-    /// The phase, and when it began.
-    pub(super) fn phase(&self) -> (Phase, Instant) {
-        *self.phase.lock()
+    pub(super) fn phase(&self) -> Phase {
+        [Phase::Reading, Phase::Handling, Phase::Stalled, Phase::Idle][usize::from(self.phase.load(Relaxed))]
+    }
+
+    /// For how long it has been in its phase, to within one sweep.
+    pub(super) fn age(&self) -> Duration {
+        SWEEP_INTERVAL * self.sweeps.load(Relaxed)
+    }
+
+    pub(super) fn count_sweep(&self) {
+        self.sweeps.fetch_add(1, Relaxed);
     }
 
     pub(super) fn start_response(&self, bytes: usize) {
@@ -83,7 +89,7 @@ impl MeteredSocket {
     }
 
     fn after_write(&mut self, written: Poll<io::Result<usize>>) -> Poll<io::Result<usize>> {
-        let (phase, _) = self.activity.phase();
+        let phase = self.activity.phase();
         if written.is_ready() {
             self.head_bytes = 0;
             if self.held_for_response > 0 {
@@ -119,7 +125,7 @@ impl AsyncRead for MeteredSocket {
     ) -> Poll<io::Result<()>> {
         let before = into.filled().len();
         ready!(Pin::new(&mut self.socket).poll_read(context, into))?;
-        if self.activity.phase().0 == Phase::Idle {
+        if self.activity.phase() == Phase::Idle {
             self.activity.enter(Phase::Reading);
         }
         self.head_bytes += into.filled().len() - before;

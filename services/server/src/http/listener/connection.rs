@@ -42,7 +42,7 @@ pub(super) struct Connection {
 
 impl Connection {
     pub(super) fn new(port: &Arc<Port>, number: u64) -> Self {
-        let activity = Arc::new(Activity::new());
+        let activity = Arc::new(Activity::default());
         port.open.lock().insert(number, Arc::clone(&activity));
         port.runtime.metrics.open_connections.inc();
         Self { port: Arc::clone(port), number, activity }

@@ -113,11 +113,10 @@ impl Port {
     /// Closes the connection that has gone longest without a request, if any has for a while.
     fn make_way(&self) -> bool {
         let mut open = self.open.lock();
-        let unused = open.iter().filter_map(|(number, activity)| match activity.phase() {
-            (Phase::Idle | Phase::Reading, since) => Some((since, *number)),
-            (Phase::Handling | Phase::Stalled, _) => None,
-        });
-        let oldest = unused.min().filter(|(since, _)| since.elapsed() >= DISPENSABLE_AFTER);
+        let unused =
+            open.iter().filter(|(_, activity)| matches!(activity.phase(), Phase::Idle | Phase::Reading));
+        let oldest = unused.map(|(number, activity)| (activity.age(), *number)).max();
+        let oldest = oldest.filter(|(age, _)| *age >= DISPENSABLE_AFTER);
         let closed = oldest.and_then(|(_, number)| open.remove(&number));
         drop(open);
         closed.inspect(|activity| activity.close()).is_some()
@@ -126,28 +125,27 @@ impl Port {
     async fn sweep(&self) -> Infallible {
         loop {
             sleep(SWEEP_INTERVAL).await;
-            let overdue: Vec<_> =
-                self.open.lock().values().filter(|it| self.is_overdue(it)).cloned().collect();
-            for activity in overdue {
-                if activity.phase().0 != Phase::Idle {
-                    self.runtime.metrics.slow_connections.inc();
+            let open: Vec<_> = self.open.lock().values().cloned().collect();
+            for activity in open {
+                activity.count_sweep();
+                if self.is_overdue(&activity) {
+                    self.runtime.metrics.slow_connections.inc_by((activity.phase() != Phase::Idle).into());
+                    activity.close();
                 }
-                activity.close();
             }
         }
     }
 
     fn is_overdue(&self, activity: &Activity) -> bool {
         let limits = &self.runtime.limits;
-        let (phase, since) = activity.phase();
-        let timeout = match phase {
+        let timeout = match activity.phase() {
             Phase::Reading => limits.header_timeout,
             Phase::Handling => return false,
             Phase::Stalled if self.is_short_of_memory() => limits.write_timeout.min(WRITE_TIMEOUT_WHEN_SHORT),
             Phase::Stalled => limits.write_timeout,
             Phase::Idle => limits.idle_timeout,
         };
-        since.elapsed() > timeout
+        activity.age() > timeout
     }
 
     fn is_short_of_memory(&self) -> bool {
