@@ -28,12 +28,18 @@ local function store(object, geom)
     end
 end
 
+-- With --extra-attributes, untagged nodes and ways come here too.
 function osm2pgsql.process_node(node)
-    store(node, node:as_point())
+    if next(node.tags) then
+        store(node, node:as_point())
+    end
 end
 
 function osm2pgsql.process_way(way)
     local tags = way.tags
+    if not next(tags) then
+        return
+    end
     local is_area = way.is_closed and (tags.area == 'yes' or not (tags.highway or tags.barrier))
     store(way, is_area and way:as_polygon() or way:as_linestring())
 end
