@@ -80,7 +80,7 @@ pub(super) fn stack(router: Router, audience: &Audience, peer: IpAddr) -> impl S
 }
 
 /// Sends a request through `layered` only if that has work to do, and else through `plain`.
-/// Even idle, the layers of tower-http together cost a hit more than a tenth of its time.
+/// Even an idle layer makes look-ups and allocations, which a hit is short enough to feel.
 fn only_if(
     has_work: impl Fn(&Request) -> bool + Clone + Send + 'static,
     mut layered: impl Stack,
