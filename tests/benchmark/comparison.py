@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from itertools import islice
+from os.path import commonprefix
 from pathlib import Path
 from urllib.parse import quote
 
@@ -53,7 +54,7 @@ VALUES = {
 ACCEPTS = ["*/*", "*/*", "application/json", "text/html,*/*;q=0.8", "text/csv"]
 
 # A page says how it was served, which depends on when parcels were loaded.
-CACHE_STATUS = re.compile(rb"quadrat; (hit|fwd=[a-z]+)")
+CACHE_STATUS = re.compile(rb"(quadrat; |Cache-Status.>)(hit|fwd=[a-z]+)")
 
 
 @dataclass(frozen=True)
@@ -85,8 +86,9 @@ def main() -> None:
             refused += expected.status >= 400
             if answer != expected:
                 differing += 1
-                print(f"{request}\n  gives {answer.status} {answer.body[:200]!r}")
-                print(f"  and the baseline {expected.status} {expected.body[:200]!r}")
+                start = max(0, len(commonprefix([answer.body, expected.body])) - 50)
+                print(f"{request}\n  gives {answer.status} {answer.body[start:][:200]!r}")
+                print(f"  and the baseline {expected.status} {expected.body[start:][:200]!r}")
             if "cursor=" not in request.path:
                 pending.extend(followers(request, expected))
     if differing:
