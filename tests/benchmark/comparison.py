@@ -10,7 +10,6 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from itertools import islice
-from os.path import commonprefix
 from pathlib import Path
 from urllib.parse import quote
 
@@ -86,7 +85,7 @@ def main() -> None:
             refused += expected.status >= 400
             if answer != expected:
                 differing += 1
-                start = max(0, len(commonprefix([answer.body, expected.body])) - 50)
+                start = max(0, first_difference(answer.body, expected.body) - 50)
                 print(f"{request}\n  gives {answer.status} {answer.body[start:][:200]!r}")
                 print(f"  and the baseline {expected.status} {expected.body[start:][:200]!r}")
             if "cursor=" not in request.path:
@@ -94,6 +93,10 @@ def main() -> None:
     if differing:
         raise BenchmarkError(f"{differing:,} of {sent:,} answers differ")
     print(f"All {sent:,} answers are equal. {refused:,} of them are refusals.")
+
+
+def first_difference(ours: bytes, theirs: bytes) -> int:
+    return next((at for at, byte in enumerate(ours) if theirs[at : at + 1] != bytes([byte])), len(ours))
 
 
 def connect(running: ExitStack, binary: Path, extract: Path) -> http.client.HTTPConnection:
