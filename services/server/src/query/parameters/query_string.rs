@@ -124,3 +124,25 @@ fn filter_from_gdal<'a>(pair: &'a str, query: &str) -> Option<Cow<'a, str>> {
     let is_from_gdal = query.split('&').any(|pair| pair == "filter-lang=cql-text");
     is_from_gdal.then(|| percent_decode_str(filter).decode_utf8_lossy())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_short_cuts_agree_with_the_libraries() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let pieces = ["%", "+", ",", "=", "&", "2", "B", "c3", "%C3%a9", "%ff", "x"];
+        for _ in 0..20_000 {
+            let count = random.usize(..8);
+            let mut text: String = (0..count).map(|_| pieces[random.usize(..pieces.len())]).collect();
+            let uri: Uri = format!("/?{text}").parse().unwrap();
+            let pairs = pairs_in(&uri).map(|pair| (pair.name, pair.value));
+            assert!(pairs.eq(form_urlencoded::parse(text.as_bytes())), "{text}");
+            assert!(split(&text, b',').eq(text.split(',')), "{text}");
+            text.push(random.char('\0'..='é'));
+            let url = QueryString(Vec::new()).url("", &[], Some(&text));
+            assert_eq!(url, format!("?{}", utf8_percent_encode(&text, UNSAFE)));
+        }
+    }
+}
