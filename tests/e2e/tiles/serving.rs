@@ -138,7 +138,7 @@ fn a_full_tile_is_whole_through_any_node_and_one_too_full_is_refused() {
         FROM generate_series(1, 10500 + 50001) AS n;
         CREATE INDEX ON dots USING gist (at)",
     );
-    let nodes = database.cluster(2, &["--table", "public.dots", "--table-expiry", "3600"]);
+    let nodes = database.cluster(2, &["--table", "public.dots", "--table-expiry", "4000000000"]);
     let target = path("dots", tile_at(14, TOWN));
     for node in &nodes {
         assert_eq!(read(node, &target).len(), 10_500);
