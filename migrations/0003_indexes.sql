@@ -3,10 +3,14 @@
 -- No SQL can work the terms out. So `quadrat migrate` first writes each region anew, into a copy of quadrat.objects
 -- that it has run this script on, and runs it on quadrat.objects itself while that has no partitions.
 
--- Hashes of its tags' keys, its tags, its names' trigrams and a POI's cell, as services/model/src/osm/terms.rs
+-- Hashes of its tags' keys, its tags, its names' parts and a POI's cell, as services/model/src/osm/terms.rs
 -- makes them.
 -- It has no default, so that an update by an older release fails instead of storing objects that no search finds.
 ALTER TABLE quadrat.objects ADD COLUMN terms integer[] NOT NULL;
+
+-- It has a point in `poi`, but is not among the points of interest: it is a closed place, or one such as a village.
+-- An object that is nothing but a POI, for want of a shape, has that point as its extent and -1 as its dimension.
+ALTER TABLE quadrat.objects ADD COLUMN unlisted boolean NOT NULL;
 
 -- Every search would read all of a pending list.
 CREATE INDEX ON quadrat.objects USING gin (terms) WITH (fastupdate = off);

@@ -18,6 +18,11 @@ pub(crate) fn bucket(osm_type: OsmType, id: i64) -> i64 {
     (id >> bits) * 4 + osm_type as i64
 }
 
+/// Whether a bucket holds elements of this type.
+pub(crate) fn is_of(osm_type: OsmType, bucket: i64) -> bool {
+    bucket.rem_euclid(4) == osm_type as i64
+}
+
 /// The buckets of some ids, each once and in order.
 pub(crate) fn buckets(osm_type: OsmType, ids: impl IntoIterator<Item = i64>) -> Vec<i64> {
     let mut buckets: Vec<i64> = ids.into_iter().map(|id| bucket(osm_type, id)).collect();
@@ -29,16 +34,11 @@ pub(crate) fn buckets(osm_type: OsmType, ids: impl IntoIterator<Item = i64>) -> 
 
 /// A kind of element that is kept.
 pub(crate) trait Storable: Body {
-    /// The kind of its members, if it has any.
-    const MEMBER: Option<OsmType>;
-
     /// The element without what no rebuild needs.
     fn stored_form(element: &Element<Self>) -> Element<Self>;
 }
 
 impl Storable for Node {
-    const MEMBER: Option<OsmType> = None;
-
     /// A node is rebuilt only when a change brings it whole.
     fn stored_form(node: &Element<Self>) -> Element<Self> {
         stub(node, node.body.clone())
@@ -46,8 +46,6 @@ impl Storable for Node {
 }
 
 impl Storable for Way {
-    const MEMBER: Option<OsmType> = Some(OsmType::Node);
-
     fn stored_form(way: &Element<Self>) -> Element<Self> {
         match way {
             Element { deleted: true, .. } => stub(way, Self::default()),
@@ -61,11 +59,10 @@ impl Storable for Way {
 }
 
 impl Storable for Relation {
-    const MEMBER: Option<OsmType> = Some(OsmType::Way);
-
     fn stored_form(relation: &Element<Self>) -> Element<Self> {
-        if relation.is_area() && !relation.deleted {
-            relation.clone()
+        if (relation.is_area() || relation.is_poi()) && !relation.deleted {
+            let body = Self { ways: relation.body.ways.clone(), nodes: relation.used_nodes().to_vec() };
+            Element { body, ..relation.clone() }
         } else {
             stub(relation, Self::default())
         }
@@ -94,8 +91,9 @@ pub(crate) fn encode_block(block: &Block, region: RegionId) -> Vec<u8> {
 /// Appends a row for each bucket of the elements, which are in the order of their ids.
 pub(crate) fn encode<B: Storable>(out: &mut Vec<u8>, elements: &[Element<B>], region: RegionId) {
     for elements in elements.chunk_by(|a, b| bucket(B::TYPE, a.id) == bucket(B::TYPE, b.id)) {
-        let members = elements.iter().flat_map(|element| element.body.members()).copied();
-        let members = B::MEMBER.map(|kind| buckets(kind, members)).unwrap_or_default();
+        let of_type =
+            |kind| buckets(kind, elements.iter().flat_map(|element| element.body.members(kind)).copied());
+        let members = [OsmType::Way, OsmType::Node].map(of_type).concat();
         let mut packer = Packer::default();
         packed::pack(&mut packer, elements);
         rows::add_bucket(out, bucket(B::TYPE, elements[0].id), region, &members, &packer.bytes);

@@ -22,6 +22,7 @@ pub(crate) enum Reason {
     IdOutOfRange,
     Repeated,
     Outside,
+    KeptAsPoi,
     KeptAsLine,
     BadText,
     RepeatedKey,
@@ -29,7 +30,7 @@ pub(crate) enum Reason {
 
 impl Reason {
     fn verb(self) -> &'static str {
-        if matches!(self, Self::KeptAsLine | Self::BadText | Self::RepeatedKey) {
+        if matches!(self, Self::KeptAsPoi | Self::KeptAsLine | Self::BadText | Self::RepeatedKey) {
             "Mended"
         } else {
             "Skipped"
@@ -50,6 +51,7 @@ impl Reason {
             Self::IdOutOfRange => "with an id beyond ±2^60",
             Self::Repeated => "repeated in the input, where the newest copy counts",
             Self::Outside => "outside --bbox",
+            Self::KeptAsPoi => "whose shape is skipped, kept as a point in pois",
             Self::KeptAsLine => "kept as a line, for want of a valid area",
             Self::BadText => "with NUL or bad UTF-8 in a tag, now U+FFFD",
             Self::RepeatedKey => "with a key given twice, where the first value counts",
@@ -68,7 +70,9 @@ pub(crate) struct Warning {
 /// Counts of what was stored, and of everything else by reason. Displays as a summary of a few lines.
 #[derive(Clone, Debug, Default)]
 pub struct Report {
+    /// By the objects' own layers. Those under `Pois` are nothing else.
     stored: BTreeMap<Layer, u64>,
+    pois: u64,
     /// The ids of the elements, in the order of the input.
     warnings: BTreeMap<(Reason, OsmType), Vec<i64>>,
     /// These are only counted, as they may be most of a country.
@@ -79,11 +83,9 @@ impl Report {
     /// The report of one block.
     pub(crate) fn of(objects: &[OsmObject], warnings: &[Warning]) -> Self {
         let mut report = Self::default();
-        for layer in objects
-            .iter()
-            .flat_map(|object| object.poi.map(|_| Layer::Pois).into_iter().chain([object.layer]))
-        {
-            *report.stored.entry(layer).or_default() += 1;
+        for object in objects {
+            *report.stored.entry(object.layer).or_default() += 1;
+            report.pois += u64::from(object.is_listed_poi());
         }
         for warning in warnings {
             match warning.reason {
@@ -101,11 +103,12 @@ impl Report {
         for (kind, ids) in later.warnings {
             self.warnings.entry(kind).or_default().extend(ids);
         }
+        self.pois += later.pois;
         self.outside += later.outside;
     }
 
     pub(crate) fn objects(&self) -> u64 {
-        self.stored.iter().filter(|(layer, _)| **layer != Layer::Pois).map(|(_, count)| count).sum()
+        self.stored.values().sum()
     }
 
     /// A line for each reason and kind of element, with their number and the first id.
@@ -143,17 +146,14 @@ impl Report {
 
 impl fmt::Display for Report {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        let [points, lines, areas, pois] =
+        let [points, lines, areas, only_pois] =
             Layer::OSM.map(|layer| self.stored.get(&layer).copied().unwrap_or(0));
-        write!(
-            out,
-            "Stored {}: {}, {} and {}, with {} among them",
-            counted(points + lines + areas, "object"),
-            counted(points, "point"),
-            counted(lines, "line"),
-            counted(areas, "area"),
-            counted(pois, "POI"),
-        )?;
+        let mut kinds = vec![counted(points, "point"), counted(lines, "line"), counted(areas, "area")];
+        kinds.extend((only_pois > 0).then(|| format!("{} without a shape", HumanCount(only_pois))));
+        let last = kinds.pop().unwrap_or_default();
+        let objects = counted(self.objects(), "object");
+        let pois = counted(self.pois, "POI");
+        write!(out, "Stored {objects}: {} and {last}, with {pois} among them", kinds.join(", "))?;
         self.warnings().try_for_each(|warning| write!(out, "\n{warning}"))
     }
 }

@@ -11,8 +11,8 @@ pub(crate) const HEADER: &[u8] = b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0";
 pub(crate) const TRAILER: &[u8] = &(-1_i16).to_be_bytes();
 
 pub(crate) const OBJECT_COLUMNS: &str =
-    "key, updated, region, version, dimension, types, type_keys, tags, extent, poi, terms";
-const OBJECT_COLUMN_COUNT: i16 = 11;
+    "key, updated, region, version, dimension, types, type_keys, tags, extent, poi, terms, unlisted";
+const OBJECT_COLUMN_COUNT: i16 = 12;
 pub(crate) const BUCKET_COLUMNS: &str = "bucket, region, members, packed";
 const BUCKET_COLUMN_COUNT: i16 = 4;
 
@@ -31,7 +31,7 @@ pub(crate) fn encode<'a>(objects: impl IntoIterator<Item = &'a OsmObject>, regio
 /// Appends a row of [`OBJECT_COLUMNS`].
 pub(crate) fn add_object(bytes: &mut Vec<u8>, object: &OsmObject, region: RegionId) {
     let mut out = Fields(bytes);
-    let dimension = layers::dimension(object.layer).expect("an object is a point, a line or an area");
+    let dimension = layers::dimension(object.layer).unwrap_or(layers::ONLY_A_POI);
     let mut json = String::with_capacity(256);
     object.tags.write_json(&mut json);
 
@@ -45,7 +45,7 @@ pub(crate) fn add_object(bytes: &mut Vec<u8>, object: &OsmObject, region: Region
     out.field(&[&i32::try_from(object.version).unwrap_or(i32::MAX).to_be_bytes()]);
     out.field(&[&dimension.to_be_bytes()]);
     out.array(TEXT_OID, object.types.iter());
-    out.array(TEXT_OID, keys_of(&object.types).iter());
+    out.array(TEXT_OID, osm::keys_of(&object.types).iter());
     out.field(&[json.as_bytes()]);
     out.geometry(&object.extent);
     match object.poi {
@@ -54,17 +54,7 @@ pub(crate) fn add_object(bytes: &mut Vec<u8>, object: &OsmObject, region: Region
     }
     let terms = osm::terms(object.layer, object.poi, object.tags.iter(), &object.types);
     out.array(INTEGER_OID, terms.iter().map(|term| term.to_be_bytes()));
-}
-
-/// The keys of some types, each once.
-pub(crate) fn keys_of(types: &[String]) -> Vec<&str> {
-    let mut keys: Vec<&str> = Vec::new();
-    for (key, _) in types.iter().filter_map(|name| name.split_once('.')) {
-        if !keys.contains(&key) {
-            keys.push(key);
-        }
-    }
-    keys
+    out.field(&[&[u8::from(object.poi.is_some() && !object.is_listed_poi())]]);
 }
 
 /// Appends a row of [`BUCKET_COLUMNS`].

@@ -80,12 +80,41 @@ def test_the_marker_moves_by_hand_by_key_and_with_the_phone(browser: Browser, to
         assert lon > 10.001 and lat < 50.001
         page.locator(".marker").press("ArrowUp")
         assert check_nearest(page, town)[1] > lat
-        page.get_by_role("button", name="Cafés").tap()
+        page.get_by_role("button", name="Café").tap()
+        expect(page.locator("#request")).not_to_contain_text("type=")
+        page.get_by_role("button", name="Café").tap()
+        expect(page.locator("#request")).to_contain_text("type=amenity.cafe")
         expect(page.locator("#served")).to_have_text(re.compile(r"hit From memory in [\d.]+ ms"))
-        page.get_by_role("button", name="Shops").tap()
+        page.get_by_role("button", name="Restaurant").tap()
         page.get_by_role("button", name="Follow my position").tap()
-        expect(page.locator("#request")).to_contain_text("type=shop&near=10.00400,50.00200")
+        expect(page.locator("#request")).to_contain_text("type=amenity.restaurant&near=10.00400,50.00200")
         check_nearest(page, town)
+
+
+def test_a_name_is_typed_open_now_is_switched_and_a_result_is_picked(browser: Browser, town: Node) -> None:
+    with visit(browser, f"{town.url}/nearby#near=10.001,50.001") as page:
+        # Hotels never close, so they are found at any time of day.
+        page.get_by_role("combobox", name="Search by name").press_sequentially("hotel")
+        expect(page.locator("#request")).to_contain_text("q=hotel")
+        expect(page.get_by_role("option")).to_have_count(3)
+        expect(page.get_by_role("listbox")).to_contain_text("Hôtel Belle Rivière")
+        expect(page.locator("#chips button")).to_have_text(["Hotel 3"])
+
+        page.get_by_role("switch", name="Open now").click()
+        expect(page.locator("#request")).to_contain_text("open=now")
+        expect(page.locator("#nearest .open")).to_have_text(["Always open"] * 3)
+        check_nearest(page, town)
+
+        page.get_by_role("combobox").fill("hotel b")
+        expect(page.get_by_role("option")).to_have_count(1)
+        page.keyboard.press("ArrowDown")
+        page.keyboard.press("Enter")
+        tags = features(f"{town.url}/collections/pois/items?q=belle+riv")[0]["properties"]["tags"]
+        popup = page.locator(".popup")
+        expect(popup.locator(".address")).to_contain_text(f"{tags['addr:housenumber']} {tags['addr:street']}")
+        expect(popup.locator(".hours")).to_have_text("24/7")
+        popup.get_by_role("link").click()
+        expect(page.get_by_role("heading", level=1)).to_have_text("Hôtel Belle Rivière")
 
 
 def test_the_streets_are_drawn_at_every_zoom(browser: Browser, town: Node) -> None:

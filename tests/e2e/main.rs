@@ -23,6 +23,7 @@ mod nearest;
 mod pages;
 mod production;
 mod schemas;
+mod search;
 mod shipping;
 mod simulator;
 mod sorting;

@@ -13,9 +13,10 @@ fn every_resource_is_a_page_for_browsers_and_json_for_the_rest() {
     let paths = api["paths"].as_object().unwrap().keys();
     let paths =
         paths.filter(|path| !path.starts_with("/collections/") || path.starts_with("/collections/pois"));
-    let paths: Vec<_> =
-        paths.filter(|path| !path.ends_with(".xsd") && !path.ends_with("{tileCol}")).collect();
-    assert_eq!(paths.len(), 14);
+    let paths: Vec<_> = paths
+        .filter(|path| !path.ends_with(".xsd") && !path.ends_with("{tileCol}") && !path.ends_with("/search"))
+        .collect();
+    assert_eq!(paths.len(), 15);
     for path in paths.into_iter().map(|path| path.replace("{featureId}", &id)) {
         for (query, accept, is_page) in [
             ("", BROWSER, true),

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use quadrat_model::Timestamp;
+use quadrat_model::osm::{Tags, is_poi_type};
 
 use crate::location::Location;
 
@@ -42,10 +43,11 @@ pub(crate) struct Way {
     pub(crate) locations: Vec<Location>,
 }
 
-/// Roles and other members have no bearing on an area.
+/// Roles, and members that are relations, have no bearing on an area or a POI.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Relation {
     pub(crate) ways: Vec<i64>,
+    pub(crate) nodes: Vec<i64>,
 }
 
 impl Block {
@@ -92,21 +94,44 @@ impl<Body> Element<Body> {
 }
 
 impl Way {
-    /// The positions along it, unless some are missing. `locate` is asked once for each node, in order.
-    pub(crate) fn path(&self, mut locate: impl FnMut(i64) -> Location) -> Option<Vec<Location>> {
+    /// The positions along it, of which some may be unknown. `locate` is asked once for each node, in order.
+    pub(crate) fn path(&self, mut locate: impl FnMut(i64) -> Location) -> Vec<Location> {
         let mut path = self.locations.clone();
         path.resize(path.len().max(self.nodes.len()), Location::UNKNOWN);
         for (on_way, node) in path.iter_mut().zip(&self.nodes) {
             *on_way = on_way.known().unwrap_or(locate(*node));
         }
-        (!path.contains(&Location::UNKNOWN)).then_some(path)
+        path
     }
 }
 
 impl Element<Relation> {
     pub(crate) fn is_area(&self) -> bool {
-        let kind = self.tags.iter().find(|(key, _)| key == "type");
-        kind.is_some_and(|(_, value)| matches!(value.as_str(), "multipolygon" | "boundary"))
+        matches!(self.kind(), Some("multipolygon" | "boundary"))
+    }
+
+    /// Whether it is one place that people look for, as a route is not.
+    pub(crate) fn is_poi(&self) -> bool {
+        let types = || Tags::new(self.tags.iter().map(|(key, value)| (key, value)).collect()).types();
+        let is_one_place = self.is_area() || matches!(self.kind(), Some("site" | "building" | "cluster"));
+        is_one_place && types().iter().any(|name| is_poi_type(name))
+    }
+
+    /// The ways that it is built from. One that is listed twice would cancel itself out.
+    pub(crate) fn used_ways(&self) -> Vec<i64> {
+        let mut ways = if self.is_area() || self.is_poi() { self.body.ways.clone() } else { Vec::new() };
+        ways.sort_unstable();
+        ways.dedup();
+        ways
+    }
+
+    /// The nodes that its POI may be put on.
+    pub(crate) fn used_nodes(&self) -> &[i64] {
+        if self.is_poi() { &self.body.nodes } else { &[] }
+    }
+
+    fn kind(&self) -> Option<&str> {
+        self.tags.iter().find(|(key, _)| key == "type").map(|(_, value)| value.as_str())
     }
 }
 

@@ -1,7 +1,7 @@
 //! Elements as compact bytes. `quadrat.elements` stores these, so the layout is part of the schema.
 //!
 //! A list starts with its length. An element is its id as a step from the one before, its version, its
-//! flags, its time and tags if the flags say so, and its body.
+//! flags, its time and tags if the flags say so, its body, and a relation's nodes if the flags say so.
 
 use quadrat_model::osm::OsmType;
 
@@ -14,13 +14,24 @@ const RESTORED: u64 = 2;
 const TIMED: u64 = 4;
 const TAGGED: u64 = 8;
 const BAD_TEXT: u64 = 16;
+const WITH_NODES: u64 = 32;
 
 /// What sets one kind of element apart.
 pub(crate) trait Body: Clone + PartialEq + Sized {
     const TYPE: OsmType;
 
-    /// The ids of the elements that its geometry comes from: a way's nodes, or a relation's ways.
-    fn members(&self) -> &[i64];
+    /// The ids of the elements of one type that its geometry comes from.
+    fn members(&self, of_type: OsmType) -> &[i64];
+
+    /// What a relation has beside its packed body.
+    fn further_nodes(&self) -> &[i64] {
+        &[]
+    }
+
+    /// There is none of a kind that has no such nodes.
+    fn with_further_nodes(self, _: Vec<i64>) -> Option<Self> {
+        None
+    }
 
     fn pack(&self, packer: &mut Packer);
 
@@ -38,6 +49,7 @@ pub(crate) fn pack<B: Body>(packer: &mut Packer, elements: &[Element<B>]) {
             (TIMED, element.updated.is_some()),
             (TAGGED, !element.tags.is_empty()),
             (BAD_TEXT, element.bad_text),
+            (WITH_NODES, !element.body.further_nodes().is_empty()),
         ];
         packer.unsigned(flags.iter().map(|(flag, is_set)| flag * u64::from(*is_set)).sum());
         if let Some(updated) = element.updated {
@@ -50,6 +62,9 @@ pub(crate) fn pack<B: Body>(packer: &mut Packer, elements: &[Element<B>]) {
             });
         }
         element.body.pack(packer);
+        if !element.body.further_nodes().is_empty() {
+            pack_ids(packer, element.body.further_nodes());
+        }
     });
 }
 
@@ -69,7 +84,10 @@ pub(crate) fn unpack<B: Body>(unpacker: &mut Unpacker) -> Option<Vec<Element<B>>
             bad_text: has(BAD_TEXT),
             updated: if has(TIMED) { timestamp(unpacker.signed()?) } else { None },
             tags: if has(TAGGED) { unpacker.list(|tag| tag.text().zip(tag.text()))? } else { Vec::new() },
-            body: B::unpack(unpacker)?,
+            body: match B::unpack(unpacker)? {
+                body if has(WITH_NODES) => body.with_further_nodes(unpack_ids(unpacker)?)?,
+                body => body,
+            },
         })
     })
 }
@@ -92,7 +110,7 @@ impl Block {
 impl Body for Node {
     const TYPE: OsmType = OsmType::Node;
 
-    fn members(&self) -> &[i64] {
+    fn members(&self, _: OsmType) -> &[i64] {
         &[]
     }
 
@@ -108,8 +126,8 @@ impl Body for Node {
 impl Body for Way {
     const TYPE: OsmType = OsmType::Way;
 
-    fn members(&self) -> &[i64] {
-        &self.nodes
+    fn members(&self, of_type: OsmType) -> &[i64] {
+        if of_type == OsmType::Node { &self.nodes } else { &[] }
     }
 
     fn pack(&self, packer: &mut Packer) {
@@ -125,8 +143,20 @@ impl Body for Way {
 impl Body for Relation {
     const TYPE: OsmType = OsmType::Relation;
 
-    fn members(&self) -> &[i64] {
-        &self.ways
+    fn members(&self, of_type: OsmType) -> &[i64] {
+        match of_type {
+            OsmType::Node => &self.nodes,
+            OsmType::Way => &self.ways,
+            OsmType::Relation => &[],
+        }
+    }
+
+    fn further_nodes(&self) -> &[i64] {
+        &self.nodes
+    }
+
+    fn with_further_nodes(self, nodes: Vec<i64>) -> Option<Self> {
+        Some(Self { nodes, ..self })
     }
 
     fn pack(&self, packer: &mut Packer) {
@@ -134,7 +164,7 @@ impl Body for Relation {
     }
 
     fn unpack(unpacker: &mut Unpacker) -> Option<Self> {
-        Some(Self { ways: unpack_ids(unpacker)? })
+        Some(Self { ways: unpack_ids(unpacker)?, nodes: Vec::new() })
     }
 }
 
@@ -161,7 +191,8 @@ mod tests {
         let mut way = Element::bare(5, Way { nodes: vec![7, 6], locations: vec![] });
         way.updated = timestamp(3);
         way.add_tag(b"k", b"v");
-        let relation = Element { restored: true, ..Element::bare(1, Relation { ways: vec![5] }) };
+        let relation =
+            Element { restored: true, ..Element::bare(1, Relation { ways: vec![5], nodes: vec![] }) };
         let block = Block { nodes: vec![node], ways: vec![way], relations: vec![relation] };
         let bytes = [
             &[1, 1, 2, 1, 0x80, 1, 3][..],

@@ -45,7 +45,7 @@ pub(super) fn copy(
             let others = objects.iter().filter(|object| object.poi.is_none());
             (rows::encode(others, id), PoiRows::encode(&objects, id), Tallies::of(&objects))
         };
-        let mut sorter = PoiSorter::new();
+        let mut sorter = PoiSorter::new(scratch);
         let summary = reader.stream(inspect, encode, |(others, pois, counted)| {
             tallies.add(counted);
             sorter.add(pois)?;

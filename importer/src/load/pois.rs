@@ -33,9 +33,9 @@ impl PoiRows {
     }
 }
 
-/// The rows wait in a temporary file.
-pub(super) struct PoiSorter {
-    disk: Scratch,
+/// The rows wait with the other working data, in memory as far as that has room.
+pub(super) struct PoiSorter<'a> {
+    scratch: &'a Scratch,
     blocks: Vec<ScratchBuffer>,
     rows: Vec<Row>,
 }
@@ -48,9 +48,9 @@ struct Row {
     end: u32,
 }
 
-impl PoiSorter {
-    pub(super) fn new() -> Self {
-        Self { disk: Scratch::new(Some(0)), blocks: Vec::new(), rows: Vec::new() }
+impl<'a> PoiSorter<'a> {
+    pub(super) fn new(scratch: &'a Scratch) -> Self {
+        Self { scratch, blocks: Vec::new(), rows: Vec::new() }
     }
 
     pub(super) fn add(&mut self, PoiRows { bytes, ends }: PoiRows) -> Result<(), ScratchError> {
@@ -65,7 +65,7 @@ impl PoiSorter {
             self.rows.push(Row { hilbert_index, block, start, end });
             start = end;
         }
-        self.blocks.push(self.disk.store(bytes)?);
+        self.blocks.push(self.scratch.store(bytes)?);
         Ok(())
     }
 

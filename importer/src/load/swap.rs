@@ -1,6 +1,6 @@
 //! Puts the loaded regions in the place of the old ones, holding readers up for only a moment.
 
-use quadrat_store::postgis::writer::lock_out_readers;
+use quadrat_store::postgis::writer::{count, lock_out_readers};
 use sqlx::{Executor, PgConnection};
 
 use super::tallies::Tallies;
@@ -45,9 +45,10 @@ impl Swap {
         let supersede = sqlx::query_scalar::<_, RegionId>(include_str!("sql/supersede.sql"));
         let mut to_count = supersede.bind(&self.outgoing).fetch_all(&mut *connection).await?;
         to_count.extend(&incoming);
-        sqlx::query(include_str!("sql/group.sql")).bind(&to_count).execute(&mut *connection).await?;
+        let objects = "(SELECT * FROM quadrat.objects UNION ALL SELECT * FROM quadrat.incoming)";
+        count(connection, objects, &to_count).await?;
         let tally = sqlx::query(include_str!("sql/tally.sql")).bind(&to_count).bind(&incoming);
         tally.execute(&mut *connection).await?;
-        connection.execute("DROP TABLE quadrat.groups").await.map(drop)
+        connection.execute("DROP TABLE quadrat.counted").await.map(drop)
     }
 }

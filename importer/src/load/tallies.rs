@@ -1,18 +1,19 @@
 //! Sums a region's objects up as they pass, which spares a scan unless another region may supersede some.
 
 use foldhash::HashMap;
-use quadrat_model::osm::OsmObject;
+use quadrat_model::osm::{self, OsmObject};
 use quadrat_model::{BBox, Layer, Timestamp};
 use quadrat_store::postgis::layers;
 use sqlx::PgConnection;
 use sqlx::types::chrono::{DateTime, Utc};
 
-use crate::rows;
 use crate::writer::RegionId;
 
-/// By list of types, and then by layer in the order of [`Layer::OSM`].
+/// By list of types, and then by layer in the order of [`layers::TALLIED`].
 #[derive(Default)]
-pub(super) struct Tallies(HashMap<Vec<String>, [Option<Tally>; 4]>);
+pub(super) struct Tallies(HashMap<Vec<String>, ByLayer>);
+
+type ByLayer = [Option<Tally>; layers::TALLIED.len()];
 
 #[derive(Clone, Copy)]
 struct Tally {
@@ -28,13 +29,14 @@ impl Tallies {
         for object in objects {
             let in_layer = |layer| {
                 let bounds = match layer {
-                    Layer::Pois => object.poi.map(BBox::at),
+                    Layer::Pois => object.poi.filter(|_| object.is_listed_poi()).map(BBox::at),
+                    Layer::Markers => object.poi.map(BBox::at),
                     _ if layer == object.layer => object.extent.bounds(),
                     _ => None,
                 };
                 Some(Tally { count: 1, bounds: bounds?, edits: object.updated.zip(object.updated) })
             };
-            tallies.count(&object.types, Layer::OSM.map(in_layer));
+            tallies.count(&object.types, layers::TALLIED.map(in_layer));
         }
         tallies
     }
@@ -43,7 +45,7 @@ impl Tallies {
         other.0.into_iter().for_each(|(types, layers)| self.count(&types, layers));
     }
 
-    fn count(&mut self, types: &[String], layers: [Option<Tally>; 4]) {
+    fn count(&mut self, types: &[String], layers: ByLayer) {
         let Some(known) = self.0.get_mut(types) else {
             self.0.insert(types.to_vec(), layers);
             return;
@@ -57,7 +59,7 @@ impl Tallies {
     pub(super) async fn store(&self, connection: &mut PgConnection, region: RegionId) -> sqlx::Result<()> {
         let mut all = Vec::new();
         for (types, layers) in &self.0 {
-            let named = Layer::OSM.map(layers::name).into_iter().zip(layers);
+            let named = layers::TALLIED.map(layers::name).into_iter().zip(layers);
             all.extend(named.filter_map(|(layer, tally)| Some((layer, types, (*tally)?))));
         }
         let edge = |side: usize| Vec::from_iter(all.iter().map(|(.., tally)| tally.bounds.to_array()[side]));
@@ -67,7 +69,7 @@ impl Tallies {
             .bind(region)
             .bind(Vec::from_iter(all.iter().map(|(layer, ..)| *layer)))
             .bind(Vec::from_iter(all.iter().map(|(_, types, _)| types.join(";"))))
-            .bind(Vec::from_iter(all.iter().map(|(_, types, _)| rows::keys_of(types).join(";"))))
+            .bind(Vec::from_iter(all.iter().map(|(_, types, _)| osm::keys_of(types).join(";"))))
             .bind(Vec::from_iter(all.iter().map(|(.., tally)| tally.count)))
             .bind(edge(0))
             .bind(edge(1))

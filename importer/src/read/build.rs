@@ -2,14 +2,15 @@
 
 use quadrat_model::osm::{OsmId, OsmObject, Shape, Tags};
 
+use super::remains;
 use crate::input::packed::Body;
 use crate::input::{Element, Node, Relation, Way};
 use crate::location::Location;
 use crate::report::{Reason, Warning};
 use crate::{Clip, Report, area};
 
-/// The positions along a way, unless some are missing.
-pub(crate) type Path = Option<Vec<Location>>;
+/// The positions along a way, of which some may be unknown.
+pub(crate) type Path = Vec<Location>;
 
 /// What some elements give. Imports and updates both build through this, and so agree.
 pub(crate) struct Batch {
@@ -29,25 +30,24 @@ impl Batch {
 
     pub(crate) fn add_node(&mut self, node: Element<Node>) {
         let location = node.body.0.known().ok_or(Reason::NoLocation);
-        self.add(node, |_| Ok((Shape::Point(location?.degrees()), None)));
+        self.add(node, |_| Ok((Shape::Point(location?.degrees()), None)), || None);
     }
 
     pub(crate) fn add_way(&mut self, way: Element<Way>, path: &Path) {
-        self.add(way, |tags| way_shape(path.as_deref().ok_or(Reason::MissingNodes)?, tags));
+        self.add(way, |tags| way_shape(whole(path)?, tags), || remains::shape(&[path], &[]));
     }
 
-    /// `paths` has one entry for each of [`Self::ways_of`] the relation, `None` if that way is missing.
-    pub(crate) fn add_relation(&mut self, relation: Element<Relation>, paths: &[Option<&Path>]) {
-        let paths = relation.is_area().then_some(paths).ok_or(Reason::NotAnArea);
-        self.add(relation, |_| Ok((relation_shape(paths?)?, None)));
-    }
-
-    /// The ways that a relation is built from. One that is listed twice would cancel itself out.
-    pub(crate) fn ways_of(relation: &Element<Relation>) -> Vec<i64> {
-        let mut ways = if relation.is_area() { relation.body.ways.clone() } else { Vec::new() };
-        ways.sort_unstable();
-        ways.dedup();
-        ways
+    /// `paths` has one entry for each of the relation's used ways, `None` if that way is missing. `nodes` has the
+    /// locations of its used nodes.
+    pub(crate) fn add_relation(
+        &mut self,
+        relation: Element<Relation>,
+        paths: &[Option<&Path>],
+        nodes: &[Location],
+    ) {
+        let of_area = relation.is_area().then_some(paths).ok_or(Reason::NotAnArea);
+        let remains = || remains::shape(&Vec::from_iter(paths.iter().copied().flatten()), nodes);
+        self.add(relation, |_| Ok((relation_shape(of_area?)?, None)), remains);
     }
 
     pub(crate) fn skip<B: Body>(&mut self, element: &Element<B>, reason: Reason) {
@@ -56,33 +56,43 @@ impl Batch {
         }
     }
 
-    /// Adds an element if it has tags. `shape` gives its geometry, and any warning that this calls for.
+    /// Adds an element if it has tags. `shape` gives its geometry, and any warning that this calls for. Failing that,
+    /// `remains` gives the part of it that a POI is put on.
     fn add<B: Body>(
         &mut self,
         element: Element<B>,
         shape: impl FnOnce(&Tags) -> Result<(Shape, Option<Reason>), Reason>,
+        remains: impl FnOnce() -> Option<Shape>,
     ) {
         if element.tags.is_empty() {
             return;
         }
         let warning = |reason| Warning { osm_type: B::TYPE, id: element.id, reason };
+        let Some(id) = OsmId::new(B::TYPE, element.id) else {
+            return self.warnings.push(warning(Reason::IdOutOfRange));
+        };
         let pairs = element.tags.len();
         let tags = Tags::new(element.tags);
-        let id = OsmId::new(B::TYPE, element.id).ok_or(Reason::IdOutOfRange);
-        match id.and_then(|id| Ok((id, shape(&tags)?))) {
-            Ok((id, (shape, mended))) => {
-                let bad_text = element.bad_text.then_some(Reason::BadText);
-                let repeated_key = (tags.iter().len() < pairs).then_some(Reason::RepeatedKey);
-                let object = OsmObject::new(id, element.version, element.updated, tags, shape);
-                if self.clip.is_some_and(|clip| !clip.meets(&object.extent)) {
-                    return self.warnings.push(warning(Reason::Outside));
-                }
-                self.warnings.extend([mended, bad_text, repeated_key].into_iter().flatten().map(warning));
-                self.objects.push(object);
-            }
-            Err(reason) => self.warnings.push(warning(reason)),
+        let bad_text = element.bad_text.then_some(Reason::BadText);
+        let repeated_key = (tags.iter().len() < pairs).then_some(Reason::RepeatedKey);
+        let object_of = |tags, shape| OsmObject::new(id, element.version, element.updated, tags, shape);
+        let (object, reasons) = match shape(&tags) {
+            Ok((shape, mended)) => (object_of(tags, shape), [None, mended]),
+            Err(reason) => match remains().and_then(|shape| object_of(tags, shape).into_poi()) {
+                Some(poi) => (poi, [Some(reason), Some(Reason::KeptAsPoi)]),
+                None => return self.warnings.push(warning(reason)),
+            },
+        };
+        if self.clip.is_some_and(|clip| !clip.meets(&object.extent)) {
+            return self.warnings.push(warning(Reason::Outside));
         }
+        self.warnings.extend(reasons.into_iter().chain([bad_text, repeated_key]).flatten().map(warning));
+        self.objects.push(object);
     }
+}
+
+fn whole(path: &Path) -> Result<&[Location], Reason> {
+    if path.contains(&Location::UNKNOWN) { Err(Reason::MissingNodes) } else { Ok(path) }
 }
 
 fn way_shape(path: &[Location], tags: &Tags) -> Result<(Shape, Option<Reason>), Reason> {
@@ -98,7 +108,6 @@ fn way_shape(path: &[Location], tags: &Tags) -> Result<(Shape, Option<Reason>), 
 }
 
 fn relation_shape(paths: &[Option<&Path>]) -> Result<Shape, Reason> {
-    let paths =
-        paths.iter().map(|path| path.ok_or(Reason::MissingWays)?.as_deref().ok_or(Reason::MissingNodes));
+    let paths = paths.iter().map(|path| whole(path.ok_or(Reason::MissingWays)?));
     area::assemble(&paths.collect::<Result<Vec<_>, _>>()?).map(Shape::Area)
 }

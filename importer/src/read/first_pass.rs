@@ -17,7 +17,7 @@ pub(super) struct Indexes {
     pub(super) nodes: Index,
     pub(super) ways: Index,
     pub(super) relations: Index,
-    /// The ways that multipolygons and boundaries are made of.
+    /// The ways that relations are built from.
     pub(super) members: HashSet<i64>,
     pub(super) blocks_with_relations: HashSet<BlockNumber>,
 }
@@ -35,9 +35,8 @@ pub(super) struct IndexesBuilder {
 impl IndexesBuilder {
     pub(super) fn of(number: BlockNumber, block: &Block, scratch: &Scratch) -> Result<Self, ScratchError> {
         let run = |entries: Vec<Entry>| Run::pack(number, &entries, scratch).map(Vec::from_iter);
-        let areas = block.relations.iter().filter(|relation| relation.is_area());
         Ok(Self {
-            members: areas.flat_map(|area| &area.body.ways).copied().collect(),
+            members: block.relations.iter().flat_map(Element::used_ways).collect(),
             blocks_with_relations: block.relations.first().map(|_| number).into_iter().collect(),
             nodes: run(entries(
                 &block.nodes,

@@ -11,7 +11,6 @@ use crate::scratch::{Scratch, ScratchBuffer, ScratchError};
 /// The paths from one block.
 pub(super) struct Paths {
     bytes: ScratchBuffer,
-    /// The range is empty for a way that lacks nodes.
     ways: Vec<(i64, Range<u32>)>,
 }
 
@@ -20,9 +19,7 @@ impl Paths {
         let mut packer = Packer::default();
         let ways = paths.iter().map(|(id, path)| {
             let start = packer.restart() as u32;
-            if let Some(path) = path {
-                packer.list(path, |packer, location| packer.location(*location));
-            }
+            packer.list(path, |packer, location| packer.location(*location));
             (*id, start..packer.bytes.len() as u32)
         });
         Ok(Self { ways: ways.collect(), bytes: scratch.store(packer.bytes)? })
@@ -45,6 +42,6 @@ impl Members {
     pub(super) fn path(&self, way: i64) -> Result<Option<Path>, ScratchError> {
         let Some((block, range)) = self.ways.get(&way) else { return Ok(None) };
         let bytes = self.blocks[*block].read(range.start as usize..range.end as usize)?;
-        Ok(Some(Unpacker::new(&bytes).list(Unpacker::location)))
+        Unpacker::new(&bytes).list(Unpacker::location).map(Some).ok_or_else(ScratchError::corrupt)
     }
 }

@@ -6,6 +6,7 @@ mod first_pass;
 mod index;
 mod members;
 mod parallel;
+mod remains;
 
 use std::cmp::Reverse;
 use std::path::Path;
@@ -105,9 +106,10 @@ impl Reader<'_> {
             let block = Block { relations, ..Block::default() };
             inspect(&block)?;
             for relation in block.relations {
-                let paths = Batch::ways_of(&relation).into_iter().map(|way| members.path(way));
+                let paths = relation.used_ways().into_iter().map(|way| members.path(way));
                 let paths: Vec<_> = paths.collect::<Result<_, _>>()?;
-                batch.add_relation(relation, &paths.iter().map(Option::as_ref).collect::<Vec<_>>());
+                let nodes = indexes.nodes.locate(relation.used_nodes().iter().copied())?;
+                batch.add_relation(relation, &paths.iter().map(Option::as_ref).collect::<Vec<_>>(), &nodes);
             }
             Ok((batch.report(), prepare(batch.objects)))
         };

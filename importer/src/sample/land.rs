@@ -1,10 +1,10 @@
 //! What the town stands on: its boundary, land use, river and railway.
 
-use geo::{BooleanOps, Buffer, Coord, LineString, MultiPolygon, Polygon, Simplify, coord};
+use geo::{BooleanOps, Buffer, Coord, LineString, MultiPolygon, Polygon, Simplify, Vector2DOps, coord};
 
 use super::NAME;
 use super::objects::ObjectWriter;
-use super::plan::{self, COLUMNS, Plan, RAILWAY_ROW, RIVER_ROW, ROWS, bend};
+use super::plan::{self, COLUMNS, Cell, Plan, RAILWAY_ROW, RIVER_ROW, ROWS, bend};
 
 /// The letters on the plan, their tags, and the radius in metres to which corners are rounded.
 const USES: &[(&[u8], &str, f64)] = &[
@@ -51,6 +51,21 @@ pub(super) fn draw(plan: &Plan, writer: &mut ObjectWriter) {
     for (track, offset) in [(1, -0.02), (2, 0.02)] {
         let rails = "railway=rail|name=Tessel Valley Line|usage=main|gauge=1435|electrified=contact_line";
         writer.line(across(|_| RAILWAY_ROW + offset), &format!("{rails}|railway:track_ref={track}"));
+    }
+}
+
+/// Each quarter is the blocks that are nearest to its spot.
+pub(super) fn draw_districts(plan: &Plan, writer: &mut ObjectWriter) {
+    let nearest_to = |cell: Cell| {
+        let middle = plan::spot(cell) + coord! { x: 0.5, y: 0.5 };
+        let remoteness = |spot: (f64, f64)| (middle - spot.into()).magnitude_squared() as u32;
+        QUARTERS.iter().min_by_key(|(.., spot)| remoteness(*spot)).map(|(name, ..)| *name)
+    };
+    for &(name, ..) in QUARTERS {
+        let blocks = plan.merge(plan::cells().filter(|cell| nearest_to(*cell) == Some(name)));
+        for part in blocks.intersection(&boundary()).simplify(0.4) {
+            writer.area(part, &format!("boundary=administrative|admin_level=10|name={name}"));
+        }
     }
 }
 

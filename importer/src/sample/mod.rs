@@ -41,6 +41,7 @@ pub fn town() -> Vec<OsmObject> {
     for building in buildings {
         writer.area(building.footprint, &building.tags);
     }
+    land::draw_districts(&plan, &mut writer);
     writer.into_objects()
 }
 

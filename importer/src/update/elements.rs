@@ -4,6 +4,7 @@ use std::cmp::Ordering;
 use std::collections::BTreeMap;
 
 use foldhash::HashSet;
+use quadrat_model::osm::OsmType;
 use sqlx::PgConnection;
 
 use crate::buckets::{self, Storable, bucket, buckets};
@@ -84,13 +85,18 @@ impl Elements<'_> {
     }
 
     /// The elements that have any of the ids as a member, whether or not it ever existed.
-    pub(super) async fn dependents<B: Storable>(&mut self, members: &HashSet<i64>) -> sqlx::Result<ById<B>> {
-        let of_members = B::MEMBER.map(|kind| buckets(kind, members.iter().copied())).unwrap_or_default();
+    pub(super) async fn dependents<B: Storable>(
+        &mut self,
+        of_type: OsmType,
+        members: &HashSet<i64>,
+    ) -> sqlx::Result<ById<B>> {
+        let of_members = buckets(of_type, members.iter().copied());
         let candidates =
             sqlx::query_scalar(include_str!("sql/dependents.sql")).bind(self.region).bind(of_members);
-        let candidates: Vec<i64> = candidates.fetch_all(&mut *self.connection).await?;
+        let mut candidates: Vec<i64> = candidates.fetch_all(&mut *self.connection).await?;
+        candidates.retain(|bucket| buckets::is_of(B::TYPE, *bucket));
         self.select(&candidates, |element: &Element<B>| {
-            element.body.members().iter().any(|id| members.contains(id))
+            element.body.members(of_type).iter().any(|id| members.contains(id))
         })
         .await
     }

@@ -36,10 +36,11 @@ pub(super) async fn rebuild(
     let mut ways = elements.merge(changes.ways.iter().map(Way::stored_form).collect(), is_fresh).await?;
     let relations = elements.merge(changes.relations, is_fresh).await?;
 
-    let mut dirty_ways = elements.dependents::<Way>(&nodes.reshaped).await?;
+    let mut dirty_ways = elements.dependents::<Way>(OsmType::Node, &nodes.reshaped).await?;
     ways.reshaped.extend(dirty_ways.keys());
     dirty_ways.extend(ways.elements);
-    let mut dirty_relations = elements.dependents::<Relation>(&ways.reshaped).await?;
+    let mut dirty_relations = elements.dependents::<Relation>(OsmType::Way, &ways.reshaped).await?;
+    dirty_relations.extend(elements.dependents::<Relation>(OsmType::Node, &nodes.reshaped).await?);
     dirty_relations.extend(relations.elements);
 
     let rebuilt =
@@ -87,14 +88,18 @@ impl Builder<'_> {
     }
 
     async fn build_relations(&mut self, relations: Vec<Element<Relation>>) -> sqlx::Result<()> {
-        let ways = self.elements.find::<Way>(relations.iter().flat_map(Batch::ways_of).collect()).await?;
+        let ways = self.elements.find::<Way>(relations.iter().flat_map(Element::used_ways).collect()).await?;
+        let nodes = relations.iter().flat_map(Element::used_nodes).copied().collect();
+        let nodes = self.elements.find::<Node>(nodes).await?;
         let ways: Vec<_> = ways.into_values().collect();
         let paths = self.paths(&ways).await?;
         let mut batch = Batch::new(self.clip);
         let path = |id: i64| ways.binary_search_by_key(&id, |way| way.id).ok().map(|found| &paths[found]);
         for relation in relations {
-            let paths: Vec<_> = Batch::ways_of(&relation).into_iter().map(path).collect();
-            batch.add_relation(relation, &paths);
+            let paths: Vec<_> = relation.used_ways().into_iter().map(path).collect();
+            let locations: Vec<_> =
+                relation.used_nodes().iter().filter_map(|id| Some(nodes.get(id)?.body.0)).collect();
+            batch.add_relation(relation, &paths, &locations);
         }
         self.stage(batch).await
     }

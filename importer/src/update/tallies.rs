@@ -3,6 +3,7 @@
 //! A count is adjusted, and an extent grows, by what came and went. Only when an object that set an edge
 //! has gone is anything searched for: the next one in from that edge.
 
+use quadrat_store::postgis::layers;
 use sqlx::{AssertSqlSafe, PgConnection};
 
 use crate::writer::RegionId;
@@ -95,14 +96,11 @@ impl Group {
         Ok(found.map_or(f64::INFINITY, |found| found * SIGNS[side]))
     }
 
-    /// Each layer has an index of its own, which serves only a statement that spells out its condition.
     fn statement(&self, script: &str) -> AssertSqlSafe<String> {
-        let (shape, in_layer) = match &*self.layer {
-            "points" => ("extent", "dimension = 0"),
-            "lines" => ("extent", "dimension = 1"),
-            "areas" => ("extent", "dimension = 2"),
-            _ => ("poi", "poi IS NOT NULL"),
-        };
-        AssertSqlSafe(script.replace("{shape}", shape).replace("{in_layer}", in_layer))
+        let layer = layers::TALLIED.into_iter().find(|layer| layers::name(*layer) == self.layer);
+        let layer = layer.expect("the table admits no other layer");
+        AssertSqlSafe(
+            script.replace("{shape}", layers::shape(layer)).replace("{in_layer}", &layers::condition(layer)),
+        )
     }
 }

@@ -5,11 +5,12 @@ use std::sync::Arc;
 use parking_lot::RwLock;
 use quadrat_model::grid::Cell;
 use quadrat_model::{Layer, Source, TypeSet, Version};
-use quadrat_store::{ScanThreads, Store, StoreError};
+use quadrat_store::{Load, ScanThreads, Store, StoreError};
 
 use crate::ParcelBatch;
 use crate::fill::Fills;
 use crate::load::LoadRegistry;
+use crate::name_lists::NameLists;
 use crate::parcel::Parcel;
 use crate::resident::{self, Resident, Usage};
 
@@ -47,6 +48,7 @@ pub struct Cache {
     pub(crate) store: Arc<dyn Store>,
     pub(crate) budget: usize,
     pub(crate) state: Arc<RwLock<State>>,
+    pub(crate) name_lists: NameLists,
     threads: Arc<ScanThreads>,
 }
 
@@ -64,7 +66,13 @@ impl Cache {
             loads: LoadRegistry::default(),
             fills: Fills::default(),
         };
-        Self { store, budget, state: Arc::new(RwLock::new(state)), threads: Arc::default() }
+        Self {
+            store,
+            budget,
+            state: Arc::new(RwLock::new(state)),
+            name_lists: NameLists::new(budget),
+            threads: Arc::default(),
+        }
     }
 
     /// The threads on which a read set is scanned, if that takes long.
@@ -89,6 +97,13 @@ impl Cache {
     /// The version of a source that hits are served from.
     pub fn version(&self, source: Source) -> Version {
         self.state.read().resident.version(source)
+    }
+
+    /// Whether a layer is still at this version in the store. If so, all that was read from there since the cache
+    /// reached the version is of that version.
+    pub async fn is_latest(&self, layer: Layer, version: Version) -> Result<bool, StoreError> {
+        let nothing = Load { layer, wants: Vec::new(), held: Vec::new(), most_features: 0, most_bytes: 0 };
+        Ok(self.store.load(&nothing).await?.version == version)
     }
 
     /// What it holds now.

@@ -55,6 +55,11 @@ impl Fills {
         self.queue.as_ref().is_some_and(|queue| !queue.is_closed())
     }
 
+    /// Whether there was room for it.
+    pub(crate) fn enqueue(&self, filling: Shared<Filling>) -> bool {
+        self.queue.as_ref().is_some_and(|queue| queue.try_send(filling).is_ok())
+    }
+
     /// The fill that another page of this query has started.
     pub(crate) fn started_by(&self, query: &Query, cells: &[Cell]) -> Option<Shared<Filling>> {
         let is_for_query = |fill: &&Fill| {
@@ -106,21 +111,25 @@ impl Fills {
 }
 
 impl Cache {
-    /// Runs the fills one after another, each once `turn` resolves. Without this, a request waits for any load that
+    /// Runs the fills that wait one after another, once `turn` resolves. Without this, a request waits for any load that
     /// it needs, and none is taken in pieces.
     pub async fn keep_filling<F: Future<Output = ()>>(&self, mut turn: impl FnMut() -> F) -> Infallible {
         let (queue, mut queued) = mpsc::channel(QUEUE_LENGTH);
         self.state.write().fills.queue = Some(queue);
-        while let Some(fill) = queued.recv().await {
+        while let Some(first) = queued.recv().await {
             turn().await;
-            fill.await;
+            // With a turn for each, a node that is busy with misses would hardly ever get to fill.
+            let waiting: Vec<_> = std::iter::from_fn(|| queued.try_recv().ok()).collect();
+            for fill in [first].into_iter().chain(waiting) {
+                fill.await;
+            }
         }
         // Another caller has taken over.
         std::future::pending().await
     }
 
     pub(crate) fn start_fill(&self, query: &Query, cells: &[Cell]) {
-        let needs_repeat = query.selection.has_indexed_filter();
+        let needs_repeat = query.selection.has_selective_filter();
         if needs_repeat && !self.state.write().fills.note_miss(&query.selection, cells) {
             return;
         }
@@ -128,8 +137,7 @@ impl Cache {
         let done = filling.downgrade().expect("it has not run yet");
         let fills = &mut self.state.write().fills;
         fills.under_way.retain(|fill| fill.done.upgrade().is_some());
-        let Some(queue) = &fills.queue else { return };
-        if queue.try_send(filling).is_ok() {
+        if fills.enqueue(filling) {
             fills.under_way.push(Fill {
                 selection: query.selection.clone(),
                 order: query.order.clone(),

@@ -3,14 +3,14 @@
 use std::borrow::Cow;
 
 use quadrat_model::nearest::Search;
-use quadrat_model::{Order, Page, Query, Region, SortKey};
+use quadrat_model::{Order, Page, Query, Region, SortKey, along};
 use quadrat_store::{ScanThreads, StoreError};
 
 use crate::{Cache, CacheStatus, ReadSet};
 
 /// Names the region that a query needs, and is given that region's features, until it has the page.
 ///
-/// Most queries take one such round. A search for the nearest widens its region until the result is certain.
+/// Most queries take one such round. A search for the nearest or along a route widens its region until the result is certain.
 pub struct PageBuilder<'a> {
     query: &'a Query,
     threads: &'a ScanThreads,
@@ -22,6 +22,7 @@ pub struct PageBuilder<'a> {
 enum Ranking<'a> {
     Sorted(&'a [SortKey]),
     Nearest(Search<'a>),
+    Along(along::Search<'a>),
 }
 
 impl<'a> PageBuilder<'a> {
@@ -30,6 +31,7 @@ impl<'a> PageBuilder<'a> {
         let ranking = match &query.order {
             Order::By(keys) => Ranking::Sorted(keys),
             Order::Nearest(near) => Ranking::Nearest(Search::new(query, near)),
+            Order::Along(route) => Ranking::Along(along::Search::new(query, route)),
         };
         Self { query, threads: cache.threads(), ranking, status: None }
     }
@@ -39,6 +41,7 @@ impl<'a> PageBuilder<'a> {
         match &self.ranking {
             Ranking::Sorted(_) => Cow::Borrowed(&self.query.selection.region),
             Ranking::Nearest(search) => Cow::Owned(search.region(1)),
+            Ranking::Along(search) => Cow::Owned(search.region()),
         }
     }
 
@@ -50,7 +53,13 @@ impl<'a> PageBuilder<'a> {
         let scan = || match &mut self.ranking {
             Ranking::Sorted(keys) => Some(read_set.answer(self.query, keys)),
             Ranking::Nearest(search) => {
-                read_set.offer(search, self.query);
+                let (types, candidates) = read_set.candidates(&self.query.selection);
+                search.offer_all(types, candidates);
+                search.conclude()
+            }
+            Ranking::Along(search) => {
+                let (types, candidates) = read_set.candidates(&self.query.selection);
+                search.offer_all(types, candidates);
                 search.conclude()
             }
         };

@@ -1,12 +1,14 @@
 //! One parcel.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use foldhash::HashSet;
 use quadrat_model::geometry::Contact;
 use quadrat_model::grid::Cell;
 use quadrat_model::osm::TagMask;
 use quadrat_model::{BBox, Feature, TypeMask, TypeSet};
+
+use crate::parcel_index::ParcelIndex;
 
 /// More entries than this are kept in key order.
 const MAX_UNORDERED: usize = 256;
@@ -19,6 +21,7 @@ pub(crate) struct Parcel {
     pub(crate) entries: Box<[Entry]>,
     /// So many of the first entries have the whole cell inside them.
     surrounding: u32,
+    index: OnceLock<Box<ParcelIndex>>,
 }
 
 /// A reference to a feature, with what a scan needs in order not to follow it.
@@ -128,7 +131,11 @@ impl Parcel {
         if others.len() > MAX_UNORDERED {
             others.sort_unstable_by(|a, b| a.feature.key().cmp(b.feature.key()));
         }
-        Self { cell, descriptor, entries, surrounding }
+        Self { cell, descriptor, entries, surrounding, index: OnceLock::new() }
+    }
+
+    pub(crate) fn index(&self) -> &ParcelIndex {
+        self.index.get_or_init(Box::default)
     }
 
     /// The entries that are in no order, and those that are in key order.

@@ -5,7 +5,9 @@ use std::sync::Arc;
 use quadrat_model::grid::Cell;
 use quadrat_model::nearest::Search;
 use quadrat_model::osm::TagMask;
-use quadrat_model::{COUNT_LIMIT, Feature, FeatureKey, Order, Page, Query, SortKey, Version};
+use quadrat_model::{
+    BBox, COUNT_LIMIT, Feature, FeatureKey, Order, Page, Query, Selection, SortKey, TypeSet, Version, along,
+};
 use serde::{Deserialize, Serialize};
 
 use crate::parcel::Parcel;
@@ -120,8 +122,15 @@ impl ReadSet {
             }
             Order::Nearest(near) => {
                 let mut search = Search::new(&unskipped, near);
-                self.offer(&mut search, query);
+                let (types, candidates) = self.candidates(&query.selection);
+                search.offer_all(types, candidates);
                 Excerpt { top_matches: search.into_nearest(), tally: None }
+            }
+            Order::Along(route) => {
+                let mut search = along::Search::exhaustive(&unskipped, route);
+                let (types, candidates) = self.candidates(&query.selection);
+                search.offer_all(types, candidates);
+                Excerpt { top_matches: search.into_first(), tally: None }
             }
         }
     }
@@ -151,9 +160,13 @@ impl ReadSet {
         query.answer(keys, candidates.into_iter())
     }
 
-    pub(crate) fn offer(&self, search: &mut Search, query: &Query) {
+    /// What a search is to be offered, and the types that it has to test them for.
+    pub(crate) fn candidates<'a>(
+        &'a self,
+        selection: &'a Selection,
+    ) -> (&'a TypeSet, impl Iterator<Item = (BBox, &'a Arc<Feature>)>) {
         let top_matches = self.excerpts.iter().flat_map(|excerpt| &excerpt.top_matches);
-        scan::offer(search, &query.selection, &self.parcels, top_matches);
+        scan::placed(selection, &self.parcels, top_matches)
     }
 }
 

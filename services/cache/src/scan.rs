@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use foldhash::HashSet;
+use memchr::memmem::Finder;
 use quadrat_model::grid::Cell;
-use quadrat_model::nearest::Search;
 use quadrat_model::osm::TagMask;
-use quadrat_model::{COUNT_LIMIT, Feature, Query, Region, Selection, TypeSet, prefetch};
+use quadrat_model::{BBox, COUNT_LIMIT, Feature, Query, Region, Selection, TypeSet, prefetch};
 
 use crate::parcel::{self, Entry, Parcel, Window};
 
@@ -135,24 +135,41 @@ fn in_key_order(mut candidates: Vec<Candidate>) -> Vec<Candidate> {
     words.iter().map(|word| candidates[(word & ((1 << index_bits) - 1)) as usize]).collect()
 }
 
-/// Offers the parcels' features that may be in the selection, and some `others`, if they have a geometry.
-pub(crate) fn offer<'a>(
-    search: &mut Search,
-    selection: &Selection,
+/// The parcels' features that may be in the selection, and some `others`, if they have a geometry. Each comes with a
+/// box that holds it, and all with the types that they are still to be tested for.
+pub(crate) fn placed<'a>(
+    selection: &'a Selection,
     parcels: &'a [Arc<Parcel>],
     others: impl Iterator<Item = &'a Arc<Feature>>,
-) {
+) -> (&'a TypeSet, impl Iterator<Item = (BBox, &'a Arc<Feature>)>) {
     let types = &selection.types;
     let mask = selection.types.mask();
     let tags = selection.needed_tags();
-    let entries = parcels.iter().flat_map(|parcel| &parcel.entries);
-    let entries = entries.filter(|entry| entry.types.overlaps(mask) & entry.tags.may_hold(tags));
+    let indexed = by_index(selection, parcels);
+    let unindexed = if indexed.is_some() { &[] } else { parcels };
+    let entries = unindexed.iter().flat_map(|parcel| &parcel.entries).chain(indexed.into_iter().flatten());
+    let entries = entries.filter(move |entry| entry.types.overlaps(mask) & entry.tags.may_hold(tags));
     // Rounded as an entry's are, so that the search knows a repeat by its bounds.
     let others = others.map(|feature| (Entry::new(Arc::clone(feature)).bounds(), feature));
     let all = entries.map(|entry| (entry.bounds(), &entry.feature)).chain(others);
     let has_no_others = parcel::are_all(parcels, |held| types.covers(held));
     let to_check = if has_no_others { &TypeSet::All } else { types };
-    search.offer_all(to_check, all.filter(|(bounds, _)| !bounds.west.is_nan()));
+    (to_check, all.filter(|(bounds, _)| !bounds.west.is_nan()))
+}
+
+/// The entries that may have the selection's name or else its hours, if it asks for either. Some may come twice.
+fn by_index<'a>(selection: &Selection, parcels: &'a [Arc<Parcel>]) -> Option<Vec<&'a Entry>> {
+    let Some(phrases) = selection.phrases() else {
+        let opening = selection.opening()?;
+        return Some(
+            parcels.iter().flat_map(|parcel| parcel.index().with_hours(&parcel.entries, opening)).collect(),
+        );
+    };
+    let mut found = Vec::with_capacity(256);
+    for phrase in phrases.iter().map(Finder::new) {
+        parcels.iter().for_each(|parcel| parcel.index().find_named(&parcel.entries, &phrase, &mut found));
+    }
+    Some(found)
 }
 
 /// Whether an entry of this parcel has one of `types`.

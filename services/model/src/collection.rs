@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::osm::OsmId;
+use crate::osm::{self, OsmId};
 use crate::{
     BBox, FeatureKey, Filter, GeometryType, Kind, Region, Schema, Selection, Source, Timestamp, Type, TypeSet,
 };
@@ -20,18 +20,25 @@ pub enum Layer {
     Pois,
     /// A table of the user's, by its position among those published.
     Table(u16),
+    /// All that `Pois` has, and likewise one point for each closed place and each named place, such as a village.
+    Markers,
 }
 
 impl Layer {
-    /// The layers that OpenStreetMap data fills.
+    /// The layers of OpenStreetMap data that are published whole.
     pub const OSM: [Self; 4] = [Self::Points, Self::Lines, Self::Areas, Self::Pois];
+
+    /// Whether its features are the points on objects, rather than their own geometries.
+    pub fn has_markers(self) -> bool {
+        matches!(self, Self::Pois | Self::Markers)
+    }
 
     /// What it changes with.
     pub fn source(self) -> Source {
         if let Self::Table(index) = self { Source::Table(index) } else { Source::Osm }
     }
 
-    /// The schema of one of [`Layer::OSM`].
+    /// The schema of a layer of OpenStreetMap data.
     pub fn osm_schema(self) -> Schema {
         Schema::osm(match self {
             Self::Lines => GeometryType::LineString,
@@ -84,7 +91,7 @@ const BUILT_IN: &[(&str, &str, Layer, &[&str], &str)] = &[
         "Land use, parks, woods and water",
     ),
     ("boundaries", "Boundaries", Layer::Areas, &["boundary"], "Administrative and protected areas"),
-    ("places", "Places", Layer::Points, &["place"], "Cities, towns, villages and other named places"),
+    ("places", "Places", Layer::Markers, &["place"], "Cities, towns, villages and other named places"),
 ];
 
 impl Collection {
@@ -105,7 +112,7 @@ impl Collection {
         collections.collect()
     }
 
-    /// Its features in `region` that have one of `types`.
+    /// Its features in `region` that have one of `types`. Closed POIs are among them only if `types` names them.
     pub fn select(&self, region: Region, types: TypeSet) -> Selection {
         let (types, filters) = match types {
             TypeSet::All => (self.types.clone(), Vec::new()),
@@ -113,6 +120,12 @@ impl Collection {
             types => (types, vec![Filter::has_type(self.types.clone())]),
         };
         let mut selection = Selection { layer: self.layer, region, types, filters };
+        if self.layer == Layer::Pois
+            && selection.types.listed().iter().any(|it| osm::is_closed_type(it.as_str()))
+        {
+            selection.layer = Layer::Markers;
+            selection.filters.extend(Filter::is_listed_or_named(&selection.types));
+        }
         for filter in &self.filters {
             selection.restrict(filter.clone());
         }

@@ -11,6 +11,7 @@ use crate::bbox::{greatest, least, wrap_longitude};
 #[allow(deprecated)]
 pub use crate::deprecated::{GREATEST_RADIUS, LEAST_RADIUS};
 use crate::geometry::{Part, Path};
+use crate::space::{EQUATORIAL_RADIUS, Vector, dot, minus, normal, on_ellipsoid};
 use crate::{BBox, Geometry, Region};
 
 /// In metres, rounded down: the radius of curvature of a meridian at the equator.
@@ -23,14 +24,11 @@ pub(crate) const HALF_ROUND_THE_EARTH: f64 = PI * MAX_RADIUS;
 /// The fewest metres that a degree of latitude has.
 pub const METRES_NORTH: f64 = MIN_RADIUS.to_radians();
 
-const EQUATORIAL_RADIUS: f64 = 6_378_137.0;
-const ECCENTRICITY_SQUARED: f64 = 0.006_694_379_990_141_317;
-
 /// Up to this many metres, a chord with a correction is within 0.1 mm of the geodesic.
 const SHORT_CHORD: f64 = 20_000.0;
 
 /// An edge is halved until its pieces span no more degrees than this, and so are straight in space too.
-const STRAIGHT_PIECE: f64 = 0.002;
+pub(crate) const STRAIGHT_PIECE: f64 = 0.002;
 
 /// Within this many radians of the origin, a short series or a flat map stands in for trigonometry.
 const NEARBY: f64 = 0.01;
@@ -43,6 +41,10 @@ pub struct Distance {
 }
 
 impl Distance {
+    pub(crate) fn of_metres(metres: f64) -> Self {
+        Self { millimetres: (metres * 1000.0 + 0.5) as i64 }
+    }
+
     /// Its length.
     pub fn metres(self) -> f64 {
         self.millimetres as f64 / 1000.0
@@ -53,7 +55,7 @@ impl Distance {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Origin {
     at: Coord,
-    in_space: [f64; 3],
+    in_space: Vector,
     /// The sine and cosine of its longitude, and those of its latitude.
     turns: [(f64, f64); 2],
     /// The fewest metres that a degree of longitude has nearby. None near a pole, where no flat map will do.
@@ -94,7 +96,7 @@ impl Origin {
         if has_area && geometry.intersects(&BBox::at(self.at)) {
             least = 0.0;
         }
-        (least <= horizon).then_some(Distance { millimetres: (least * 1000.0 + 0.5) as i64 })
+        (least <= horizon).then_some(Distance::of_metres(least))
     }
 
     /// Metres that no point of the box is nearer than. Nearby it is about 1% short, and takes no trigonometry.
@@ -209,7 +211,7 @@ impl Origin {
         }
     }
 
-    fn in_space(&self, at: Coord) -> [f64; 3] {
+    fn in_space(&self, at: Coord) -> Vector {
         let turn = |degrees: f64, from: f64, (sine, cosine): (f64, f64)| {
             let step = (degrees - from).to_radians();
             if step.abs() > NEARBY {
@@ -229,17 +231,8 @@ fn haversine(radians: f64) -> f64 {
 }
 
 /// Earth-centred coordinates in metres, from the sines and cosines of a longitude and a latitude.
-fn in_space([(sin_x, cos_x), (sin_y, cos_y)]: [(f64, f64); 2]) -> [f64; 3] {
-    let normal = EQUATORIAL_RADIUS / (1.0 - ECCENTRICITY_SQUARED * sin_y * sin_y).sqrt();
-    [normal * cos_y * cos_x, normal * cos_y * sin_x, normal * (1.0 - ECCENTRICITY_SQUARED) * sin_y]
-}
-
-fn minus(a: [f64; 3], b: [f64; 3]) -> [f64; 3] {
-    [a[0] - b[0], a[1] - b[1], a[2] - b[2]]
-}
-
-fn dot(a: [f64; 3], b: [f64; 3]) -> f64 {
-    a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+fn in_space(turns: [(f64, f64); 2]) -> Vector {
+    on_ellipsoid(normal(turns))
 }
 
 #[cfg(test)]

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::osm::TYPE_KEYS;
+use crate::osm::{SHARED_TYPE_KEY, TYPE_KEYS};
 
 /// `key.value`, such as `amenity.cafe`, or a bare key, which stands for all of its values.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -26,7 +26,7 @@ impl Type {
     /// Reads a type whose key is a stored one or that of one of `ruled`. The error continues a sentence
     /// about the list that `name` is in.
     pub fn known(name: &str, ruled: &[Self]) -> Result<Self, String> {
-        let keys = || TYPE_KEYS.iter().copied().chain(ruled.iter().map(Self::key));
+        let keys = || TYPE_KEYS.iter().copied().chain([SHARED_TYPE_KEY]).chain(ruled.iter().map(Self::key));
         match Self::parse(name.trim()) {
             Some(kind) if keys().any(|key| key == kind.key()) => Ok(kind),
             Some(kind) => {

@@ -12,7 +12,8 @@ use std::time::Duration;
 
 use async_trait::async_trait;
 use quadrat_model::{
-    Changes, Collection, Feature, FeatureKey, Layer, Page, Query, Region, Source, Summary, TypeSet, Version,
+    Changes, Collection, Feature, FeatureKey, Layer, Page, Query, Region, Source, Summary, TypeCounts,
+    TypeSet, Version,
 };
 
 pub use embedded::EmbeddedStore;
@@ -47,6 +48,14 @@ pub trait Store: Send + Sync {
 
     /// Answers a query without the cache.
     async fn page(&self, query: &Query) -> Result<Page, StoreError>;
+
+    /// Counts the types of all that a query finds, whatever its page.
+    async fn count_types(&self, query: &Query) -> Result<TypeCounts, StoreError> {
+        let everything = Query { after: None, offset: 0, limit: isize::MAX.cast_unsigned(), ..query.clone() };
+        let mut counts = TypeCounts::default();
+        self.page(&everything).await?.features.iter().for_each(|feature| counts.add_feature(feature));
+        Ok(counts)
+    }
 
     /// Fetches one feature.
     async fn feature(&self, layer: Layer, key: &FeatureKey) -> Result<Option<Arc<Feature>>, StoreError>;
@@ -113,7 +122,7 @@ pub struct Load {
 /// The answer to a [`Load`].
 #[derive(Clone, Debug)]
 pub struct Loaded {
-    /// The version of the features, if there are any.
+    /// The version that the load saw, unless it exceeds its limits.
     pub version: Version,
     /// Each feature once, in any order. `None` if they exceed the load's limits.
     pub features: Option<Vec<Arc<Feature>>>,

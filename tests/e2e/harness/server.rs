@@ -5,8 +5,8 @@ use std::path::Path;
 use std::process::{Child, Command, Stdio};
 
 use serde_json::Value;
-use ureq::Agent;
 use ureq::http::{HeaderMap, Request};
+use ureq::{Agent, AsSendBody};
 
 use super::quadrat;
 
@@ -53,13 +53,21 @@ impl Server {
 
     /// `target` is a path on the public port, or a whole URL.
     pub(crate) fn request(&self, method: &str, target: &str, headers: &[(&str, &str)]) -> Reply {
+        self.send(method, target, headers, ())
+    }
+
+    pub(crate) fn post(&self, target: &str, media_type: &str, body: &str) -> Reply {
+        self.send("POST", target, &[("content-type", media_type)], body)
+    }
+
+    fn send(&self, method: &str, target: &str, headers: &[(&str, &str)], body: impl AsSendBody) -> Reply {
         let url = if target.starts_with('/') { format!("{}{target}", self.url) } else { target.to_owned() };
         let request =
             headers.iter().fold(Request::builder().method(method).uri(&url), |request, (name, value)| {
                 request.header(*name, *value)
             });
         let response =
-            self.client.run(request.body(()).unwrap()).unwrap_or_else(|error| panic!("{url}: {error}"));
+            self.client.run(request.body(body).unwrap()).unwrap_or_else(|error| panic!("{url}: {error}"));
         let (head, mut body) = response.into_parts();
         let body = body.with_config().limit(u64::MAX).read_to_vec().unwrap();
         Reply { status: head.status.as_u16(), headers: head.headers, body }

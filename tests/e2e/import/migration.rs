@@ -15,12 +15,14 @@ const RELEASED: [&str; 2] = [
     include_str!("../../../migrations/0002_table_triggers.sql"),
 ];
 
-const OBJECT_COLUMNS: &str =
-    "key, updated, region, version, dimension, superseded, types, type_keys, tags, extent, poi";
+/// The others follow from these.
+const OBJECT_COLUMNS: &str = "key, updated, region, version, dimension, superseded, tags, extent";
 
 const TOWN: &str = "n1 v1 t2020-01-01T00:00:00Z Tamenity=cafe,name=Café%20%\"É\" x10 y50
     n2 v1 Tshop=books;music x10.001 y50\nn3 v1 Tnote=x x10.001 y50.001
-    w1 v1 Tamenity=school,building=yes Nn1,n2,n3,n1\nw2 v1 Thighway=path,name=Lane Nn1,n3";
+    n4 v1 Tshop=vacant x10 y50.002\nn5 v1 Tclub=chess,natural=peak x10 y50.003
+    w1 v1 Tamenity=school,building=yes Nn1,n2,n3,n1\nw2 v1 Thighway=path,name=Lane Nn1,n3
+    w3 v1 Tplace=village Nn1,n2,n3,n1";
 const SUBURB: &str = "n2 v2 Tshop=gas x10.001 y50\nn9 v1 Tamenity=bar x11 y51";
 
 /// Two regions that overlap, as today's import stores them.
@@ -50,11 +52,18 @@ fn released_copy_of(source: &Database) -> Database {
         CREATE TABLE quadrat.objects_2 PARTITION OF quadrat.objects FOR VALUES IN (2);
         CREATE TABLE quadrat.elements_1 PARTITION OF quadrat.elements FOR VALUES IN (1);
         ALTER TABLE quadrat.regions ALTER id RESTART 3;\n";
-    for (table, columns) in
-        [("regions", "*"), ("objects", OBJECT_COLUMNS), ("elements", "*"), ("tallies", "*")]
-    {
+    // The release knew no clubs, and gave neither a peak nor a village a point.
+    let objects = "key, updated, region, version, dimension, superseded, array_remove(types, 'club.chess'), \
+        array_remove(type_keys, 'club'), tags, extent, CASE WHEN NOT type_keys && '{natural,place}' THEN poi END";
+    let tallies = "tallies WHERE layer <> 'markers'";
+    for (table, columns, rows) in [
+        ("regions", "*", "regions"),
+        ("objects", objects, "objects"),
+        ("elements", "*", "elements"),
+        ("tallies", "*", tallies),
+    ] {
         let file = folder.path().join(table);
-        source.sql(&format!("\\copy (SELECT {columns} FROM quadrat.{table}) TO '{}'", file.display()));
+        source.sql(&format!("\\copy (SELECT {columns} FROM quadrat.{rows}) TO '{}'", file.display()));
         script += &format!("\\copy quadrat.{table} FROM '{}'\n", file.display());
     }
     database.sql(&(script + "CREATE TABLE trees (id int PRIMARY KEY, shape geometry(Point, 4326))"));
@@ -62,12 +71,14 @@ fn released_copy_of(source: &Database) -> Database {
     database
 }
 
-/// All that a release has stored, and every trigger.
+/// All that a release has stored and that follows from nothing else, and every trigger.
 fn stored(database: &Database) -> String {
-    let tables = ["dataset", "elements", "regions", "tallies", "sources", "changes"];
+    let tables = ["dataset", "elements", "regions"];
     let rows = tables.map(|name| format!("SELECT row::text FROM quadrat.{name} AS row ORDER BY 1;"));
     database.sql(&format!(
-        "{} SELECT {OBJECT_COLUMNS} FROM quadrat.objects ORDER BY key, region;
+        "{} SELECT * FROM quadrat.sources WHERE name <> 'osm' ORDER BY 1;
+        SELECT * FROM quadrat.changes WHERE source <> 'osm' ORDER BY 1, 2;
+        SELECT {OBJECT_COLUMNS} FROM quadrat.objects ORDER BY key, region;
         SELECT pg_get_triggerdef(oid) FROM pg_trigger WHERE NOT tgisinternal ORDER BY 1",
         rows.concat()
     ))
@@ -95,15 +106,18 @@ fn a_migrated_database_is_what_an_import_makes_and_keeps_all_that_it_had() {
     assert!(error_line(&mut database.command("serve")).contains("run `quadrat migrate`"));
 
     let summary = run(&mut database.command("migrate"));
-    assert!(summary.contains("from schema version 2 to 3, with 7 objects"), "{summary}");
+    assert!(summary.contains("from schema version 2 to 4, with 10 objects"), "{summary}");
     assert_eq!(stored(&database), before);
-    let terms = "SELECT key, region, terms FROM quadrat.objects ORDER BY key, region";
-    assert_eq!((database.sql(terms), indexes(&database)), (fresh.sql(terms), indexes(&fresh)));
+    let derived = "SELECT * FROM quadrat.objects ORDER BY key, region; SELECT row::text FROM quadrat.tallies AS row ORDER BY 1";
+    assert_eq!((database.sql(derived), indexes(&database)), (fresh.sql(derived), indexes(&fresh)));
+    assert_eq!(database.sql("SELECT touched IS NULL FROM quadrat.changes WHERE source = 'osm'"), "t");
     let rights = "SELECT has_table_privilege('public', 'quadrat.objects_1', 'SELECT'), relowner::regrole
         FROM pg_class WHERE oid = 'quadrat.objects_2'::regclass";
     assert_eq!(database.sql(rights), "t|pg_monitor");
     let node = database.serve(&["--cache-size", "0"]);
     assert_eq!(ids(&node.features("/collections/pois/items?filter=CASEI(name)%20LIKE%20'caf%25'")), ["n1"]);
+    assert_eq!(ids(&node.features("/collections/pois/items")), ["n1", "n2", "n5", "n9", "w1"]);
+    assert_eq!(ids(&node.features("/collections/places/items")), ["w3"]);
 
     assert!(run(&mut database.command("migrate")).contains("is up to date"));
     assert_eq!(stored(&database), before);
@@ -113,7 +127,8 @@ fn a_migrated_database_is_what_an_import_makes_and_keeps_all_that_it_had() {
 #[test]
 fn the_old_data_is_read_until_the_commit_and_a_killed_migration_changes_nothing() {
     let database = released_copy_of(&current());
-    let (before, served, indexed) = (stored(&database), features(&database), indexes(&database));
+    let served = || database.sql("SELECT * FROM quadrat.pois ORDER BY key");
+    let (before, served_before, indexed) = (stored(&database), served(), indexes(&database));
     let reader = Running::long_reader(&database);
     let waiting = || {
         let mut process = Running(
@@ -123,14 +138,14 @@ fn the_old_data_is_read_until_the_commit_and_a_killed_migration_changes_nothing(
         process
     };
     let killed = waiting();
-    assert_eq!(features(&database), served);
+    assert_eq!(served(), served_before);
     drop(killed);
     assert_eq!((version(&database), stored(&database), indexes(&database)), ("2".into(), before, indexed));
 
     let migration = waiting();
     drop(reader);
     assert!(migration.succeeds());
-    assert_eq!((version(&database), features(&database)), ("3".into(), served));
+    assert_eq!((version(&database), features(&database)), ("4".into(), features(&current())));
 }
 
 #[needs(tools)]
@@ -138,7 +153,7 @@ fn the_old_data_is_read_until_the_commit_and_a_killed_migration_changes_nothing(
 fn an_import_migrates_first_and_nothing_else_needs_to() {
     let database = released_copy_of(&current());
     run(database.command("import").arg(Extract::new("town", TOWN).as_ref()).arg("--if-missing"));
-    assert_eq!(version(&database), "3");
+    assert_eq!(version(&database), "4");
 
     let only_tables = released_copy_of(&current());
     only_tables.sql("DROP TABLE quadrat.objects_1, quadrat.objects_2; DELETE FROM quadrat.regions");
@@ -174,6 +189,8 @@ fn what_the_first_release_stored_is_migrated_whole_and_updates_go_on() {
     run(database.command("update").arg(data.join("updates/monaco-replication")).args(["--region", "monaco"]));
     assert_eq!(sequence(&database).trim(), "3076");
     let fresh = Database::with(data.join("updates/monaco-after.osm.pbf"));
-    let monaco = "SELECT key, tags, extent, poi, terms FROM quadrat.objects WHERE region = 1 ORDER BY key";
+    // The release stored nothing of what is only a POI.
+    let monaco = "SELECT key, tags, types, extent, poi, unlisted, terms FROM quadrat.objects
+        WHERE region = 1 AND dimension >= 0 ORDER BY key";
     check_same(&database.sql(monaco), &fresh.sql(monaco));
 }

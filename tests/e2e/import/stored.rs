@@ -5,7 +5,11 @@ use crate::harness::Database;
 /// Checks the tallies and the regions' counts against the objects themselves.
 #[track_caller]
 fn check_sums(database: &Database) {
-    let faults = ["points", "lines", "areas", "pois"].map(|layer| {
+    let faults = ["points", "lines", "areas", "pois", "markers"].map(|layer| {
+        let rows = match layer {
+            "markers" => "(SELECT types, type_keys, updated, poi AS extent FROM quadrat.features WHERE poi IS NOT NULL) AS m".into(),
+            _ => format!("quadrat.{layer}"),
+        };
         format!(
             "WITH kept AS (
                 SELECT types, type_keys, sum(count), min(west), min(south), max(east), max(north),
@@ -14,7 +18,7 @@ fn check_sums(database: &Database) {
             ), counted AS (
                 SELECT types, type_keys, count(*), min(ST_XMin(extent)), min(ST_YMin(extent)),
                     max(ST_XMax(extent)), max(ST_YMax(extent)), min(updated), max(updated)
-                FROM quadrat.{layer} GROUP BY 1, 2
+                FROM {rows} GROUP BY 1, 2
             )
             (SELECT '{layer} kept', * FROM kept EXCEPT SELECT '{layer} kept', * FROM counted)
             UNION ALL (SELECT 'counted', * FROM counted EXCEPT SELECT 'counted', * FROM kept);"

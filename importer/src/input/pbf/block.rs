@@ -93,8 +93,9 @@ impl Context<'_> {
     }
 
     fn relation(&self, relation: &osmpbf::Relation) -> Result<Element<Relation>, BlockError> {
-        let ways = relation.members().filter(|member| member.member_type == RelMemberType::Way);
-        let body = Relation { ways: ways.map(|way| way.member_id).collect() };
+        let ids_of =
+            |kind| relation.members().filter(|it| it.member_type == kind).map(|it| it.member_id).collect();
+        let body = Relation { ways: ids_of(RelMemberType::Way), nodes: ids_of(RelMemberType::Node) };
         let mut element = self.element(relation.id(), &relation.info(), body);
         self.add_tags(&mut element, relation.raw_tags(), Detail::Full)?;
         Ok(element)

@@ -170,10 +170,10 @@ fn relation(relation: &[u8], out: &mut Writer) -> Result<(), BlockError> {
     }
     // Roles have no bearing on an area, but `osmpbf` gives no member without one.
     out.array(8, &vec![0; length]);
-    // Nor has any member but a way, which is of type 1. The others become nodes, of type 0.
+    // Nor has a member that is a relation, of type 2. Those of unknown types become such.
     let mut types = &types[..];
-    let is_way = (0..length).map(|_| take_varint(&mut types).map(|kind| u8::from(kind == 1)));
-    out.array(10, &is_way.collect::<Result<Vec<_>, _>>()?);
+    let known = (0..length).map(|_| take_varint(&mut types).map(|kind| kind.min(2) as u8));
+    out.array(10, &known.collect::<Result<Vec<_>, _>>()?);
     tags(&keys, &values, out)?;
     info(&metadata, out)
 }

@@ -79,6 +79,10 @@ impl Document {
                 last(&mut block.relations).body.ways.push(id);
                 Place::Member(id)
             }
+            (Some(Place::Relation), "member") if attributes.require("type")?.trim() == "node" => {
+                last(&mut block.relations).body.nodes.extend(attributes.id("ref").ok());
+                Place::Other
+            }
             (Some(Place::Member(_)), "nd") => {
                 self.member_path.push(attributes.location()?);
                 Place::Other

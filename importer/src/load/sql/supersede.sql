@@ -1,9 +1,10 @@
 -- Chooses anew which copy is served of each object that arrives, or that leaves with the regions $1.
+-- A copy with a shape wins over one that is only a POI.
 -- Returns the regions that are staying and now serve other objects than before.
 WITH copies AS NOT MATERIALIZED (
-    SELECT key, region, version, updated, superseded FROM quadrat.objects WHERE region <> ALL ($1)
+    SELECT key, region, version, updated, dimension, superseded FROM quadrat.objects WHERE region <> ALL ($1)
     UNION ALL
-    SELECT key, region, version, updated, superseded FROM quadrat.incoming
+    SELECT key, region, version, updated, dimension, superseded FROM quadrat.incoming
 ), contested AS (
     SELECT key FROM quadrat.incoming GROUP BY key HAVING count(*) > 1
     UNION
@@ -14,7 +15,7 @@ WITH copies AS NOT MATERIALIZED (
     WHERE region <> ALL ($1) AND superseded AND key IN (SELECT key FROM quadrat.objects WHERE region = ANY ($1))
 ), ranked AS (
     SELECT key, region, superseded, 1 < row_number() OVER (
-        PARTITION BY key ORDER BY version DESC, updated DESC NULLS LAST, place
+        PARTITION BY key ORDER BY version DESC, updated DESC NULLS LAST, dimension < 0, place
     ) AS loses
     FROM contested JOIN copies USING (key) JOIN quadrat.precedence USING (region)
 ), flips AS (

@@ -5,9 +5,12 @@ WITH sides AS (
         date_part('epoch', min(updated)), date_part('epoch', max(updated))
     ] AS extremes
     FROM pg_temp.moves, LATERAL (
-        VALUES ((ARRAY['points', 'lines', 'areas'])[dimension + 1], extent), ('pois', poi)
+        VALUES
+            ((ARRAY['points', 'lines', 'areas'])[dimension + 1], extent),
+            (CASE WHEN NOT unlisted THEN 'pois' END, poi),
+            ('markers', poi)
     ) AS layers (layer, shape)
-    WHERE shape IS NOT NULL
+    WHERE layer IS NOT NULL AND shape IS NOT NULL
     GROUP BY region, layer, types, type_keys, sign
 )
 SELECT

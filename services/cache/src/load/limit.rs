@@ -31,12 +31,11 @@ impl LoadLimit {
     pub(crate) fn for_query(query: &Query, cells: &[Cell]) -> Self {
         let selection = &query.selection;
         let is_widening = matches!(query.order, Order::Nearest(_)) && selection.region == Region::Everywhere;
-        // It may leave few features of many, which the store finds at once.
-        let has_indexed_filter = selection.has_indexed_filter();
+        let is_selective = selection.has_selective_filter();
         let is_far = cells.iter().any(|cell| cell.level < MIN_AWAITED_LEVEL);
-        let max_features = if is_widening && (is_far || has_indexed_filter) {
+        let max_features = if is_widening && (is_far || is_selective) {
             0
-        } else if has_indexed_filter {
+        } else if is_selective {
             AWAITED_FEATURES / 2
         } else {
             let is_imported = selection.layer.source() == Source::Osm;

@@ -39,7 +39,7 @@ impl Cluster {
         query: &Query,
         question: &(dyn Fn() -> String + Sync),
     ) -> Option<(Page, CacheStatus)> {
-        if matches!(query.order, Order::Nearest(_)) {
+        if !matches!(query.order, Order::By(_)) {
             return None;
         }
         let plan = self.plan_region(&query.selection, &query.selection.region, 1);

@@ -45,9 +45,9 @@ impl ReadPlan {
 }
 
 impl Cluster {
-    /// The plan of a query that needs only one. A search for the nearest makes one for each round.
+    /// The plan of a query that needs only one. A search for the nearest or along a route makes one for each round.
     pub fn plan_ahead(&self, query: &Query) -> Option<ReadPlan> {
-        if matches!(query.order, Order::Nearest(_)) || self.state.lock().protocol.is_alone() {
+        if !matches!(query.order, Order::By(_)) || self.state.lock().protocol.is_alone() {
             return None;
         }
         Some(self.plan_region(&query.selection, &query.selection.region, 0))

@@ -18,12 +18,28 @@ impl Cluster {
     /// repeated. `question` spells the query for peers, if any is asked.
     pub async fn read_page(
         &self,
-        mut planned: Option<ReadPlan>,
+        planned: Option<ReadPlan>,
         query: &Query,
         question: &(dyn Fn() -> String + Sync),
     ) -> Result<(Page, CacheStatus), StoreError> {
+        match self.read_cached_page(planned, query, question).await? {
+            Some(answer) => Ok(answer),
+            None => self.cache.bypass(query).await,
+        }
+    }
+
+    /// The same from caches alone. There is no answer if it is too large for them, or if the data changed meanwhile.
+    pub async fn read_cached_page(
+        &self,
+        mut planned: Option<ReadPlan>,
+        query: &Query,
+        question: &(dyn Fn() -> String + Sync),
+    ) -> Result<Option<(Page, CacheStatus)>, StoreError> {
+        if let Some(page) = self.cache.nearest_by_name(query) {
+            return Ok(Some((page, CacheStatus::Hit)));
+        }
         let mut builder = PageBuilder::new(&self.cache, query);
-        // Only a search for the nearest goes round more than once, each time with a wider region.
+        // Only a search for the nearest or along a route goes round more than once, each time with a wider region.
         loop {
             let plan = match planned.take() {
                 Some(plan) => plan,
@@ -35,10 +51,9 @@ impl Cluster {
                 // Boxed, so that the future of a request that stays here is small.
                 Box::pin(self.read_with_peers(query, question, plan, Role::Part)).await?
             };
-            // Too large to cache, or the data changed meanwhile.
-            let Some(read_set) = read_set else { return self.cache.bypass(query).await };
+            let Some(read_set) = read_set else { return Ok(None) };
             if let Some(answer) = builder.add(read_set).await? {
-                return Ok(answer);
+                return Ok(Some(answer));
             }
         }
     }

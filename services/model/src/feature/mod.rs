@@ -103,6 +103,15 @@ impl Feature {
         self.osm_property(r#","tags":"#, b'{')?.get_among_texts(key)
     }
 
+    /// Its tags. A key is as JSON spells it, without the quotes.
+    pub(crate) fn tags(&self) -> impl Iterator<Item = (&str, Json<'_>)> {
+        let mut texts = self.osm_property(r#","tags":"#, b'{').unwrap_or(Json("")).strings();
+        std::iter::from_fn(move || {
+            let Json(key) = texts.next()?;
+            Some((&key[1..key.len() - 1], texts.next()?))
+        })
+    }
+
     /// The text from the bracket that follows `name`. No string before it can hold the name, since its quotes
     /// would be escaped.
     fn osm_property(&self, name: &str, bracket: u8) -> Option<Json<'_>> {

@@ -40,6 +40,11 @@ pub enum Condition {
         /// Whether every feature's geometry is known to be valid, and not a collection.
         is_feature_valid: bool,
     },
+    /// One of an OpenStreetMap object's names holds one of these phrases, which have been through `CASEI` and then
+    /// `ACCENTI` as the names will be. Never unknown.
+    NameContains(Vec<String>),
+    /// A feature of [`crate::Layer::Markers`] is in [`crate::Layer::Pois`] too. Never unknown.
+    IsListedPoi,
 }
 
 /// A single value, or null.

@@ -5,6 +5,9 @@ use super::{Condition, Scalar, Topology};
 /// Finding a property in a feature's text, and reading it.
 pub(crate) const PROPERTY_STEPS: usize = 4;
 
+/// Looking a place's opening hours up, which are seldom worked out anew.
+pub(super) const OPENING_STEPS: usize = 8;
+
 const INTERSECTS_STEPS: usize = 20;
 const RELATE_STEPS: usize = 400;
 
@@ -17,7 +20,8 @@ pub(super) fn of(condition: &Condition) -> usize {
         Condition::All(parts) | Condition::Any(parts) => parts.iter().map(of).sum(),
         Condition::Not(inner) => of(inner),
         Condition::HasType(types) => PROPERTY_STEPS + types.listed().len() / 8,
-        Condition::Sets(..) => 2 * PROPERTY_STEPS,
+        Condition::Sets(..) | Condition::IsListedPoi => 2 * PROPERTY_STEPS,
+        Condition::NameContains(phrases) => PROPERTY_STEPS + phrases.len(),
         Condition::Compare(_, left, right) => of_scalar(left) + of_scalar(right),
         Condition::In(scalar, _) | Condition::IsNull(scalar) => of_scalar(scalar),
         Condition::Like(text, pattern) => of_scalar(text) + 1 + pattern.length() / 4,

@@ -6,7 +6,7 @@ use std::cmp::Ordering;
 use super::condition::end_of;
 use super::{Condition, List, Scalar, SetRelation, arithmetic};
 use crate::json::Json;
-use crate::{Feature, Property, Value};
+use crate::{Feature, Property, Value, osm};
 
 impl Condition {
     /// Whether it is known to be `truth`. Asking this lets `AND` stop at an unknown, such as an absent tag.
@@ -53,6 +53,8 @@ impl Condition {
             Self::Spatial { topology, shape, is_feature_valid } => {
                 shape.relates(feature.geometry()?, *topology, *is_feature_valid)
             }
+            Self::NameContains(phrases) => Some(osm::has_name_with(phrases, feature)),
+            Self::IsListedPoi => Some(osm::is_listed_feature(feature)),
         }
     }
 }

@@ -39,9 +39,37 @@ impl Fold {
         })
     }
 
+    /// The same for `CASEI` and then `ACCENTI`, with only the characters that decide whether a text holds one of
+    /// these phrases, which have been through both.
+    pub fn plain_table_for(phrases: &[String]) -> String {
+        static CHANGES: OnceLock<Vec<(String, String)>> = OnceLock::new();
+        let changes = CHANGES.get_or_init(|| {
+            let letters = ('\0'..=LAST_FOLDED).filter(|letter| may_fold(*letter)).map(String::from);
+            let with_plain = letters.map(|letter| (Self::plainly(&letter).into_owned(), letter));
+            with_plain
+                .filter(|(plain, letter)| plain != letter)
+                .map(|(plain, letter)| (letter, plain))
+                .collect()
+        });
+        let is_in_a_phrase = |letter: char| phrases.iter().any(|phrase| phrase.contains(letter));
+        let deciding = changes.iter().filter(|(letter, plain)| {
+            plain.is_empty() || plain.chars().chain(letter.chars()).any(is_in_a_phrase)
+        });
+        let mut table = String::new();
+        json::write_object(&mut table, deciding.map(|(letter, plain)| (letter, plain)), |out, plain| {
+            json::write_string(out, plain)
+        });
+        table
+    }
+
+    /// A text as `ACCENTI(CASEI(text))` gives it.
+    pub(crate) fn plainly(text: &str) -> Cow<'_, str> {
+        Self::Accents.apply(Self::Case.apply(text.into()))
+    }
+
     /// What is left of a text whichever folds it has been through, and in whatever order.
     pub(crate) fn loosely(text: &str) -> Cow<'_, str> {
-        let folded = Self::Accents.apply(Self::Case.apply(text.into()));
+        let folded = Self::plainly(text);
         // An iota below a letter is an accent, yet its case folds to a whole iota. So no iota counts.
         if folded.is_ascii() { folded } else { folded.replace('ι', "").into() }
     }

@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use super::{Comparison, Condition, Scalar, implied};
-use crate::osm::{OsmId, OsmType, TYPE_KEYS, Term, TypeRule, is_name_key};
+use crate::osm::{OsmId, OsmType, SHARED_TYPE_KEY, TYPE_KEYS, Term, TypeRule, is_name_key};
 use crate::{Property, Selection, Type, TypeSet, Value};
 
 /// More trigrams of one pattern cost more to look up than they rule out.
@@ -142,15 +142,17 @@ impl Lookup {
     }
 
     fn of_type(kind: &Type, rules: &[TypeRule]) -> Self {
-        if !TYPE_KEYS.contains(&kind.key()) {
-            let giving = rules.iter().filter(|rule| kind.covers(rule.name.as_str()));
-            // A rule sees no other rule's types.
-            return Self::any(giving.map(|rule| Self::where_it_is(true, rule.filter.condition(), &[])));
-        }
-        Self::Term(match kind.as_str().split_once('.') {
+        let stored = Self::Term(match kind.as_str().split_once('.') {
             Some((key, value)) => Term::tag(key, value),
             None => Term::key(kind.key()),
-        })
+        });
+        if TYPE_KEYS.contains(&kind.key()) {
+            return stored;
+        }
+        let giving = rules.iter().filter(|rule| kind.covers(rule.name.as_str()));
+        // A rule sees no other rule's types.
+        let ruled = giving.map(|rule| Self::where_it_is(true, rule.filter.condition(), &[]));
+        Self::any(ruled.chain((kind.key() == SHARED_TYPE_KEY).then_some(stored)))
     }
 
     /// For the features of which a condition is known to be `truth`.
@@ -179,6 +181,9 @@ impl Lookup {
                 Some(key) => Self::like(key, &pattern.literals()),
                 None => Self::EVERYTHING,
             },
+            (Condition::NameContains(phrases), true) => {
+                Self::any(phrases.iter().map(|it| Self::name_with(it)))
+            }
             (Condition::IsNull(scalar), true) if field_name(scalar) == Some("updated") => Self::Undated,
             (Condition::Compare(_, left, right), _) => Self::all([left, right].map(Self::where_not_null)),
             (Condition::In(scalar, _) | Condition::Like(scalar, _) | Condition::IsNull(scalar), false) => {
@@ -219,6 +224,18 @@ impl Lookup {
         if grams.is_empty() {
             return Self::Term(Term::key(key));
         }
+        Self::with_grams(grams)
+    }
+
+    fn name_with(phrase: &str) -> Self {
+        if let Some(terms) = Term::one_of_in_name(phrase) {
+            return Self::any(terms.into_iter().map(Self::Term));
+        }
+        let grams = Term::in_name(phrase, false);
+        if grams.is_empty() { Self::EVERYTHING } else { Self::with_grams(grams) }
+    }
+
+    fn with_grams(grams: Vec<Term>) -> Self {
         let step = grams.len().div_ceil(MAX_GRAMS);
         Self::all(grams.into_iter().step_by(step).map(Self::Term))
     }

@@ -28,8 +28,9 @@ pub use like::Pattern;
 pub use lookup::Lookup;
 pub use shape::{STEPS_PER_DEGREE, Shape, Topology};
 
-use crate::osm::TagMask;
-use crate::{Crs, Feature, Property, Region, Schema, Timestamp, TypeSet, Value};
+use crate::hours::Opening;
+use crate::osm::{self, TagMask};
+use crate::{Crs, Feature, Geometry, Kind, Property, Region, Schema, Timestamp, TypeSet, Value};
 
 /// A condition that the cache tests in memory and a store may turn into SQL.
 ///
@@ -59,6 +60,8 @@ struct Inner {
     condition: Condition,
     /// Whether it was checked against OpenStreetMap's schema, and so can speak of types.
     has_types: bool,
+    /// What a match has to be beyond the condition. No SQL can test it.
+    opening: Option<Opening>,
     steps: usize,
     /// Worked out on first use, since a hit never needs it and a miss asks several times.
     is_indexed: OnceLock<bool>,
@@ -66,7 +69,11 @@ struct Inner {
 
 impl PartialEq for Filter {
     fn eq(&self, other: &Self) -> bool {
-        self.0.has_types == other.0.has_types && self.0.condition == other.0.condition
+        let (ours, theirs) = (&self.0, &other.0);
+        Arc::ptr_eq(ours, theirs)
+            || ours.has_types == theirs.has_types
+                && ours.opening == theirs.opening
+                && ours.condition == theirs.condition
     }
 }
 
@@ -94,6 +101,60 @@ impl Filter {
             is_feature_valid: false,
         });
         Self::new(Condition::Any(shapes.collect()), false)
+    }
+
+    /// The feature shares a point with an imported area, and has this schema.
+    pub fn intersects_area(area: &Geometry, schema: &Schema) -> Self {
+        let condition =
+            Shape::new(area.to_geo()).map_or(Condition::Constant(Some(false)), |shape| Condition::Spatial {
+                topology: Topology::Intersects,
+                shape: shape.into(),
+                is_feature_valid: schema.has_tags(),
+            });
+        Self::new(condition, false)
+    }
+
+    /// A name holds one of the phrases, whatever the case and the accents. A table's names are its text columns.
+    /// There is none if a phrase is nothing but accents.
+    pub fn name_contains<'a>(phrases: impl Iterator<Item = &'a str>, schema: &Schema) -> Option<Self> {
+        let mut phrases: Vec<String> = phrases.map(|phrase| Fold::plainly(phrase).into_owned()).collect();
+        phrases.sort_unstable();
+        phrases.dedup();
+        if phrases.iter().any(String::is_empty) {
+            return None;
+        }
+        if schema.has_tags() {
+            return Some(Self::of(Condition::NameContains(phrases), schema));
+        }
+        let texts = schema.fields.iter().filter(|field| field.kind == Kind::Text);
+        let tests = texts.filter_map(|field| schema.field(&field.name)).flat_map(|column| {
+            let without_case = Scalar::Folded(Fold::Case, Scalar::Property(column).into());
+            let plain = Scalar::Folded(Fold::Accents, without_case.into());
+            phrases.iter().map(move |phrase| Condition::Like(plain.clone(), Pattern::containing(phrase)))
+        });
+        Some(Self::of(Condition::Any(tests.collect()), schema))
+    }
+
+    /// The place is open.
+    pub fn is_open(opening: Opening) -> Self {
+        let condition = !Condition::IsNull(Scalar::Property(opening.hours.clone()));
+        let steps = cost::of(&condition) + cost::OPENING_STEPS;
+        Self(Arc::new(Inner {
+            condition,
+            has_types: false,
+            opening: Some(opening),
+            steps,
+            is_indexed: OnceLock::new(),
+        }))
+    }
+
+    /// For markers with one of `types`: the feature is a listed POI, or one of the types names it as closed.
+    /// There is none if all the types do.
+    pub(crate) fn is_listed_or_named(types: &TypeSet) -> Option<Self> {
+        let closed = osm::closed_among(types);
+        (closed != *types).then(|| {
+            Self::new(Condition::Any(vec![Condition::IsListedPoi, Condition::HasType(closed)]), true)
+        })
     }
 
     /// The feature has one of these types.
@@ -124,7 +185,7 @@ impl Filter {
 
     fn new(condition: Condition, has_types: bool) -> Self {
         let steps = cost::of(&condition);
-        Self(Arc::new(Inner { condition, has_types, steps, is_indexed: OnceLock::new() }))
+        Self(Arc::new(Inner { condition, has_types, opening: None, steps, is_indexed: OnceLock::new() }))
     }
 
     pub(crate) fn steps(&self) -> usize {
@@ -136,13 +197,31 @@ impl Filter {
         *self.0.is_indexed.get_or_init(|| Lookup::narrows(self.condition()))
     }
 
-    /// What it tests. A feature matches where this is true, and not where it is false or unknown.
+    /// What [`Filter::name_contains`] looks for in imported data, without case and accents and in order.
+    pub fn phrases(&self) -> Option<&[String]> {
+        if let Condition::NameContains(phrases) = self.condition() { Some(phrases) } else { None }
+    }
+
+    pub(crate) fn opening(&self) -> Option<&Opening> {
+        self.0.opening.as_ref()
+    }
+
+    /// The filter that tests only this one's condition.
+    pub(crate) fn relaxed(&self) -> Self {
+        match self.opening() {
+            Some(_) => Self::new(self.condition().clone(), self.0.has_types),
+            None => self.clone(),
+        }
+    }
+
+    /// What it tests. A feature matches where this is true, and not where it is false or unknown. Only
+    /// [`Filter::is_open`] tests more: see [`crate::Selection::is_exact`].
     pub fn condition(&self) -> &Condition {
         &self.0.condition
     }
 
     /// A region that every match intersects.
-    pub(crate) fn implied_region(&self) -> Region {
+    pub fn implied_region(&self) -> Region {
         implied::boxes(self.condition()).map_or(Region::Everywhere, Region::Boxes)
     }
 
@@ -163,6 +242,9 @@ impl Filter {
 
     /// Whether the feature meets the condition.
     pub fn matches(&self, feature: &Feature) -> bool {
-        self.condition().is(true, feature)
+        match self.opening() {
+            Some(opening) => opening.is_open(feature),
+            None => self.condition().is(true, feature),
+        }
     }
 }

@@ -121,6 +121,25 @@ impl Geometry {
         Parts(wkb::Reader::new(self.stored()))
     }
 
+    /// A point on it, unless it is empty.
+    pub(crate) fn first_vertex(&self) -> Option<Coord> {
+        self.parts().find_map(|part| match part {
+            Part::Point(at) => Some(at),
+            Part::Line(path) => path.coords().next(),
+            Part::Polygon(mut rings) => rings.next()?.coords().next(),
+        })
+    }
+
+    /// The number of its positions.
+    pub fn vertices(&self) -> usize {
+        let in_part = |part| match part {
+            Part::Point(_) => 1,
+            Part::Line(path) => path.coords().count(),
+            Part::Polygon(rings) => rings.flat_map(Path::coords).count(),
+        };
+        self.parts().map(in_part).sum()
+    }
+
     /// The smallest box that holds it, unless it is empty.
     pub fn bounds(&self) -> Option<BBox> {
         let mut bounds = BBox::new(f64::INFINITY, f64::INFINITY, f64::NEG_INFINITY, f64::NEG_INFINITY);

@@ -4,8 +4,7 @@ use std::fmt::Write;
 
 use geo::{Coord, InteriorPoint, LineString, MultiPolygon};
 
-use super::tags::is_poi_type;
-use super::{OsmId, TagMask, Tags, TypeRule};
+use super::{OsmId, TagMask, Tags, TypeRule, poi};
 use crate::json::{self, Json};
 use crate::{BBox, Feature, Geometry, Layer, Timestamp};
 
@@ -33,11 +32,11 @@ pub struct OsmObject {
     pub tags: Tags,
     /// The types that the tags give it, the main one first.
     pub types: Vec<String>,
-    /// `Points`, `Lines` or `Areas`.
+    /// `Points`, `Lines` or `Areas`. It is `Pois` for a POI of whose shape only a point is known.
     pub layer: Layer,
     /// Its geometry.
     pub extent: Geometry,
-    /// A point on the object, if it is also in `Pois`.
+    /// A point on the object, if it is in `Markers`.
     pub poi: Option<Coord>,
 }
 
@@ -51,16 +50,30 @@ impl OsmObject {
             Shape::Area(area) => (Layer::Areas, area.into()),
         };
         let extent = Geometry::from_geo(&geometry);
-        let poi = types.first().filter(|main| is_poi_type(main)).and_then(|_| point_on(&geometry, &extent));
+        let poi = if needs_marker(&types) { point_on(&geometry, &extent) } else { None };
         Self { id, version, updated, tags, types, layer, extent, poi }
     }
 
+    /// The same as nothing but a POI, for a shape that is only a part of the element. There is none of other types.
+    pub fn into_poi(self) -> Option<Self> {
+        let at = self.poi.filter(|_| self.types.iter().any(|name| poi::is_poi_type(name)))?;
+        Some(Self { layer: Layer::Pois, extent: Geometry::point(at), ..self })
+    }
+
+    /// Whether it is in `Pois`. A closed place is not, nor a village.
+    pub fn is_listed_poi(&self) -> bool {
+        self.poi.is_some() && is_listed_poi(&self.types, &self.tags)
+    }
+
     /// The features that it is served as, each with its layer, and with the types of the rules that it meets.
+    /// Its point comes once: with `Pois` if it is in that layer as well as in `Markers`.
     pub fn features(&self, rules: &[TypeRule]) -> impl Iterator<Item = (Layer, Feature)> {
-        let poi = self.poi.map(|at| (Layer::Pois, Geometry::point(at)));
+        let own = (self.layer != Layer::Pois).then(|| (self.layer, self.extent.clone()));
+        let point_layer = if self.is_listed_poi() { Layer::Pois } else { Layer::Markers };
+        let point = self.poi.map(|at| (point_layer, Geometry::point(at)));
         let mut tags = String::new();
         self.tags.write_json(&mut tags);
-        std::iter::once((self.layer, self.extent.clone())).chain(poi).map(move |(layer, geometry)| {
+        own.into_iter().chain(point).map(move |(layer, geometry)| {
             let stored = feature(self.id, self.updated, &self.types, Json(&tags), geometry.clone());
             let ruled =
                 rules.iter().filter(|rule| rule.filter.matches(&stored)).map(|rule| rule.name.as_str());
@@ -70,6 +83,21 @@ impl OsmObject {
             }
         })
     }
+}
+
+/// Whether an object with these types has a point in `Markers`.
+pub fn needs_marker(types: &[String]) -> bool {
+    types.iter().any(|name| poi::has_marker(name))
+}
+
+/// That point, for an object with this geometry.
+pub fn marker(extent: &Geometry) -> Option<Coord> {
+    point_on(&extent.to_geo(), extent)
+}
+
+/// Whether an object with these types and tags is in `Pois`.
+pub fn is_listed_poi(types: &[String], tags: &Tags<impl AsRef<str>>) -> bool {
+    poi::is_listed(types.iter(), |key| tags.get(key) == Some("yes"))
 }
 
 /// A central point with OpenStreetMap's seven decimals, or a vertex if rounding pushes that outside.

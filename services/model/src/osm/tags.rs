@@ -2,6 +2,7 @@
 //!
 //! Types are stored with each object, so a change to these rules needs a migration.
 
+use super::poi::is_poi_type;
 use crate::json;
 
 /// The keys whose values are types, most telling first.
@@ -33,19 +34,18 @@ pub const TYPE_KEYS: &[&str] = &[
     "barrier",
 ];
 
-/// Whether an object of this type is a place that people look for.
-pub(super) fn is_poi_type(name: &str) -> bool {
-    matches!(
-        name.split_once('.'),
-        Some(
-            ("amenity" | "shop" | "tourism" | "leisure" | "office" | "craft" | "healthcare" | "historic", _)
-                | ("highway", "bus_stop")
-                | ("railway", "station" | "halt" | "tram_stop" | "subway_entrance")
-                | ("public_transport", "station" | "platform")
-                | ("aerialway", "station")
-                | ("aeroway", "aerodrome" | "terminal")
-        )
-    )
+/// The values of this key are types too. It is not among [`TYPE_KEYS`], since an operator's rules may use it.
+pub(crate) const SHARED_TYPE_KEY: &str = "club";
+
+/// The keys of some types, each once.
+pub fn keys_of(types: &[String]) -> Vec<&str> {
+    let mut keys: Vec<&str> = Vec::new();
+    for (key, _) in types.iter().filter_map(|name| name.split_once('.')) {
+        if !keys.contains(&key) {
+            keys.push(key);
+        }
+    }
+    keys
 }
 
 /// An object's tags, in the order of their keys.
@@ -83,7 +83,8 @@ impl<S: AsRef<str>> Tags<S> {
     /// The object's types, the main one first. `a;b` gives two types, and `no` gives none.
     pub fn types(&self) -> Vec<String> {
         let mut types: Vec<String> = Vec::new();
-        for (key, values) in TYPE_KEYS.iter().filter_map(|key| Some((*key, self.get(key)?))) {
+        let keys = TYPE_KEYS.iter().chain([&SHARED_TYPE_KEY]);
+        for (key, values) in keys.filter_map(|key| Some((*key, self.get(key)?))) {
             for value in values.split(';').map(str::trim).filter(|value| !matches!(*value, "" | "no")) {
                 let name = [key, value].join(".");
                 if !types.contains(&name) {

@@ -9,7 +9,7 @@ use crate::{Distance, Feature, FeatureKey, Kind, Order, Value};
 /// The place of one feature in an order. It stays good when the limit changes or that feature goes.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Cursor {
-    /// The feature's value for each sort key, or else its distance in millimetres.
+    /// The feature's value for each sort key, or else the millimetres to it or along the route.
     pub values: Vec<Option<Value<'static>>>,
     /// The feature's key.
     pub key: FeatureKey,
@@ -22,11 +22,12 @@ impl Cursor {
                 keys.iter().map(|key| key.property.value(feature).map(Value::into_owned)).collect()
             }
             Order::Nearest(_) => vec![distance.map(|distance| Value::Integer(distance.millimetres))],
+            Order::Along(along) => vec![along.locate(feature).map(|at| Value::Integer(at.along.millimetres))],
         };
         Self { values, key: feature.key().clone() }
     }
 
-    /// The distance, in a cursor of the order by distance.
+    /// The distance, in a cursor of the order by distance or along a route.
     pub fn distance(&self) -> Distance {
         Distance { millimetres: if let [Some(Value::Integer(found))] = self.values[..] { found } else { 0 } }
     }
@@ -51,7 +52,7 @@ impl Cursor {
         let text = String::from_utf8(URL_SAFE_NO_PAD.decode(encoded).ok()?).ok()?;
         let kinds: Vec<Kind> = match order {
             Order::By(keys) => keys.iter().map(|key| key.property.kind()).chain([key_kind]).collect(),
-            Order::Nearest(_) => vec![Kind::Integer, key_kind],
+            Order::Nearest(_) | Order::Along(_) => vec![Kind::Integer, key_kind],
         };
         let values = Json(&text)
             .elements()

@@ -1,18 +1,22 @@
 //! What a client asks for, and the page that answers it.
 
+pub mod along;
 mod cursor;
 pub mod nearest;
 mod page;
 mod selection;
 mod sorted;
+mod type_counts;
 
 pub use cursor::Cursor;
 pub use page::Page;
 pub use selection::Selection;
 pub use sorted::SortKey;
+pub use type_counts::TypeCounts;
 
 use crate::filter::PROPERTY_STEPS;
-use crate::{Feature, Filter, Property};
+use crate::{Feature, Filter, Property, Region};
+use nearest::Near;
 
 /// Matches are counted only if the region and types leave at most this many features to look at.
 pub const COUNT_LIMIT: u64 = 10_000;
@@ -24,6 +28,8 @@ pub enum Order {
     By(Vec<SortKey>),
     /// Nearest first. Features without a geometry are left out.
     Nearest(nearest::Near),
+    /// In the order of travel along a route. Features beyond its radius are left out.
+    Along(along::Along),
 }
 
 /// One page of a selection.
@@ -87,6 +93,27 @@ impl Query {
         matches!(&self.order, Order::By(keys) if keys.is_empty())
     }
 
+    /// About so many boxes or fewer that hold all within the radius of its order, if that has one.
+    pub fn vicinity(&self, max_boxes: u32) -> Region {
+        match &self.order {
+            Order::Nearest(Near { origin, radius: Some(radius) }) => {
+                origin.circle(*radius, max_boxes.min(16))
+            }
+            Order::Along(along) => along.corridor(max_boxes),
+            Order::Nearest(_) | Order::By(_) => Region::Everywhere,
+        }
+    }
+
+    /// Whether a feature is on one of its pages, were there no cursor.
+    pub fn finds(&self, feature: &Feature) -> bool {
+        let is_placed = || match &self.order {
+            Order::By(_) => true,
+            Order::Nearest(near) => near.distance_to(feature, f64::INFINITY).is_some(),
+            Order::Along(along) => along.locate(feature).is_some(),
+        };
+        self.selection.contains(feature) && is_placed()
+    }
+
     /// Whether a page that is not full holds the whole selection.
     pub fn is_first_page(&self) -> bool {
         self.after.is_none() && self.offset == 0 && self.limit > 0
@@ -112,7 +139,7 @@ impl Query {
     /// The query whose page holds all that this one's is made from: what is skipped, shown, or counted by distance.
     #[must_use]
     pub fn without_offset(&self) -> Self {
-        let counts_by_distance = self.limit == 0 && matches!(self.order, Order::Nearest(_));
+        let counts_by_distance = self.limit == 0 && !matches!(self.order, Order::By(_));
         let max_limit = isize::MAX.cast_unsigned();
         Self {
             offset: 0,

@@ -13,6 +13,8 @@ use crate::{BBox, Distance, Feature, FeatureKey, Origin, Page, Query, Region, Ty
 const FIRST_RADIUS: f64 = 400.0;
 /// For cafés or the like, a few of the next larger parcels are quicker to look through than many of the finest.
 const FIRST_SPARSE_RADIUS: f64 = 700.0;
+/// Few places have hours, and not all of those are open.
+const FIRST_OPEN_RADIUS: f64 = 1400.0;
 const GROWTH: f64 = 4.0;
 
 /// Beyond this many metres, the 1% by which the quick bound on a distance falls short holds many features.
@@ -25,6 +27,14 @@ pub struct Near {
     pub origin: Origin,
     /// The greatest distance of a match, in metres.
     pub radius: Option<f64>,
+}
+
+impl Near {
+    /// There is none beyond the radius, and there may be none beyond `horizon` metres.
+    pub(super) fn distance_to(&self, feature: &Feature, horizon: f64) -> Option<Distance> {
+        let distance = self.origin.distance_to(feature.geometry()?, horizon.min(farthest(self) + 0.001))?;
+        (distance.metres() <= farthest(self)).then_some(distance)
+    }
 }
 
 /// One round of the search for a page.
@@ -45,6 +55,7 @@ impl<'a> Search<'a> {
             // One round is all there is if the selection has a region, or if every match must be counted.
             _ if query.selection.region != Region::Everywhere || query.limit == 0 => f64::INFINITY,
             Some(cursor) => cursor.distance().metres().max(0.0) + FIRST_RADIUS,
+            None if query.selection.opening().is_some() => FIRST_OPEN_RADIUS,
             None if is_sparse(&query.selection.types) => FIRST_SPARSE_RADIUS,
             None => FIRST_RADIUS,
         };
@@ -90,11 +101,7 @@ impl<'a> Search<'a> {
 
     /// Considers a feature of the selection. Each may be offered once in a round.
     pub fn offer(&mut self, feature: &Arc<Feature>) {
-        let distance =
-            feature.geometry().and_then(|geometry| self.near.origin.distance_to(geometry, self.horizon()));
-        let Some(distance) = distance.filter(|distance| distance.metres() <= farthest(self.near)) else {
-            return;
-        };
+        let Some(distance) = self.near.distance_to(feature, self.horizon()) else { return };
         self.matched += 1;
         let after = self.query.after.as_ref();
         if after.is_none_or(|after| (distance, feature.key()) > (after.distance(), &after.key)) {

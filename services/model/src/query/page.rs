@@ -10,7 +10,7 @@ use crate::{Distance, Feature};
 pub struct Page {
     /// The features, in order.
     pub features: Vec<Arc<Feature>>,
-    /// The distance of each, if the order is by distance. Otherwise empty.
+    /// The distance of each, from the point or the route that gives the order. Otherwise empty.
     pub distances: Vec<Distance>,
     /// Where the next page starts, if there is one.
     pub next: Option<Cursor>,

@@ -1,7 +1,8 @@
 //! Which features a query is about.
 
+use crate::hours::Opening;
 use crate::osm::TagMask;
-use crate::{Feature, Filter, Layer, Region, TypeSet};
+use crate::{Feature, Filter, Layer, Region, Source, TypeSet};
 
 /// A set of features. The region and the types choose parcels; the filters then test each feature.
 #[derive(Clone, Debug, PartialEq)]
@@ -32,7 +33,7 @@ impl Selection {
     pub fn is_tallied(&self) -> bool {
         self.region == Region::Everywhere
             && self.filters.is_empty()
-            && Layer::OSM.contains(&self.layer)
+            && self.layer.source() == Source::Osm
             && self.types.are_stored()
     }
 
@@ -43,7 +44,35 @@ impl Selection {
 
     /// Whether it is imported data of which an index can find those that may pass the filters.
     pub fn has_indexed_filter(&self) -> bool {
-        Layer::OSM.contains(&self.layer) && self.filters.iter().any(Filter::is_indexed)
+        self.layer.source() == Source::Osm && self.filters.iter().any(Filter::is_indexed)
+    }
+
+    /// The phrases that a filter looks for in names.
+    pub fn phrases(&self) -> Option<&[String]> {
+        self.filters.iter().find_map(Filter::phrases)
+    }
+
+    /// Whether an index may leave so few of its features that the store is much quicker than a load of them all.
+    /// Being open does not count, since many places have hours.
+    pub fn has_selective_filter(&self) -> bool {
+        let is_selective = |filter: &Filter| filter.opening().is_none() && filter.is_indexed();
+        self.layer.source() == Source::Osm && self.filters.iter().any(is_selective)
+    }
+
+    /// The filter that asks for places to be open.
+    pub fn opening(&self) -> Option<&Opening> {
+        self.filters.iter().find_map(Filter::opening)
+    }
+
+    /// Whether the conditions of its filters are all that they test. If not, SQL finds too many features.
+    pub fn is_exact(&self) -> bool {
+        self.opening().is_none()
+    }
+
+    /// The features that meet those conditions.
+    #[must_use]
+    pub fn relaxed(&self) -> Self {
+        Self { filters: self.filters.iter().map(Filter::relaxed).collect(), ..self.clone() }
     }
 
     /// Tags that a feature needs in order to pass the filters.

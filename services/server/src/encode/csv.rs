@@ -7,7 +7,7 @@ use quadrat_model::Kind;
 use quadrat_model::json::Json;
 use wkt::ToWkt;
 
-use super::view::{for_each_cell, free_name, id_name};
+use super::view::{free_name, id_name};
 use super::{Encoder, Row, View, line_by_line};
 
 pub(super) const ENCODER: Encoder = Encoder { whole: write, chunked: |view, _| line_by_line(view, write) };
@@ -34,7 +34,7 @@ fn write(view: &View, rows: &[Row]) -> Vec<u8> {
         if id.is_some() {
             record.push_field(cell(feature.id_json(&mut id_text), view.collection.schema.id_kind).as_bytes());
         }
-        for_each_cell(&columns, *row, |column, value| {
+        view.for_each_cell(&columns, *row, |column, value| {
             record.push_field(value.map(|value| cell(value, column.kind)).unwrap_or_default().as_bytes());
         });
         if view.has_geometry {

@@ -9,7 +9,7 @@ use quadrat_model::json::Json;
 use quadrat_model::{BBox, GeometryType, Kind, Value};
 use tokio::task::block_in_place;
 
-use super::view::{Column, for_each_cell, id_name};
+use super::view::{Column, id_name};
 use super::{ChunkWriter, Encoder, Row, View};
 
 const MAGIC: [u8; 8] = [b'f', b'g', b'b', fgb::VERSION, b'f', b'g', b'b', 0];
@@ -64,7 +64,7 @@ fn encode(view: &View, rows: &[Row], mut each: impl FnMut(&[u8])) -> Vec<u8> {
             write_property(&mut properties, 0, schema.id_kind, feature.id_json(&mut id_text));
         }
         let mut index = u16::from(has_id);
-        for_each_cell(&columns, *row, |column, value| {
+        view.for_each_cell(&columns, *row, |column, value| {
             if let Some(value) = value {
                 write_property(&mut properties, index, column.kind, value);
             }

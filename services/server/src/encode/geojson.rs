@@ -1,10 +1,9 @@
 //! GeoJSON and its sequences (RFC 8142). Whatever a view leaves as it is, is copied from the feature's text.
 
 use quadrat_model::Page;
-use quadrat_model::json::{write_list, write_number, write_string};
+use quadrat_model::json::{write_list, write_string};
 
-use super::view::for_each_cell;
-use super::{ChunkWriter, Encoder, Row, View, line_by_line, rows_of};
+use super::{Added, ChunkWriter, Encoder, Row, View, line_by_line, rows_of};
 
 /// Enough for the head of a FeatureCollection, without its links.
 const HEAD_BYTES: usize = 128;
@@ -38,7 +37,7 @@ pub(crate) fn collection(view: &View, page: &Page, links: &impl Links) -> Vec<u8
     let mut body;
     if view.has_geometry && view.crs.is_crs84() && view.chosen().is_none() {
         body = text.into_bytes();
-        copy_features(&mut body, rows);
+        copy_features(&mut body, &view.added, rows);
     } else {
         write_list(&mut text, rows, |text, row| write_feature(text, view, row));
         body = text.into_bytes();
@@ -94,14 +93,15 @@ fn write_head(out: &mut String, page: &Page, links: &impl Links) {
 }
 
 /// Appends a list of the features as they are.
-fn copy_features<'a>(out: &mut Vec<u8>, rows: impl Iterator<Item = Row<'a>>) {
+fn copy_features<'a>(out: &mut Vec<u8>, added: &Added, rows: impl Iterator<Item = Row<'a>>) {
     let mut ending = String::new();
+    let has_added = added.properties().next().is_some();
     out.push(b'[');
     for (feature, distance) in rows {
         feature.write_geojson(out);
-        if distance.is_some() {
+        if has_added {
             ending.clear();
-            write_ending(&mut ending, (feature, distance));
+            write_ending(&mut ending, added, (feature, distance));
             out.truncate(out.len() - "}}".len());
             out.extend_from_slice(ending.as_bytes());
         }
@@ -135,7 +135,7 @@ fn write_feature(out: &mut String, view: &View, row @ (feature, _): Row) {
     if let Some(columns) = view.chosen() {
         let mut separator = "";
         out.push('{');
-        for_each_cell(columns, row, |column, value| {
+        view.for_each_cell(columns, row, |column, value| {
             out.push_str(std::mem::replace(&mut separator, ","));
             write_string(out, &column.name);
             out.extend([":", value.map_or("null", |value| value.0)]);
@@ -144,15 +144,16 @@ fn write_feature(out: &mut String, view: &View, row @ (feature, _): Row) {
     } else {
         out.push_str(feature.properties().0);
         out.pop();
-        write_ending(out, row);
+        write_ending(out, &view.added, row);
     }
 }
 
 /// What follows the last of the feature's own properties.
-fn write_ending(out: &mut String, (feature, distance): Row) {
-    if let Some(distance) = distance {
-        out.push_str(if feature.properties().0 == "{}" { r#""distance":"# } else { r#","distance":"# });
-        write_number(out, distance.metres());
+fn write_ending(out: &mut String, added: &Added, row @ (feature, _): Row) {
+    let mut opening = if feature.properties().0 == "{}" { "\"" } else { ",\"" };
+    for property in added.properties() {
+        out.extend([std::mem::replace(&mut opening, ",\""), property.name(), "\":"]);
+        added.write(out, property, row);
     }
     out.push_str("}}");
 }

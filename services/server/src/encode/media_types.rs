@@ -8,3 +8,4 @@ pub(crate) const MVT: &str = "application/vnd.mapbox-vector-tile";
 pub(crate) const XML: &str = "application/xml";
 pub(crate) const HTML: &str = "text/html";
 pub(crate) const HTML_UTF8: &str = "text/html; charset=utf-8";
+pub(crate) const FORM: &str = "application/x-www-form-urlencoded";

@@ -2,6 +2,7 @@
 //!
 //! [`Format`] lists the formats of items, and a [`View`] says what to show of each feature.
 
+mod added;
 mod csv;
 mod flatgeobuf;
 mod format;
@@ -11,6 +12,7 @@ pub(crate) mod media_types;
 pub(crate) mod mvt;
 pub(crate) mod view;
 
+pub(crate) use added::Added;
 use axum::body::Bytes;
 pub(crate) use format::Format;
 use quadrat_model::{Distance, Feature, Page};

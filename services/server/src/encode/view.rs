@@ -2,15 +2,14 @@
 
 use std::borrow::Cow;
 
-use quadrat_model::json::{Json, write_number};
-use quadrat_model::{Collection, Crs, Distance, Feature, Geometry, Kind, Property, Schema};
+use quadrat_model::json::Json;
+use quadrat_model::{Collection, Crs, Feature, Geometry, Kind, Property, Schema};
 
 use super::Row;
+use super::added::{Added, AddedProperty};
 
 /// Each tag that is asked for is written for every feature, even where it is null.
 const MAX_TAGS: usize = 100;
-
-const DISTANCE: &str = "distance";
 
 /// How the name of a property starts that is one tag.
 pub(crate) const TAG_PREFIX: &str = "tags.";
@@ -21,7 +20,7 @@ pub(crate) struct View<'a> {
     pub(crate) has_geometry: bool,
     /// None where they are the feature's own, whose text can then be copied.
     chosen: Option<Vec<Column>>,
-    has_distance: bool,
+    pub(crate) added: Added,
 }
 
 /// One property in the output.
@@ -36,7 +35,7 @@ pub(crate) struct Column {
 enum Source {
     Field(usize),
     Tag(Property),
-    Distance,
+    Added(AddedProperty),
 }
 
 impl<'a> View<'a> {
@@ -46,15 +45,17 @@ impl<'a> View<'a> {
         crs: Crs,
         mut chosen: Option<Vec<Column>>,
         has_geometry: bool,
-        has_distance: bool,
+        added: Added,
     ) -> Self {
         let schema = &collection.schema;
-        // The distance takes the place of a table's own field of that name.
-        if has_distance && chosen.is_none() && schema.fields.iter().any(|field| field.name == DISTANCE) {
+        // An added property takes the place of a table's own field of that name.
+        let is_a_field =
+            |property: AddedProperty| schema.fields.iter().any(|field| field.name == property.name());
+        if chosen.is_none() && added.properties().any(is_a_field) {
             chosen = Some(every_field(schema));
         }
-        let chosen = chosen.map(|columns| with_distance(columns, has_distance));
-        Self { collection: Cow::Borrowed(collection), crs, has_geometry, chosen, has_distance }
+        let chosen = chosen.map(|columns| with_added(columns, &added));
+        Self { collection: Cow::Borrowed(collection), crs, has_geometry, chosen, added }
     }
 
     /// A copy that outlives the request, for a response that is streamed.
@@ -64,18 +65,18 @@ impl<'a> View<'a> {
             crs: self.crs.clone(),
             has_geometry: self.has_geometry,
             chosen: self.chosen.clone(),
-            has_distance: self.has_distance,
+            added: self.added.clone(),
         }
     }
 
-    /// The properties, unless they are the feature's own, followed by its distance if it has one.
+    /// The properties, unless they are the feature's own, followed by the added ones.
     pub(crate) fn chosen(&self) -> Option<&[Column]> {
         self.chosen.as_deref()
     }
 
     /// The properties, in order.
     pub(crate) fn columns(&self) -> Cow<'_, [Column]> {
-        let all = || with_distance(every_field(&self.collection.schema), self.has_distance).into();
+        let all = || with_added(every_field(&self.collection.schema), &self.added).into();
         self.chosen().map_or_else(all, Cow::Borrowed)
     }
 
@@ -83,26 +84,29 @@ impl<'a> View<'a> {
     pub(crate) fn geometry<'f>(&self, feature: &'f Feature) -> Option<Cow<'f, Geometry>> {
         feature.geometry().filter(|_| self.has_geometry).map(|shape| self.crs.geometry_from_crs84(shape))
     }
-}
 
-/// Hands `each` every column with its value, unless that is null.
-pub(crate) fn for_each_cell(
-    columns: &[Column],
-    (feature, distance): Row,
-    mut each: impl FnMut(&Column, Option<Json>),
-) {
-    let fields: Vec<Json> = feature.properties().members().map(|(_, value)| value).collect();
-    let mut metres = String::new();
-    for column in columns {
-        let value = match &column.source {
-            Source::Field(index) => fields.get(*index).copied(),
-            Source::Tag(tag) => tag.json(feature),
-            Source::Distance => distance.map(Distance::metres).map(|number| {
-                write_number(&mut metres, number);
-                Json(&metres)
-            }),
-        };
-        each(column, value.filter(|value| value.0 != "null"));
+    /// Hands `each` every column with its value, unless that is null.
+    pub(crate) fn for_each_cell(
+        &self,
+        columns: &[Column],
+        row: Row,
+        mut each: impl FnMut(&Column, Option<Json>),
+    ) {
+        let (feature, _) = row;
+        let fields: Vec<Json> = feature.properties().members().map(|(_, value)| value).collect();
+        let mut text = String::new();
+        for column in columns {
+            let value = match &column.source {
+                Source::Field(index) => fields.get(*index).copied(),
+                Source::Tag(tag) => tag.json(feature),
+                Source::Added(property) => {
+                    text.clear();
+                    self.added.write(&mut text, *property, row);
+                    Some(Json(&text))
+                }
+            };
+            each(column, value.filter(|value| value.0 != "null"));
+        }
     }
 }
 
@@ -132,21 +136,21 @@ fn every_field(schema: &Schema) -> Vec<Column> {
         .collect()
 }
 
-fn with_distance(mut columns: Vec<Column>, has_distance: bool) -> Vec<Column> {
-    if has_distance {
-        columns.retain(|column| column.name != DISTANCE);
-        columns.push(Column { name: DISTANCE.into(), kind: Kind::Number, source: Source::Distance });
-    }
+fn with_added(mut columns: Vec<Column>, added: &Added) -> Vec<Column> {
+    columns.retain(|column| !added.has(&column.name));
+    let column =
+        |it: AddedProperty| Column { name: it.name().into(), kind: it.kind(), source: Source::Added(it) };
+    columns.extend(added.properties().map(column));
     columns
 }
 
 /// The columns for a list of names. An error continues a sentence that starts with the parameter's name.
-pub(crate) fn choose(text: &str, schema: &Schema, has_distance: bool) -> Result<Vec<Column>, String> {
+pub(crate) fn choose(text: &str, schema: &Schema, added: &Added) -> Result<Vec<Column>, String> {
     let mut columns = Vec::<Column>::new();
     let mut tags = 0;
     for name in text.split(',').filter(|name| !name.is_empty()) {
-        // The id, the geometry and the distance are there whether they are named or not.
-        let is_implied = schema.is_geometry(name) || has_distance && name == DISTANCE;
+        // The id, the geometry and the added properties are there whether they are named or not.
+        let is_implied = schema.is_geometry(name) || added.has(name);
         if is_implied || columns.iter().any(|column| column.name == name) {
             continue;
         }

@@ -3,28 +3,53 @@
 use std::sync::Arc;
 
 use axum::extract::{Request, State};
+use axum::http::header::IF_NONE_MATCH;
 use axum::http::request::Parts;
 use axum::response::Response;
 
 use crate::encode::Format;
 use crate::ogc::{self, Resource};
 use crate::query::execute::{self, Outcome};
-use crate::query::request::{FeatureRequest, TileRequest};
+use crate::query::request::{FeatureRequest, TileRequest, TypesRequest};
 use crate::query::respond;
+use crate::query::respond::document::Document;
+use crate::query::search_body::SearchBody;
 use crate::runtime::Problem;
 use crate::ui::{self, Site};
 
 pub(super) async fn items(site: Arc<Site>, head: Parts) -> Result<Response, Problem> {
-    let (request, query) = FeatureRequest::for_items(&site.engine, &head)?;
+    page(&site, &head, None).await
+}
+
+pub(super) async fn search(State(site): State<Arc<Site>>, request: Request) -> Result<Response, Problem> {
+    let (mut head, body) = request.into_parts();
+    // No POST is answered with 304.
+    head.headers.remove(IF_NONE_MATCH);
+    let body = SearchBody::read(&site.engine.runtime, &head, body).await?;
+    page(&site, &head, Some(&body)).await
+}
+
+async fn page(site: &Site, head: &Parts, body: Option<&SearchBody>) -> Result<Response, Problem> {
+    let (request, query) = FeatureRequest::for_items(&site.engine, head, body)?;
     let found = match execute::items(&site.engine, &request, &query).await? {
         Outcome::Found(found) => found,
         Outcome::Relayed(response) => return Ok(response),
     };
     Ok(match request.format {
         // Boxed, so that the future of a request for data stays small.
-        Format::Html => Box::pin(ui::features::items(&site, &request, found)).await,
+        Format::Html => Box::pin(ui::features::items(site, &request, found)).await,
         _ => respond::features::items(&request, found),
     })
+}
+
+pub(super) async fn types(State(site): State<Arc<Site>>, request: Request) -> Result<Response, Problem> {
+    let (head, _) = request.into_parts();
+    let request = TypesRequest::read(&site.engine, (&head.uri).into())?;
+    let (counts, served) = execute::types(&request).await?;
+    let document = respond::types::document(&head, &request, counts)?;
+    let mut response = page_or_json(&site, &head, &document).await;
+    respond::headers::set_cache_status(&mut response, served);
+    Ok(response)
 }
 
 pub(super) async fn item(State(site): State<Arc<Site>>, request: Request) -> Result<Response, Problem> {
@@ -39,8 +64,8 @@ pub(super) async fn item(State(site): State<Arc<Site>>, request: Request) -> Res
 
 pub(super) async fn tile(State(site): State<Arc<Site>>, request: Request) -> Result<Response, Problem> {
     let (head, _) = request.into_parts();
-    let request = TileRequest::read(&site.engine, &head.uri)?;
-    let found = execute::tile(&site.engine, &request, &head.uri).await?;
+    let request = TileRequest::read(&site.engine, (&head.uri).into())?;
+    let found = execute::tile(&request).await?;
     Ok(respond::tile::tile(&head, &request, found).await)
 }
 
@@ -51,10 +76,14 @@ pub(super) async fn document(
 ) -> Result<Response, Problem> {
     let (head, _) = request.into_parts();
     let document = resource.document(&site.engine, &head).await?;
-    Ok(match &document.layout {
-        Some(layout) if document.is_page => ui::documents::document(&site, &head, &document, layout).await,
-        _ => document.json_response(&head, &site.engine.published.url),
-    })
+    Ok(page_or_json(&site, &head, &document).await)
+}
+
+async fn page_or_json(site: &Site, head: &Parts, document: &Document) -> Response {
+    match &document.layout {
+        Some(layout) if document.is_page => ui::documents::document(site, head, document, layout).await,
+        _ => document.json_response(head, &site.engine.published.url),
+    }
 }
 
 pub(super) async fn xml_schema(State(site): State<Arc<Site>>, request: Request) -> Result<Response, Problem> {

@@ -8,7 +8,7 @@ use axum::extract::Request;
 use axum::handler::Handler;
 use axum::http::header::ALLOW;
 use axum::http::{Method, StatusCode, Uri};
-use axum::routing::{MethodRouter, get, get_service};
+use axum::routing::{MethodRouter, get, get_service, post};
 use futures_util::FutureExt;
 use tower::service_fn;
 
@@ -29,6 +29,8 @@ pub(crate) fn public(site: &Arc<Site>) -> Router {
         .route("/collections/{id}/schema.xsd", read_only(handlers::xml_schema))
         .route("/collections/{id}/items", items(site))
         .route("/collections/{id}/items/{feature}", read_only(handlers::item))
+        .route("/collections/{id}/search", search())
+        .route("/collections/{id}/types", read_only(handlers::types))
         .route("/collections/{id}/tiles", document(Resource::Tilesets))
         .route("/collections/{id}/tiles/WebMercatorQuad", document(Resource::Tileset))
         .route("/collections/{id}/tiles/WebMercatorQuad/{z}/{y}/{x}", read_only(handlers::tile))
@@ -68,6 +70,17 @@ fn items(site: &Arc<Site>) -> MethodRouter<Arc<Site>> {
         handlers::items(Arc::clone(&site), head).map(Ok::<_, Infallible>)
     });
     with_other_methods(get_service(service))
+}
+
+/// It is not on `/items`, where QGIS would take POST for editing.
+fn search() -> MethodRouter<Arc<Site>> {
+    let options = async || (StatusCode::NO_CONTENT, [(ALLOW, "POST, OPTIONS")]);
+    post(handlers::search).options(options).fallback(async |method: Method| {
+        Problem::new(
+            StatusCode::METHOD_NOT_ALLOWED,
+            format!("use POST here, not {method}; GET is for /items"),
+        )
+    })
 }
 
 fn read_only<T: 'static>(handler: impl Handler<T, Arc<Site>>) -> MethodRouter<Arc<Site>> {

@@ -46,7 +46,7 @@ pub(super) async fn collections(engine: &Engine, request: &Parts) -> Result<Docu
 
 pub(super) async fn collection(engine: &Engine, request: &Parts) -> Result<Document, Problem> {
     let published = &engine.published;
-    let collection = published.collection_at(&request.uri)?;
+    let collection = published.collection_at(request.uri.path())?;
     let summary = engine.summary(collection).await?;
     let preview = tilesets::preview(collection, "", min_zoom(&collection.everything()), summary.bounds);
     let layout = Layout::Outline { title: collection.title.clone(), preview: Some(preview) };

@@ -65,7 +65,7 @@ pub(super) fn document(
     published: &Published,
     request: &Parts,
 ) -> Result<Document, Problem> {
-    let collection = published.collection_at(&request.uri)?;
+    let collection = published.collection_at(request.uri.path())?;
     let url = collection_url(published.url.base(&request.headers), &collection.id);
     let body = describe(collection, purpose, &url);
     Document::of_type(SCHEMA_JSON, request, body, Layout::plain(&collection.title))

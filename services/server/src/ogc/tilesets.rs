@@ -1,11 +1,12 @@
 //! What a client reads before it asks for tiles: OGC's tilesets, and TileJSON.
 
 use axum::http::request::Parts;
-use quadrat_model::{BBox, Collection, GeometryType, Kind};
+use quadrat_model::{BBox, Collection, GeometryType, Kind, Query};
 use serde_json::{Map, Value, json};
 
 use super::tile_matrix_sets::{MERCATOR, QUAD, QUAD_URI};
 use super::{ATTRIBUTION, CRS84, schemas};
+use crate::encode::Added;
 use crate::encode::media_types::{JSON, MVT};
 use crate::encode::mvt::{self, MAX_ZOOM};
 use crate::query::parameters::{FORMAT_NAME, Parameters, Route, TilesetFormat};
@@ -37,7 +38,7 @@ pub(super) fn preview(collection: &Collection, query: &str, min_zoom: u8, bounds
 }
 
 pub(super) fn list(published: &Published, request: &Parts) -> Result<Document, Problem> {
-    let collection = published.collection_at(&request.uri)?;
+    let collection = published.collection_at(request.uri.path())?;
     let base = published.url.base(&request.headers);
     let url = format!("{}/tiles", collection_url(&base, &collection.id));
     let tileset = outline(collection, &base, own_links("The tileset", &format!("{url}/{QUAD}")));
@@ -50,8 +51,10 @@ pub(super) async fn tileset(engine: &Engine, request: &Parts) -> Result<Document
     let parameters = Parameters::read(engine, &request.uri, Route::Tileset)?;
     let collection = parameters.collection;
     let format = parameters.tileset_format(request)?;
-    let min_zoom = min_zoom(&parameters.selection()?);
-    let attributes = mvt::attributes(&parameters.view()?);
+    parameters.area()?;
+    let query = Query::first(0, parameters.selection()?);
+    let min_zoom = min_zoom(&query.selection);
+    let attributes = mvt::attributes(&parameters.view(Added::by(&query))?);
     let bounds = engine.summary(collection).await?.bounds;
 
     let base = engine.published.url.base(&request.headers);

@@ -9,11 +9,10 @@ use axum::http::StatusCode;
 use axum::routing::post;
 
 use super::{Peer, membership};
-use crate::encode::Format;
 use crate::query::peer_client::{CALL_PATH, MAX_MESSAGE_BYTES, MESSAGE_PATH, Refusal, batches, relay};
-use crate::query::request::{FeatureRequest, query_at};
+use crate::query::request::FeatureRequest;
 use crate::query::respond::features;
-use crate::query::{Engine, execute};
+use crate::query::{Engine, execute, read};
 
 pub(super) fn routes() -> Router<Arc<Peer>> {
     Router::new()
@@ -33,7 +32,7 @@ async fn call(State(peer): State<Arc<Peer>>, request: Request) -> Result<Vec<u8>
     let body = trusted_body(&peer, request).await?;
     let request = postcard::from_bytes(&body).map_err(Refusal::unreadable)?;
     drop(body);
-    let response = peer.cluster().handle(request, |url| query_at(&peer.engine, url)).await;
+    let response = read::for_peer(&peer.engine, request).await;
     Ok(postcard::to_extend(&response, Vec::with_capacity(16 << 10)).expect("responses are plain data"))
 }
 
@@ -48,11 +47,8 @@ async fn relayed_requests(State(peer): State<Arc<Peer>>, request: Request) -> Re
 
 async fn answer_relayed(engine: &Engine, question: &Bytes) -> Option<[Bytes; 2]> {
     let (version, head) = relay::decode_request(question)?;
-    let (request, query) = FeatureRequest::for_items(engine, &head).ok()?;
-    if request.format == Format::Html {
-        return None;
-    }
-    let found = execute::relayed(engine, version, &query, &head.uri).await?;
+    let (request, query) = FeatureRequest::for_items(engine, &head, None).ok()?;
+    let found = execute::relayed(&request, version, &query).await?;
     relay::encode_response(features::items(&request, found)).await
 }
 

@@ -3,17 +3,19 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use axum::http::{StatusCode, Uri};
+use axum::http::StatusCode;
 use axum::response::Response;
 use quadrat_cache::CacheStatus;
 use quadrat_cluster::ReadPlan;
-use quadrat_model::{Feature, Layer, Order, Page, Query, Version};
+use quadrat_model::osm::is_poi_type;
+use quadrat_model::{Feature, Layer, Order, Page, Query, TypeCounts, Version};
 use quadrat_store::Permit;
 
-use super::Engine;
+use super::parameters::Parameters;
 use super::peer_client::relay::{self, Relayed};
-use super::request::{FeatureRequest, MAX_TILE_FEATURES, TileRequest};
+use super::request::{FeatureRequest, MAX_TILE_FEATURES, TileRequest, TypesRequest};
 use super::respond::headers;
+use super::{Engine, read};
 use crate::encode::Format;
 use crate::runtime::{Problem, Runtime};
 
@@ -53,7 +55,9 @@ pub(crate) async fn items(
     query: &Query,
 ) -> Result<Outcome, Problem> {
     let runtime = &*engine.runtime;
-    let mut plan = runtime.cluster.plan_ahead(query);
+    // An area decides the region, and is not read yet.
+    let has_area = request.parameters.area()?.is_some();
+    let mut plan = if has_area { None } else { runtime.cluster.plan_ahead(query) };
     if let Some((peer, url)) = plan.as_ref().and_then(ReadPlan::sole_peer)
         && may_relay(request, query)
     {
@@ -75,7 +79,7 @@ pub(crate) async fn items(
         }
     }
     let copies = if request.format == Format::Html { HTML_COPIES } else { 1 };
-    run(runtime, plan, query, &request.head.uri, copies).await.map(Outcome::Found)
+    run(&request.parameters, plan, query, copies).await.map(Outcome::Found)
 }
 
 pub(crate) async fn item(
@@ -86,14 +90,19 @@ pub(crate) async fn item(
     let id = request.feature_id();
     let absent = || Problem::not_found(format!("collection '{}' has no feature '{id}'", collection.id));
     let key = collection.key_of(&id).ok_or_else(absent)?;
-    let (feature, status) = engine.cache().feature(collection.layer, &key).await?;
+    let (mut feature, mut status) = engine.cache().feature(collection.layer, &key).await?;
+    if feature.is_none() && collection.layer == Layer::Pois {
+        // A closed place is in no list, but a link to it still works.
+        (feature, status) = engine.cache().feature(Layer::Markers, &key).await?;
+        feature = feature.filter(|marker| marker.types().any(|name| is_poi_type(&name)));
+    }
     let served = admit_answer(&engine.runtime, collection.layer, status)?;
     let feature = feature.filter(|feature| collection.everything().contains(feature)).ok_or_else(absent)?;
     Ok((feature, served))
 }
 
-pub(crate) async fn tile(engine: &Engine, request: &TileRequest<'_>, uri: &Uri) -> Result<Found, Problem> {
-    let found = run(&engine.runtime, None, &request.query, uri, 1).await?;
+pub(crate) async fn tile(request: &TileRequest<'_>) -> Result<Found, Problem> {
+    let found = run(&request.parameters, None, &request.query, 1).await?;
     if found.page.next.is_some() {
         let detail =
             format!("this tile has more than {MAX_TILE_FEATURES} features; zoom in, or ask for fewer");
@@ -102,26 +111,45 @@ pub(crate) async fn tile(engine: &Engine, request: &TileRequest<'_>, uri: &Uri) 
     Ok(found)
 }
 
+pub(crate) async fn types(request: &TypesRequest<'_>) -> Result<(TypeCounts, Served), Problem> {
+    let TypesRequest { parameters, query } = request;
+    let runtime = &parameters.engine.runtime;
+    let started = Instant::now();
+    let (counts, status) = read::type_counts(parameters, query).await?;
+    let served = admit_answer(runtime, query.selection.layer, status)?;
+    runtime.query_stats.count(started, status);
+    Ok((counts, served))
+}
+
 /// The page of a request that a peer has relayed, if it is small. That peer does the counting.
-pub(crate) async fn relayed(engine: &Engine, version: Version, query: &Query, uri: &Uri) -> Option<Found> {
-    let (page, status) = engine.runtime.cluster.page_for_peer(version, query, &|| uri.to_string()).await?;
+pub(crate) async fn relayed(request: &FeatureRequest<'_>, version: Version, query: &Query) -> Option<Found> {
+    let parameters = &request.parameters;
+    let cluster = &parameters.engine.runtime.cluster;
+    if !may_relay(request, query) {
+        return None;
+    }
+    let (page, status) = cluster.page_for_peer(version, query, &|| parameters.url_for_peers()).await?;
     let is_small = Feature::footprint_of(&page.features) <= LARGE_PAGE_BYTES;
     is_small.then_some(Found { page, served: Served { status, is_stale: false }, permit: None })
 }
 
 /// `copies` is how many times its features' size a large page takes while it is written.
 async fn run(
-    runtime: &Runtime,
+    parameters: &Parameters<'_>,
     mut plan: Option<ReadPlan>,
     query: &Query,
-    uri: &Uri,
     copies: usize,
 ) -> Result<Found, Problem> {
+    let runtime = &*parameters.engine.runtime;
     let started = Instant::now();
-    let url_for_peers = || uri.to_string();
+    let url_for_peers = || parameters.url_for_peers();
+    let area = parameters.area()?;
     let mut permit = None;
     loop {
-        let (page, status) = runtime.cluster.read_page(plan.take(), query, &url_for_peers).await?;
+        let (page, status) = match area {
+            Some(id) => Box::pin(read::page_within(parameters, id, query)).await?,
+            None => runtime.cluster.read_page(plan.take(), query, &url_for_peers).await?,
+        };
         let bytes = Feature::footprint_of(&page.features);
         if bytes > LARGE_PAGE_BYTES && permit.is_none() {
             let kibibytes = (copies * bytes) >> 10;
@@ -143,7 +171,13 @@ async fn run(
 fn may_relay(request: &FeatureRequest, query: &Query) -> bool {
     let is_sorted = matches!(&query.order, Order::By(keys) if !keys.is_empty());
     let is_long = request.head.uri.query().map_or(0, str::len) > MAX_RELAYED_QUERY_BYTES;
-    request.format != Format::Html && !is_sorted && !is_long
+    let parameters = &request.parameters;
+    let is_all_in_url = request.body.is_none() && parameters.pinned_minute().is_none();
+    request.format != Format::Html
+        && !is_sorted
+        && !is_long
+        && is_all_in_url
+        && matches!(parameters.area(), Ok(None))
 }
 
 /// Counts an answer, or refuses one from memory if changes have gone unseen for too long.

@@ -2,19 +2,23 @@
 //!
 //! Other nodes' parcels are reached through the [`peer_client`].
 
+mod area;
 pub(crate) mod execute;
 mod filter_cache;
 pub(crate) mod parameters;
 pub(crate) mod peer_client;
 mod public_url;
+pub(crate) mod read;
 pub(crate) mod request;
 pub(crate) mod respond;
+pub(crate) mod search_body;
 mod summaries;
 mod zoom;
 
 use std::borrow::Cow;
 use std::sync::Arc;
 
+use area::AreaCache;
 use axum::http::Uri;
 use filter_cache::FilterCache;
 use peer_client::PeerClient;
@@ -39,18 +43,39 @@ pub(crate) struct Published {
     pub(crate) url: PublicUrl,
 }
 
+/// The path and the query string of a request. Those of a search can be longer than a [`Uri`] may be.
+#[derive(Clone, Copy)]
+pub(crate) struct Target<'a> {
+    path: &'a str,
+    query: &'a str,
+}
+
+impl<'a> From<&'a Uri> for Target<'a> {
+    fn from(uri: &'a Uri) -> Self {
+        Self { path: uri.path(), query: uri.query().unwrap_or("") }
+    }
+}
+
 /// What all queries share.
 pub(crate) struct Engine {
     pub(crate) runtime: Arc<Runtime>,
     pub(crate) published: Published,
     pub(crate) peers: Arc<PeerClient>,
+    areas: AreaCache,
     filters: FilterCache,
     summaries: Summaries,
 }
 
 impl Engine {
     pub(crate) fn new(runtime: Arc<Runtime>, published: Published, peers: Arc<PeerClient>) -> Self {
-        Self { runtime, published, peers, filters: FilterCache::new(), summaries: Summaries::new() }
+        Self {
+            runtime,
+            published,
+            peers,
+            areas: AreaCache::new(),
+            filters: FilterCache::new(),
+            summaries: Summaries::new(),
+        }
     }
 
     pub(crate) fn cache(&self) -> &Cache {
@@ -64,8 +89,8 @@ impl Engine {
 
 impl Published {
     /// The collection that a path under `/collections/` names.
-    pub(crate) fn collection_at(&self, uri: &Uri) -> Result<&Collection, Problem> {
-        let id = path_segment(uri, 1);
+    pub(crate) fn collection_at(&self, path: &str) -> Result<&Collection, Problem> {
+        let id = path_segment(path, 1);
         self.collections.iter().find(|collection| collection.id == id).ok_or_else(|| {
             let known: Vec<&str> = self.collections.iter().map(|collection| collection.id.as_str()).collect();
             Problem::not_found(format!(
@@ -85,8 +110,8 @@ pub(crate) fn is_osm(collection: &Collection) -> bool {
 }
 
 /// The decoded segment at `index` of a path. The router's captures would not do for the URLs that peers send on.
-fn path_segment(uri: &Uri, index: usize) -> Cow<'_, str> {
-    let segment = split(uri.path(), b'/').nth(index + 1).unwrap_or("");
+fn path_segment(path: &str, index: usize) -> Cow<'_, str> {
+    let segment = split(path, b'/').nth(index + 1).unwrap_or("");
     if segment.contains('%') { percent_decode_str(segment).decode_utf8_lossy() } else { segment.into() }
 }
 

@@ -1,15 +1,15 @@
-//! The requests for features and tiles, read and checked.
+//! The requests for features, types and tiles, read and checked.
 
 use std::borrow::Cow;
 
-use axum::http::Uri;
 use axum::http::request::Parts;
-use quadrat_model::{Query, Region};
+use quadrat_model::{COUNT_LIMIT, Query, Region};
 
 use super::parameters::{self, Parameters, QueryString, Route};
-use super::{Engine, min_zoom, path_segment};
+use super::search_body::SearchBody;
+use super::{Engine, Target, min_zoom, path_segment};
 use crate::encode::mvt::{MAX_ZOOM, Tile};
-use crate::encode::{Format, View};
+use crate::encode::{Added, Format, View};
 use crate::runtime::Problem;
 
 /// A tile with more is refused, since one that was cut short would look whole.
@@ -18,7 +18,9 @@ pub(super) const MAX_TILE_FEATURES: usize = 50_000;
 /// How a request wants its features written.
 pub(crate) struct FeatureRequest<'a> {
     pub(crate) head: &'a Parts,
-    parameters: Parameters<'a>,
+    pub(super) parameters: Parameters<'a>,
+    /// That of a POST.
+    pub(super) body: Option<&'a SearchBody>,
     pub(crate) view: View<'a>,
     pub(crate) format: Format,
     /// Whether `f` chose the format.
@@ -26,29 +28,47 @@ pub(crate) struct FeatureRequest<'a> {
 }
 
 pub(crate) struct TileRequest<'a> {
+    pub(super) parameters: Parameters<'a>,
     pub(super) tile: Tile,
     pub(super) query: Query,
     pub(super) view: View<'a>,
 }
 
+pub(crate) struct TypesRequest<'a> {
+    pub(super) parameters: Parameters<'a>,
+    /// Its page holds all matches, unless there are many.
+    pub(super) query: Query,
+}
+
 impl<'a> FeatureRequest<'a> {
-    /// A request for `/collections/{id}/items`.
-    pub(crate) fn for_items(engine: &'a Engine, head: &'a Parts) -> Result<(Self, Query), Problem> {
-        let parameters = Parameters::read(engine, &head.uri, Route::Items)?;
+    /// A request for `/collections/{id}/items`, or with a body for `/collections/{id}/search`.
+    pub(crate) fn for_items(
+        engine: &'a Engine,
+        head: &'a Parts,
+        body: Option<&'a SearchBody>,
+    ) -> Result<(Self, Query), Problem> {
+        let target = Target::from(&head.uri);
+        let target = body.map_or(target, |body| Target { query: &body.query, ..target });
+        let parameters = Parameters::read(engine, target, Route::Items)?;
         let query = parameters.query()?;
-        Ok((Self::new(head, parameters)?, query))
+        Ok((Self::new(head, parameters, body, Added::by(&query))?, query))
     }
 
     /// A request for `/collections/{id}/items/{id}`.
     pub(crate) fn for_item(engine: &'a Engine, head: &'a Parts) -> Result<Self, Problem> {
-        Self::new(head, Parameters::read(engine, &head.uri, Route::Item)?)
+        Self::new(head, Parameters::read(engine, &head.uri, Route::Item)?, None, Added::default())
     }
 
-    fn new(head: &'a Parts, parameters: Parameters<'a>) -> Result<Self, Problem> {
+    fn new(
+        head: &'a Parts,
+        parameters: Parameters<'a>,
+        body: Option<&'a SearchBody>,
+        added: Added,
+    ) -> Result<Self, Problem> {
         let named = parameters.get(&parameters::FORMAT)?;
-        let view = parameters.view()?;
+        let view = parameters.view(added)?;
         let format = named.unwrap_or_else(|| parameters::accepted_format(&head.headers));
-        Ok(Self { head, parameters, view, format, names_format: named.is_some() })
+        Ok(Self { head, parameters, body, view, format, names_format: named.is_some() })
     }
 
     pub(crate) fn query_string(&self) -> &QueryString<'a> {
@@ -56,7 +76,7 @@ impl<'a> FeatureRequest<'a> {
     }
 
     pub(super) fn feature_id(&self) -> Cow<'a, str> {
-        path_segment(&self.head.uri, 3)
+        path_segment(self.head.uri.path(), 3)
     }
 
     pub(super) fn link_base(&self) -> String {
@@ -65,11 +85,11 @@ impl<'a> FeatureRequest<'a> {
 }
 
 impl<'a> TileRequest<'a> {
-    pub(crate) fn read(engine: &'a Engine, uri: &'a Uri) -> Result<Self, Problem> {
-        let parameters = Parameters::read(engine, uri, Route::Tile)?;
+    pub(crate) fn read(engine: &'a Engine, target: Target<'a>) -> Result<Self, Problem> {
+        let parameters = Parameters::read(engine, target, Route::Tile)?;
         parameters.get(&parameters::TILE_FORMAT)?;
         let mut selection = parameters.selection()?;
-        let tile = tile_at(uri)?;
+        let tile = tile_at(target.path)?;
         let min_zoom = min_zoom(&selection);
         if tile.zoom() < min_zoom {
             return Err(Problem::not_found(format!(
@@ -77,12 +97,20 @@ impl<'a> TileRequest<'a> {
             )));
         }
         selection.region = Region::Boxes(vec![tile.reach()]);
-        Ok(Self { tile, query: Query::first(MAX_TILE_FEATURES, selection), view: parameters.view()? })
+        let query = Query::first(MAX_TILE_FEATURES, selection);
+        Ok(Self { view: parameters.view(Added::by(&query))?, parameters, tile, query })
     }
 }
 
-fn tile_at(uri: &Uri) -> Result<Tile, Problem> {
-    let [zoom, row, column] = [4, 5, 6].map(|index| path_segment(uri, index));
+impl<'a> TypesRequest<'a> {
+    pub(crate) fn read(engine: &'a Engine, target: Target<'a>) -> Result<Self, Problem> {
+        let parameters = Parameters::read(engine, target, Route::Types)?;
+        Ok(Self { query: parameters.unordered_query(COUNT_LIMIT as usize)?, parameters })
+    }
+}
+
+fn tile_at(path: &str) -> Result<Tile, Problem> {
+    let [zoom, row, column] = [4, 5, 6].map(|index| path_segment(path, index));
     let read = || Tile::new(zoom.parse().ok()?, row.parse().ok()?, column.parse().ok()?);
     read().ok_or_else(|| {
         Problem::not_found(format!(
@@ -92,14 +120,19 @@ fn tile_at(uri: &Uri) -> Result<Tile, Problem> {
     })
 }
 
-/// The query of a request for items or a tile that another node has taken.
+/// The parameters and the query of a request that another node has taken.
 ///
 /// Between nodes a query travels as its URL. So there is no second format to keep in step with the parameters,
 /// and what a peer sends passes the same checks as what a client does.
-pub(crate) fn query_at(engine: &Engine, url: &str) -> Option<Query> {
-    let uri = url.parse().ok()?;
-    if path_segment(&uri, 2) == "tiles" {
-        return Some(TileRequest::read(engine, &uri).ok()?.query);
+pub(super) fn query_at<'a>(engine: &'a Engine, url: &'a str) -> Result<(Parameters<'a>, Query), Problem> {
+    let (path, query) = url.split_once('?').unwrap_or((url, ""));
+    let target = Target { path, query };
+    match &*path_segment(path, 2) {
+        "tiles" => TileRequest::read(engine, target).map(|request| (request.parameters, request.query)),
+        "types" => TypesRequest::read(engine, target).map(|request| (request.parameters, request.query)),
+        _ => {
+            let parameters = Parameters::read(engine, target, Route::Items)?;
+            parameters.query().map(|query| (parameters, query))
+        }
     }
-    Parameters::read(engine, &uri, Route::Items).ok()?.query().ok()
 }

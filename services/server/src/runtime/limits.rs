@@ -27,6 +27,11 @@ impl Limits {
         (16 << 20) + self.cache_size / 16
     }
 
+    /// For the bodies of long searches, until they are answered.
+    pub(crate) fn body_bytes(&self) -> usize {
+        (16 << 20) + self.cache_size / 64
+    }
+
     /// For what slow clients have yet to take, or have sent of a long head.
     pub(crate) fn backlog_bytes(&self) -> usize {
         (16 << 20) + self.cache_size / 32

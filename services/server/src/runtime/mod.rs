@@ -33,6 +33,8 @@ pub(crate) struct Runtime {
     pub(crate) limits: Limits,
     /// The memory for large pages, in KiB.
     pub(crate) large_pages: Limiter,
+    /// The memory for the bodies of long searches, in KiB.
+    pub(crate) search_bodies: Limiter,
     pub(crate) metrics: Metrics,
     pub(crate) query_stats: QueryStats,
     pub(crate) failure_log: LogLimiter,
@@ -53,6 +55,7 @@ impl Runtime {
             change_feed: ChangeFeed::new(sources),
             limits,
             large_pages: Limiter::new("memory for large pages", limits.page_bytes() >> 10, STALL_TIMEOUT),
+            search_bodies: Limiter::new("memory for long searches", limits.body_bytes() >> 10, STALL_TIMEOUT),
             metrics,
             query_stats: QueryStats::default(),
             failure_log: LogLimiter::default(),

@@ -139,11 +139,12 @@ fn entry(collection: &Value) -> Entry<'_> {
 fn groups(api: &Value) -> Vec<(&str, Vec<(&str, &str)>)> {
     let mut groups: Vec<(&str, Vec<_>)> = Vec::new();
     for (path, item) in api["paths"].as_object().into_iter().flatten() {
-        let tag = text(&item["get"]["tags"][0]);
-        let operation = (path.as_str(), text(&item["get"]["summary"]));
-        match groups.last_mut() {
-            Some((last, operations)) if *last == tag => operations.push(operation),
-            _ => groups.push((tag, vec![operation])),
+        let described = item.get("get").unwrap_or(&item["post"]);
+        let tag = text(&described["tags"][0]);
+        let operation = (path.as_str(), text(&described["summary"]));
+        match groups.iter_mut().find(|(known, _)| *known == tag) {
+            Some((_, operations)) => operations.push(operation),
+            None => groups.push((tag, vec![operation])),
         }
     }
     groups

@@ -13,7 +13,7 @@ use crate::encode::geojson::Links;
 use crate::encode::{Row, rows_of};
 use crate::query::execute::{Found, Served};
 use crate::query::is_osm;
-use crate::query::parameters::POSITION;
+use crate::query::parameters::{POSITION, Route};
 use crate::query::request::FeatureRequest;
 use crate::query::respond::features::{with_feature_headers, with_page_headers};
 use crate::query::respond::links::FeatureLinks;
@@ -34,6 +34,8 @@ struct Listing {
     links: Value,
     /// The first page's URL, if this is a later one.
     first: Option<String>,
+    /// There are none if `q` is a column.
+    phrases: Option<String>,
     types: String,
     filter: String,
     limit: String,
@@ -107,10 +109,12 @@ impl Listing {
         let value = |name| query.value(name).unwrap_or_default().to_owned();
         let condition = |(name, value): (&str, &str)| {
             // A radius is refused without the place that it is measured from.
-            let dependent = if name == "near" { "radius" } else { name };
+            let dependent = if matches!(name, "near" | "along") { "radius" } else { name };
             let without = query.url(&items_url, &[POSITION, &[name, dependent]].concat(), None);
             Condition { name: name.into(), value: value.into(), without }
         };
+        let has_search = Route::Items.yielding_entries(collection).any(|entry| entry.name == "q");
+        let has_input = |name: &str| NO_CONDITIONS.contains(&name) || has_search && name == "q";
         let is_later = query.pairs().any(|(name, _)| POSITION.contains(&name));
         let mut links_text = String::new();
         links.write_json(&mut links_text);
@@ -121,14 +125,11 @@ impl Listing {
             status: headers::cache_status(served.status),
             links: serde_json::from_str(&links_text).expect("links are written as JSON"),
             first: is_later.then(|| query.url(&items_url, POSITION, None)),
+            phrases: has_search.then(|| value("q")),
             types: value("type"),
             filter: value("filter"),
             limit: value("limit"),
-            conditions: query
-                .pairs()
-                .filter(|(name, _)| !NO_CONDITIONS.contains(name))
-                .map(condition)
-                .collect(),
+            conditions: query.pairs().filter(|(name, _)| !has_input(name)).map(condition).collect(),
         }
     }
 }

@@ -3,7 +3,7 @@
 use quadrat_model::json::Json;
 use quadrat_model::{Geometry, Kind};
 
-use crate::encode::view::{Column, for_each_cell};
+use crate::encode::view::Column;
 use crate::encode::{Row, View};
 use crate::query::respond::links::escape;
 
@@ -34,14 +34,13 @@ impl Table {
     /// `items` is the URL that features' ids are appended to.
     pub(super) fn new(view: &View, items: &str, rows: &[Row]) -> Self {
         let columns = view.columns();
-        let has_distance = rows.first().is_some_and(|(_, distance)| distance.is_some());
         // After name and category, OpenStreetMap's fields only repeat the id.
         let max_columns =
             if view.collection.schema.has_tags() && view.chosen().is_none() { 2 } else { MAX_COLUMNS };
-        let (own, distance) = columns.split_at(columns.len() - usize::from(has_distance));
+        let (own, added) = columns.split_at(columns.len() - view.added.properties().count());
         let fit =
             own.iter().filter(|column| column.kind.is_scalar() && column.name != "id").take(max_columns);
-        let shown: Vec<Column> = fit.chain(distance).cloned().collect();
+        let shown: Vec<Column> = fit.chain(added).cloned().collect();
         Self {
             cards: rows.iter().map(|row| card(view, &columns, &shown, items, *row)).collect(),
             headings: shown.into_iter().map(|column| column.name).collect(),
@@ -56,8 +55,8 @@ fn card(view: &View, columns: &[Column], shown: &[Column], items: &str, row: Row
     let mut cells = Vec::new();
     let mut properties = Vec::new();
     let mut tags = Vec::new();
-    for_each_cell(shown, row, |_, value| cells.push(value.map(text).unwrap_or_default()));
-    for_each_cell(columns, row, |column, value| match (column.kind, value) {
+    view.for_each_cell(shown, row, |_, value| cells.push(value.map(text).unwrap_or_default()));
+    view.for_each_cell(columns, row, |column, value| match (column.kind, value) {
         (Kind::Tags, Some(all)) => tags.extend(all.members().map(|(key, value)| (text(key), text(value)))),
         (Kind::TextList, Some(list)) => {
             properties.push((column.name.clone(), list.elements().map(text).collect::<Vec<_>>().join(", ")));

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use quadrat_model::filter::Lookup;
 use quadrat_model::osm::{self, OsmObject};
-use quadrat_model::{BBox, Feature, FeatureKey, Layer, Region, TypeSet};
+use quadrat_model::{BBox, Feature, FeatureKey, Layer, Region, TypeCounts, TypeSet};
 use rstar::primitives::{GeomWithData, Rectangle};
 use rstar::{AABB, RTree, RTreeObject};
 
@@ -53,9 +53,9 @@ impl IndexedLayer {
     }
 
     /// Features must come in key order, and be followed by [`IndexedLayer::finish`].
-    pub(super) fn add(&mut self, object: &OsmObject, feature: Feature) {
+    pub(super) fn add(&mut self, object: &OsmObject, feature: Arc<Feature>) {
         let position = Position::try_from(self.features.len()).expect("memory runs out long before");
-        self.features.push(Arc::new(feature));
+        self.features.push(feature);
         for term in osm::terms(self.layer, None, object.tags.iter(), &object.types) {
             self.postings.entry(term).or_default().push(position);
         }
@@ -84,6 +84,15 @@ impl IndexedLayer {
     /// How many features have one of these stored types.
     pub(super) fn tally(&self, types: &TypeSet) -> usize {
         self.tallies.iter().filter(|(names, _)| types.matches(*names)).map(|(_, count)| count).sum()
+    }
+
+    /// The stored types of the features that have one of these.
+    pub(super) fn count_types(&self, types: &TypeSet) -> TypeCounts {
+        let mut counts = TypeCounts::default();
+        for (names, count) in self.tallies.iter().filter(|(names, _)| types.matches(*names)) {
+            names.iter().for_each(|name| counts.add(name, *count as u64));
+        }
+        counts
     }
 
     /// Each feature that may both be found by the lookup and meet the region, once and in any order.

@@ -10,8 +10,8 @@ use async_trait::async_trait;
 use quadrat_model::filter::Lookup;
 use quadrat_model::osm::{OsmObject, TypeRule};
 use quadrat_model::{
-    BBox, Changes, Collection, Feature, FeatureKey, Layer, Page, Query, Source, Summary, Timestamp, Value,
-    Version,
+    BBox, Changes, Collection, Feature, FeatureKey, Layer, Page, Query, Source, Summary, Timestamp,
+    TypeCounts, Value, Version,
 };
 
 use crate::threads::QUICK_STEPS;
@@ -55,12 +55,21 @@ pub struct EmbeddedStore {
 impl EmbeddedStore {
     /// Indexes the objects. Of several with one id, the newest is kept.
     pub fn new(mut objects: Vec<OsmObject>, rules: &[TypeRule]) -> Self {
-        objects.sort_by(|a, b| a.id.cmp(&b.id).then((b.version, b.updated).cmp(&(a.version, a.updated))));
+        let rank = |object: &OsmObject| (object.version, object.updated, object.layer != Layer::Pois);
+        objects.sort_by(|a, b| a.id.cmp(&b.id).then(rank(b).cmp(&rank(a))));
         objects.dedup_by_key(|object| object.id);
-        let mut layers = BTreeMap::from(Layer::OSM.map(|layer| (layer, IndexedLayer::new(layer))));
+        let all = Layer::OSM.into_iter().chain([Layer::Markers]);
+        let mut layers = BTreeMap::from_iter(all.map(|layer| (layer, IndexedLayer::new(layer))));
         for object in objects {
             for (layer, feature) in object.features(rules) {
-                layers.entry(layer).or_insert_with(|| IndexedLayer::new(layer)).add(&object, feature);
+                let feature = Arc::new(feature);
+                let also = (layer == Layer::Pois).then_some(Layer::Markers);
+                for layer in also.into_iter().chain([layer]) {
+                    layers
+                        .entry(layer)
+                        .or_insert_with(|| IndexedLayer::new(layer))
+                        .add(&object, Arc::clone(&feature));
+                }
             }
         }
         layers.values_mut().for_each(IndexedLayer::finish);
@@ -111,7 +120,7 @@ impl Store for EmbeddedStore {
     }
 
     async fn dataset(&self) -> Result<Dataset, StoreError> {
-        let features = || self.layers.values().flat_map(|layer| &layer.features);
+        let features = || Layer::OSM.iter().flat_map(|layer| &self.layers[layer].features);
         let mut identity = xxhash_rust::xxh3::Xxh3::new();
         features().for_each(|feature| identity.update(&feature.digest().to_le_bytes()));
         let drawn = features()
@@ -140,6 +149,20 @@ impl Store for EmbeddedStore {
         }
         let page = self.threads.run(usize::MAX, || within(layer.features.len())).await?;
         Ok(page.expect("no more can be found than there is"))
+    }
+
+    async fn count_types(&self, query: &Query) -> Result<TypeCounts, StoreError> {
+        let layer = &self.layers[&query.selection.layer];
+        if query.is_by_key() && query.selection.is_tallied() && self.rules.is_empty() {
+            return Ok(layer.count_types(&query.selection.types));
+        }
+        let within =
+            |max_features| PageSearch { layer, rules: &self.rules, query, max_features }.count_types();
+        if let Some(counts) = within(QUICK_STEPS / (query.steps() + 1)) {
+            return Ok(counts);
+        }
+        let counts = self.threads.run(usize::MAX, || within(layer.features.len())).await?;
+        Ok(counts.expect("no more can be found than there is"))
     }
 
     async fn feature(&self, layer: Layer, key: &FeatureKey) -> Result<Option<Arc<Feature>>, StoreError> {

@@ -4,14 +4,20 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::sync::Arc;
 
+use quadrat_model::along::{self, Along};
 use quadrat_model::filter::Lookup;
 use quadrat_model::nearest::{Near, Search};
 use quadrat_model::osm::TypeRule;
-use quadrat_model::{COUNT_LIMIT, Feature, FeatureKey, Order, Page, Query, Selection, SortKey, Value};
+use quadrat_model::{
+    COUNT_LIMIT, Feature, FeatureKey, Order, Page, Query, Region, Selection, SortKey, TypeCounts, Value,
+};
 use rstar::{RTreeNode, RTreeObject};
 
 use super::indexed_layer::{self, IndexedLayer, Position};
 use crate::strategy::{self, OrderedBy};
+
+/// Each feature in a box is tested against the boxes before it.
+const ROUTE_BOXES: u32 = 128;
 
 /// One query on one layer.
 pub(super) struct PageSearch<'a> {
@@ -30,6 +36,7 @@ impl<'a> PageSearch<'a> {
         let query = self.query;
         match &query.order {
             Order::Nearest(near) => self.nearest(near),
+            Order::Along(along) => self.along(along),
             Order::By(_) if query.limit == 0 => {
                 Some(query.finish_page(Vec::new(), Vec::new(), self.matched()?))
             }
@@ -37,6 +44,38 @@ impl<'a> PageSearch<'a> {
                 let page = Page { matched: None, ..query.answer(keys, self.leaders(keys)?.into_iter()) };
                 let is_everything = page.next.is_none() && query.is_first_page();
                 Some(query.recount(page, if is_everything { None } else { self.matched()? }))
+            }
+        }
+    }
+
+    pub(super) fn count_types(&self) -> Option<TypeCounts> {
+        let mut counts = TypeCounts::default();
+        let features = self.candidates_in(&self.query.vicinity(ROUTE_BOXES))?;
+        features
+            .into_iter()
+            .filter(|feature| self.query.finds(feature))
+            .for_each(|it| counts.add_feature(it));
+        Some(counts)
+    }
+
+    /// What the indexes leave of the selection in `vicinity`, unless that is too much.
+    fn candidates_in(&self, vicinity: &Region) -> Option<Vec<&'a Arc<Feature>>> {
+        let selection = &self.query.selection;
+        let region = if *vicinity == Region::Everywhere { &selection.region } else { vicinity };
+        let found = self.layer.narrowed(&Lookup::of(selection, self.rules), region);
+        let found: Vec<_> =
+            found.take(self.max_features + 1).map(|position| self.layer.feature(position)).collect();
+        (found.len() <= self.max_features).then_some(found)
+    }
+
+    fn along(&self, along: &Along) -> Option<Page> {
+        let mut search = along::Search::new(self.query, along);
+        loop {
+            let features = self.candidates_in(&search.region_in(ROUTE_BOXES))?.into_iter();
+            let placed = features.filter_map(|feature| Some((feature.bounds()?, feature)));
+            search.offer_all(&self.query.selection.types, placed);
+            if let Some(page) = search.conclude() {
+                return Some(page);
             }
         }
     }

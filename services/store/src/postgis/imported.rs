@@ -41,23 +41,19 @@ pub(super) fn keys(layer: Layer) -> RangeInclusive<i64> {
     match layer {
         Layer::Points => i64::MIN..=FIRST_WAY - 1,
         Layer::Lines | Layer::Areas => FIRST_WAY..=i64::MAX,
-        Layer::Pois | Layer::Table(_) => i64::MIN..=i64::MAX,
+        Layer::Pois | Layer::Markers | Layer::Table(_) => i64::MIN..=i64::MAX,
     }
 }
 
 /// It gives what the layer's view does, and `terms` too. Its conditions and `name` are spelt as the indexes are.
 pub(super) fn source(layer: Layer, rules: &[TypeRule], params: &mut Params) -> String {
-    source_where(layer, &is_in(layer), rules, params)
+    source_where(layer, &layers::condition(layer), rules, params)
 }
 
 /// The same for a search of the terms. The planner would otherwise read all of the layer's spatial index beside them,
 /// only to learn which objects are in the layer.
 pub(super) fn source_for_terms(layer: Layer, rules: &[TypeRule], params: &mut Params) -> String {
-    source_where(layer, &format!("({}) IS TRUE", is_in(layer)), rules, params)
-}
-
-fn is_in(layer: Layer) -> String {
-    layers::dimension(layer).map_or("poi IS NOT NULL".into(), |dimension| format!("dimension = {dimension}"))
+    source_where(layer, &format!("({}) IS TRUE", layers::condition(layer)), rules, params)
 }
 
 fn source_where(layer: Layer, is_in_layer: &str, rules: &[TypeRule], params: &mut Params) -> String {
@@ -65,14 +61,14 @@ fn source_where(layer: Layer, is_in_layer: &str, rules: &[TypeRule], params: &mu
     let with_types = |types: &str, from: &str| {
         format!(
             "(SELECT key, left(osm_type, 1) || osm_id AS id, extent, tags, updated, name, osm_type, osm_id, terms,
-                stored_types, stored_keys, {types} AS types,
+                unlisted, stored_types, stored_keys, {types} AS types,
                 name AS p0, ({types})[1] AS p1, {types} AS p2, osm_type AS p3, osm_id AS p4, updated AS p5, tags AS p6
             FROM {from}) AS layer"
         )
     };
-    let extent = if layers::dimension(layer).is_some() { "extent" } else { "poi" };
+    let extent = layers::shape(layer);
     let view = format!(
-        r#"(SELECT key, {extent} AS extent, tags, updated, terms, types AS stored_types, type_keys AS stored_keys,
+        r#"(SELECT key, {extent} AS extent, tags, updated, terms, unlisted, types AS stored_types, type_keys AS stored_keys,
             (CASE WHEN {MAY_HAVE_NAME} THEN tags ->> 'name' END) COLLATE "C" AS name,
             (ARRAY['node', 'way', 'relation'])[((key + (1::bigint << 60)) >> 61) + 1] AS osm_type,
             key - (((key + (1::bigint << 60)) >> 61) << 61) AS osm_id
@@ -92,7 +88,7 @@ fn source_where(layer: Layer, is_in_layer: &str, rules: &[TypeRule], params: &mu
 }
 
 /// A `text[]` in PostgreSQL's binary form. The driver would copy each element.
-pub(super) fn texts(array: &[u8]) -> Option<Vec<&str>> {
+fn texts(array: &[u8]) -> Option<Vec<&str>> {
     // The number of dimensions, flags and the elements' type, and then a length and a start for each dimension.
     let dimensions = u32::from_be_bytes(*array.first_chunk()?) as usize;
     let mut rest = array.get(12 + 8 * dimensions..)?;

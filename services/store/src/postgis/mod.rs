@@ -27,7 +27,9 @@ use async_trait::async_trait;
 use futures_util::future::BoxFuture;
 use quadrat_model::filter::Fold;
 use quadrat_model::osm::TypeRule;
-use quadrat_model::{Changes, Collection, Feature, FeatureKey, Layer, Page, Query, Source, Summary, Version};
+use quadrat_model::{
+    Changes, Collection, Feature, FeatureKey, Layer, Page, Query, Source, Summary, TypeCounts, Version,
+};
 use sqlx::{Connection, PgConnection};
 
 pub use database::Database;
@@ -115,7 +117,8 @@ impl PostgisStore {
         };
         if has_imports {
             // Making these would be most of the time of the first search by name.
-            tokio::task::spawn_blocking(|| [Fold::Case, Fold::Accents].map(Fold::table));
+            let tables = || (Fold::plain_table_for(&[]), [Fold::Case, Fold::Accents].map(Fold::table));
+            tokio::task::spawn_blocking(tables);
             store.statistics.refresh(&mut connection).await.map_err(|error| store.database.explain(error))?;
             store
                 .pool
@@ -232,6 +235,10 @@ impl Store for PostgisStore {
 
     async fn page(&self, query: &Query) -> Result<Page, StoreError> {
         self.read(query.selection.layer, |reader| Box::pin(reader.answer(query))).await
+    }
+
+    async fn count_types(&self, query: &Query) -> Result<TypeCounts, StoreError> {
+        self.read(query.selection.layer, |reader| Box::pin(reader.count_types(query))).await
     }
 
     async fn feature(&self, layer: Layer, key: &FeatureKey) -> Result<Option<Arc<Feature>>, StoreError> {

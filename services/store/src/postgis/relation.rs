@@ -3,8 +3,8 @@
 //! Every relation has the columns `key`, `id`, `extent` (two-dimensional, in SRID 4326), and `p0`, `p1`
 //! and so on for the fields of its schema. They hold exactly the values that features are served with:
 //! `boolean`, `bigint`, `float8`, `text`, `date`, `timestamptz`, `text[]`, `json` or `jsonb`.
-//! An imported layer also has `tags`, `types`, `stored_types` and `stored_keys`, and the indexed `terms`, `name`
-//! and `updated`.
+//! An imported layer also has `tags`, `types`, `stored_types`, `stored_keys` and `unlisted`, and the indexed `terms`,
+//! `name` and `updated`.
 
 use std::sync::Arc;
 

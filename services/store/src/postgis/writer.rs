@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use sqlx::{Executor, PgConnection};
+use sqlx::{AssertSqlSafe, Executor, PgConnection};
 
 use super::database::sql_state;
 
@@ -39,13 +39,29 @@ pub(super) async fn take_turn(connection: &mut PgConnection, progress: Progress<
     Ok(())
 }
 
+/// Makes the table `quadrat.counted`, with the tallies of some regions. `objects` is a table or a subquery.
+pub async fn count(connection: &mut PgConnection, objects: &str, regions: &[i32]) -> sqlx::Result<()> {
+    let statement = AssertSqlSafe(include_str!("sql/count.sql").replace("{objects}", objects));
+    sqlx::query(statement).bind(regions).execute(connection).await.map(drop)
+}
+
 /// Locks the objects until the commit. New readers queue behind a request for the lock, so each request soon gives
 /// up and is made again.
 pub async fn lock_out_readers(connection: &mut PgConnection, progress: Progress<'_>) -> sqlx::Result<()> {
+    lock(connection, "quadrat.elements, quadrat.objects", progress).await
+}
+
+/// The same for a list of tables and views.
+pub(super) async fn lock(
+    connection: &mut PgConnection,
+    relations: &str,
+    progress: Progress<'_>,
+) -> sqlx::Result<()> {
+    let script = include_str!("sql/lock.sql").replace("{relations}", relations);
     let mut waiting = None;
     connection.execute("SAVEPOINT unlocked").await?;
     loop {
-        let Err(error) = connection.execute(include_str!("sql/lock.sql")).await else { return Ok(()) };
+        let Err(error) = connection.execute(AssertSqlSafe(script.as_str())).await else { return Ok(()) };
         if !matches!(sql_state(&error).as_str(), LOCK_NOT_AVAILABLE | DEADLOCK_DETECTED) {
             return Err(error);
         }

@@ -37,6 +37,16 @@ impl Edges {
         self.any_near(a, b, |c, d| !is_beside(c, d, a, b) && (a == b || !is_beside(a, b, c, d)))
     }
 
+    /// Whether they, as rings, surround a point or pass through it.
+    pub(super) fn cover(&self, at: Coord) -> bool {
+        let mut is_inside = false;
+        let is_on_an_edge = self.any_near(at, Coord { x: f64::MAX, y: at.y }, |a, b| {
+            is_inside ^= passes_east_of(a, b, at);
+            a.x.min(b.x) <= at.x && RobustKernel::orient2d(a, b, at) == Orientation::Collinear
+        });
+        is_on_an_edge || is_inside
+    }
+
     /// Whether they, as rings, surround a point that is on none of them.
     pub(super) fn surround(&self, at: Coord) -> bool {
         let mut is_inside = false;

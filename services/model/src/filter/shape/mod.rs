@@ -118,7 +118,8 @@ impl Shape {
         others.into_iter().chain(areas.into_iter().map(geo::Geometry::from)).filter_map(Self::new).collect()
     }
 
-    fn new(unpacked: geo::Geometry) -> Option<Self> {
+    /// For a geometry that is known to be valid.
+    pub(super) fn new(unpacked: geo::Geometry) -> Option<Self> {
         let packed = Geometry::from_geo(&unpacked);
         let anchor = |part: Part| {
             let path = match part {
@@ -174,6 +175,14 @@ impl Shape {
     /// have no agreed meaning there. `is_valid` says that it is known to be neither. Unless it is wholly inside
     /// the shape, both are snapped first, and must still be valid.
     pub fn relates(&self, geometry: &Geometry, topology: Topology, is_valid: bool) -> Option<bool> {
+        // A POI in a district takes one search of the edges here, and otherwise two.
+        if topology == Topology::Intersects
+            && self.dimension() == 2
+            && let mut parts = geometry.parts()
+            && let (Some(Part::Point(at)), None) = (parts.next(), parts.next())
+        {
+            return Some(self.bounds.covers(&BBox::at(at)) && self.edges.cover(at));
+        }
         let contact = self.contact(geometry);
         if contact == Contact::Disjoint || topology == Topology::Intersects {
             return Some(contact != Contact::Disjoint);

@@ -12,7 +12,7 @@ use quadrat_model::{Feature, FeatureKey, Kind, Source, Value};
 use writer::TileWriter;
 
 use super::View;
-use super::view::{Column, TAG_PREFIX, for_each_cell, id_name};
+use super::view::{Column, TAG_PREFIX, id_name};
 
 pub(crate) fn write<'a>(view: &View, tile: Tile, features: impl Iterator<Item = &'a Feature>) -> Vec<u8> {
     let collection = &view.collection;
@@ -26,7 +26,7 @@ pub(crate) fn write<'a>(view: &View, tile: Tile, features: impl Iterator<Item = 
             if let Some(name) = &id_name {
                 add(writer, name, collection.schema.id_kind, feature.id_json(&mut id_text));
             }
-            for_each_cell(&columns, (feature, None), |column, value| {
+            view.for_each_cell(&columns, (feature, None), |column, value| {
                 if let Some(value) = value {
                     add(writer, &column.name, column.kind, value);
                 }

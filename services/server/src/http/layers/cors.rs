@@ -53,7 +53,7 @@ fn cross_origin(mut inner: impl Stack) -> impl Stack {
 fn any_origin() -> CorsLayer {
     CorsLayer::new()
         .allow_origin(Any)
-        .allow_methods([Method::GET, Method::HEAD, Method::OPTIONS])
+        .allow_methods([Method::GET, Method::HEAD, Method::POST, Method::OPTIONS])
         // The wildcard does not cover `Authorization`.
         .allow_headers([HeaderName::from_static("*"), AUTHORIZATION])
         .max_age(PREFLIGHT_MAX_AGE)

@@ -3,15 +3,18 @@
 use utoipa::openapi::schema::{ArrayBuilder, KnownFormat, ObjectBuilder, OneOfBuilder, SchemaType, Type};
 use utoipa::openapi::{ComponentsBuilder, Ref, SchemaFormat};
 
+use crate::query::Published;
+use crate::query::parameters::Route;
 use crate::query::parameters::value_schema::{bounded_list, count, integer, list, number, one_of, string};
 
-pub(super) fn add_to(components: ComponentsBuilder) -> ComponentsBuilder {
+pub(super) fn add_to(components: ComponentsBuilder, published: &Published) -> ComponentsBuilder {
     components
-        .schema("link", strings(object(&["href", "rel", "type"]), &["href", "rel", "type", "title"]))
+        .schema("link", link())
         .schema("collection", collection())
         .schema("feature", feature())
         .schema("featureCollection", feature_collection())
         .schema("problem", problem())
+        .schema("search", search(published))
 }
 
 pub(super) fn landing_page() -> ObjectBuilder {
@@ -26,6 +29,24 @@ pub(super) fn collections() -> ObjectBuilder {
     object(&["links", "collections"])
         .property("links", links())
         .property("collections", list(Ref::from_schema_name("collection")))
+}
+
+pub(super) fn types() -> ObjectBuilder {
+    let entry = strings(object(&["type", "label", "count"]), &["type", "label"]).property("count", count());
+    object(&["types"]).property("types", list(entry))
+}
+
+fn link() -> ObjectBuilder {
+    strings(object(&["href", "rel", "type"]), &["href", "rel", "type", "title"])
+        .property("method", one_of(["POST"]).description(Some("It is GET unless given.")))
+        .property("body", object(&[]).description(Some("What to post, as JSON.")))
+}
+
+fn search(published: &Published) -> ObjectBuilder {
+    let entries = published.collections.iter().flat_map(|collection| Route::Items.entries(collection));
+    let search =
+        object(&[]).description(Some("The parameters of items. A filter in CQL2 JSON may be an object."));
+    entries.fold(search, |search, entry| search.property(entry.name, entry.schema(published)))
 }
 
 fn collection() -> ObjectBuilder {

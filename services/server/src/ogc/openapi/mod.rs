@@ -30,7 +30,7 @@ fn describe(published: &Published, base_url: String) -> OpenApi {
         .description(Some(DESCRIPTION))
         .version(env!("CARGO_PKG_VERSION"))
         .license(Some(License::new(env!("CARGO_PKG_LICENSE"))));
-    let components = bodies::add_to(responses::add_to(parameters(published)));
+    let components = bodies::add_to(responses::add_to(parameters(published)), published);
     OpenApiBuilder::new()
         .info(info)
         .servers(Some([Server::new(base_url)]))

@@ -2,8 +2,10 @@
 
 use quadrat_model::Collection;
 use utoipa::openapi::path::{HttpMethod, OperationBuilder, Parameter, PathItem};
-use utoipa::openapi::{Paths, Ref, RefOr};
+use utoipa::openapi::request_body::RequestBodyBuilder;
+use utoipa::openapi::{Content, Paths, Ref, RefOr};
 
+use crate::encode::media_types::{FORM, JSON};
 use crate::ogc::schemas::{self, Member, Purpose};
 use crate::query::parameters::{self, DOCUMENT_FORMAT, FORMAT_NAME, Route};
 use crate::query::respond::links::collection_url;
@@ -37,6 +39,10 @@ pub(super) fn of(collections: &[Collection]) -> Paths {
             add(collection_url("", &collection.id) + &suffix, operation);
         }
     }
+    for collection in collections {
+        let path = collection_url("", &collection.id) + "/search";
+        paths.paths.insert(path, PathItem::new(HttpMethod::Post, search(collection)));
+    }
     paths
 }
 
@@ -58,6 +64,7 @@ fn operations_of(collection: &Collection) -> Vec<(String, OperationBuilder)> {
         collection.schema.has_tags().then_some("Any tag is a parameter too, as in tags.cuisine=pizza.");
     let items = of_features("items", "A page of the features", "Features").description(any_tag);
     let item = of_features("item", "One feature", "Feature").parameter_ref(parameter("featureId"));
+    let types = of_features("types", "The counts by type of the features", "Types").description(any_tag);
     let xml_schema = of_features("xsd", "The XML Schema", "XmlSchema");
     let tilesets = of_tiles("getTileSetsList", "The tilesets", "Tilesets");
     let tileset = of_tiles("getTileSet", "The tileset", "Tileset");
@@ -83,8 +90,24 @@ fn operations_of(collection: &Collection) -> Vec<(String, OperationBuilder)> {
         ("/tiles".into(), with_document_format(tilesets)),
         ("/tiles/WebMercatorQuad".into(), with_parameters(tileset, Route::Tileset, collection)),
         (tile_path.into(), with_parameters(tile, Route::Tile, collection)),
+        ("/types".into(), with_parameters(types, Route::Types, collection)),
     ]);
     operations
+}
+
+fn search(collection: &Collection) -> OperationBuilder {
+    let id = &collection.id;
+    let body = [JSON, FORM].into_iter().fold(RequestBodyBuilder::new(), |body, media_type| {
+        body.content(media_type, Content::new(Some(Ref::from_schema_name("search"))))
+    });
+    let operation = OperationBuilder::new()
+        .tag(&collection.title)
+        .summary(Some(format!("A page of the features of {id}, for a long route or filter")))
+        .description(Some("It takes the parameters of items. To go on, post the body of the next link."))
+        .operation_id(Some(format!("search_{id}")))
+        .request_body(Some(body.build()))
+        .response("200", Ref::from_response_name("Features"));
+    with_problems(operation, &["400", "404", "408", "413", "415", "500", "503"])
 }
 
 fn operation(tag: &str, summary: &str, id: &str, response: &str, problems: &[&str]) -> OperationBuilder {
@@ -94,6 +117,10 @@ fn operation(tag: &str, summary: &str, id: &str, response: &str, problems: &[&st
         .operation_id(Some(id))
         .response("200", Ref::from_response_name(response))
         .response("304", Ref::from_response_name("NotModified"));
+    with_problems(operation, problems)
+}
+
+fn with_problems(operation: OperationBuilder, problems: &[&str]) -> OperationBuilder {
     problems
         .iter()
         .fold(operation, |operation, status| operation.response(*status, Ref::from_response_name("Problem")))
@@ -108,7 +135,7 @@ fn with_parameters(
     route: Route,
     collection: &Collection,
 ) -> OperationBuilder {
-    let mut entries: Vec<_> = route.entries(collection).collect();
+    let mut entries: Vec<_> = route.fixed_entries(collection).collect();
     if matches!(route, Route::Tile | Route::Tileset) {
         // Generated clients take their arguments in this order, so it has to stay.
         entries.sort_by_key(|entry| entry.name != FORMAT_NAME);
@@ -121,7 +148,9 @@ fn with_parameters(
     for member in route.properties(collection).filter_map(member_named) {
         operation = operation.parameter(property_parameter(&member));
     }
-    operation
+    route
+        .yielding_entries(collection)
+        .fold(operation, |operation, entry| operation.parameter_ref(parameter(entry.component)))
 }
 
 fn property_parameter(&Member { name, kind, description, .. }: &Member) -> Parameter {

@@ -23,7 +23,7 @@ pub(super) fn add_to(mut components: ComponentsBuilder) -> ComponentsBuilder {
     components.responses_from_iter(documents()).responses_from_iter(others())
 }
 
-fn documents() -> [(&'static str, ResponseBuilder); 10] {
+fn documents() -> [(&'static str, ResponseBuilder); 11] {
     let tileset = "The zooms, attributes and URL template of the tiles that these parameters choose.";
     [
         ("LandingPage", document("Links to the rest of the API.", JSON, bodies::landing_page())),
@@ -46,6 +46,7 @@ fn documents() -> [(&'static str, ResponseBuilder); 10] {
         ),
         ("Tilesets", document("The collection's tilesets.", JSON, object(&["tilesets"]))),
         ("Tileset", document(tileset, JSON, object(&[]))),
+        ("Types", document("Every type that a match has, the commonest first.", JSON, bodies::types())),
     ]
 }
 

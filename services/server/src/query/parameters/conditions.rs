@@ -67,7 +67,7 @@ pub(super) enum Language {
 }
 
 impl Parameters<'_> {
-    /// The features that meet all of the request's conditions.
+    /// The features that meet all of the request's conditions, but for its [area](Self::area).
     pub(crate) fn selection(&self) -> Result<Selection, Problem> {
         let schema = &self.collection.schema;
         // A wrong value is refused even where there is nothing for it to apply to.
@@ -88,6 +88,7 @@ impl Parameters<'_> {
         if let (Some((from, to)), Some(time)) = (self.get(&DATETIME)?, &schema.time) {
             selection.restrict(Filter::during(time.clone(), from, to));
         }
+        self.place_filters()?.for_each(|filter| selection.restrict(filter));
         Ok(selection)
     }
 

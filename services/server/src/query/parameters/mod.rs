@@ -8,28 +8,31 @@ mod crs;
 mod order;
 mod output;
 mod paging;
+mod places;
 mod query_string;
 mod routes;
 pub(crate) mod value_schema;
 
+use std::sync::OnceLock;
+
 pub(crate) use accept::{accepted_format, weight};
-use axum::http::Uri;
 pub(crate) use output::{
     DOCUMENT_FORMAT, FORMAT, FORMAT_NAME, TILE_FORMAT, TilesetFormat, XML_FORMAT, asks_for_page,
 };
 pub(crate) use paging::POSITION;
-use quadrat_model::Collection;
+pub(super) use places::WITHIN;
+use quadrat_model::{Collection, Timestamp};
 pub(crate) use query_string::QueryString;
 pub(crate) use routes::{Route, property_parameters};
 use utoipa::openapi::path::{self, ParameterBuilder, ParameterIn, ParameterStyle};
 use utoipa::openapi::{RefOr, Required, Schema};
 
-use super::{Engine, Published, split};
+use super::{Engine, Published, Target, split};
 use crate::runtime::Problem;
 
 /// A query parameter whose value is a `T`.
 pub(crate) struct Parameter<T> {
-    name: &'static str,
+    pub(super) name: &'static str,
     /// For the OpenAPI document, as is `schema`.
     description: &'static str,
     schema: fn(&Published) -> Schema,
@@ -59,7 +62,10 @@ enum Invalid {
 pub(crate) struct Parameters<'a> {
     pub(super) engine: &'a Engine,
     pub(crate) collection: &'a Collection,
+    path: &'a str,
     pub(crate) query_string: QueryString<'a>,
+    /// What `open=now` stands for, once that is read.
+    minute: OnceLock<i64>,
 }
 
 impl<T> Parameter<T> {
@@ -75,7 +81,11 @@ impl<T> Parameter<T> {
 
 impl Entry {
     pub(crate) fn to_openapi(self, published: &Published) -> path::Parameter {
-        in_query(self.name, self.description, (self.schema)(published).into())
+        in_query(self.name, self.description, self.schema(published).into())
+    }
+
+    pub(crate) fn schema(self, published: &Published) -> Schema {
+        (self.schema)(published)
     }
 }
 
@@ -94,10 +104,24 @@ pub(crate) fn in_query(name: &str, description: &str, schema: RefOr<Schema>) -> 
 
 impl<'a> Parameters<'a> {
     /// Finds the collection in the path, and refuses any parameter that the route does not take.
-    pub(crate) fn read(engine: &'a Engine, uri: &'a Uri, route: Route) -> Result<Self, Problem> {
-        let collection = engine.published.collection_at(uri)?;
-        let query_string = QueryString::parse(uri, route.names(collection))?;
-        Ok(Self { engine, collection, query_string })
+    pub(crate) fn read(
+        engine: &'a Engine,
+        target: impl Into<Target<'a>>,
+        route: Route,
+    ) -> Result<Self, Problem> {
+        let Target { path, query } = target.into();
+        let collection = engine.published.collection_at(path)?;
+        let query_string = QueryString::parse(query, route.names(collection))?;
+        Ok(Self { engine, collection, path, query_string, minute: OnceLock::new() })
+    }
+
+    /// The request as a peer is to read it, whose clock is another.
+    pub(super) fn url_for_peers(&self) -> String {
+        let Some(now) = self.pinned_minute().and_then(|minute| Timestamp::from_unix(60 * minute)) else {
+            return self.query_string.url(self.path, &[], None);
+        };
+        let name = places::OPEN.name;
+        self.query_string.url(self.path, &[name], Some(&format!("{name}={now}")))
     }
 
     /// A parameter's value, if it is given.
@@ -109,6 +133,16 @@ impl<'a> Parameters<'a> {
             Err(Invalid::Value(complaint)) => Err(Problem::parameter(parameter.name, complaint)),
             Err(Invalid::Other(problem)) => Err(problem),
         }
+    }
+
+    /// The same for a parameter that gives way to a table's column of its name.
+    #[inline]
+    fn get_unless_column<T>(&self, parameter: &Parameter<T>) -> Result<Option<T>, Problem> {
+        if self.has(parameter) && !self.is_column(parameter) { self.get(parameter) } else { Ok(None) }
+    }
+
+    fn is_column<T>(&self, parameter: &Parameter<T>) -> bool {
+        routes::is_column(&self.collection.schema, parameter.name)
     }
 
     fn has<T>(&self, parameter: &Parameter<T>) -> bool {

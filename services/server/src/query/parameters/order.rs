@@ -1,13 +1,20 @@
-//! The parameters that order the features: by distance, or by properties.
+//! The parameters that order the features: by distance, along a route, or by properties.
 
+use std::sync::Arc;
+
+use quadrat_model::along::Along;
 use quadrat_model::nearest::Near;
-use quadrat_model::{Order, Origin, Schema, SortKey};
+use quadrat_model::{Order, Origin, Route, Schema, SortKey};
 
 use super::value_schema::{bounded_list, number, string};
 use super::{Invalid, Parameter, Parameters, numbers};
 use crate::runtime::Problem;
 
 const MAX_SORT_KEYS: usize = 8;
+
+/// In metres from a route.
+const DEFAULT_RADIUS_ALONG: f64 = 100.0;
+const MAX_RADIUS_ALONG: f64 = 10_000.0;
 
 pub(super) const NEAR: Parameter<Origin> = Parameter {
     name: "near",
@@ -23,9 +30,18 @@ pub(super) const NEAR: Parameter<Origin> = Parameter {
     },
 };
 
+pub(super) const ALONG: Parameter<Route> = Parameter {
+    name: "along",
+    description: "Only features beside this route, in the order of travel: an encoded polyline of precision 5, \
+        polyline6: and one of precision 6, or a WKT LINESTRING. Each feature gains the properties distance and along, \
+        in metres. Not with near or sortby.",
+    schema: |_| string().into(),
+    parse: |text, _| Route::parse(text).map_err(|error| error.to_string().into()),
+};
+
 pub(super) const RADIUS: Parameter<f64> = Parameter {
     name: "radius",
-    description: "With near: only features within this many metres.",
+    description: "With near or along: only features within this many metres. With along it is 100 unless given.",
     schema: |_| number().minimum(Some(0)).into(),
     parse: |text, _| match numbers(text)?[..] {
         [metres] if metres >= 0.0 => Ok(metres),
@@ -46,14 +62,37 @@ impl Parameters<'_> {
         let keys = self.get(&SORTBY)?;
         let origin = self.get(&NEAR)?;
         let radius = self.get(&RADIUS)?;
+        if let Some(route) = self.get_unless_column(&ALONG)? {
+            return self.order_along(route, radius.unwrap_or(DEFAULT_RADIUS_ALONG));
+        }
         match (origin, radius, keys) {
             (None, None, keys) => Ok(Order::By(keys.unwrap_or_default())),
             (Some(origin), radius, None) => Ok(Order::Nearest(Near { origin, radius })),
-            (None, Some(_), _) => Err(Problem::parameter(RADIUS.name, "needs near=LON,LAT to measure from")),
+            (None, Some(_), _) => {
+                Err(Problem::parameter(RADIUS.name, "needs near=LON,LAT or along=ROUTE to measure from"))
+            }
             (Some(_), _, Some(_)) => {
                 Err(Problem::parameter(SORTBY.name, "cannot be used with 'near', which sorts by distance"))
             }
         }
+    }
+
+    fn order_along(&self, route: Route, radius: f64) -> Result<Order, Problem> {
+        if let Some(other) =
+            [NEAR.name, SORTBY.name].into_iter().find(|name| self.query_string.value(name).is_some())
+        {
+            return Err(Problem::parameter(
+                other,
+                "cannot be used with 'along', which sorts in the order of travel",
+            ));
+        }
+        if radius > MAX_RADIUS_ALONG {
+            return Err(Problem::parameter(
+                RADIUS.name,
+                format_args!("may be at most {MAX_RADIUS_ALONG} with 'along'"),
+            ));
+        }
+        Ok(Order::Along(Along { route: Arc::new(route), radius }))
     }
 }
 

@@ -3,22 +3,22 @@
 use axum::http::request::Parts;
 use quadrat_model::Crs;
 
-use super::order::NEAR;
 use super::value_schema::{boolean, list, one_of, string};
 use super::{Entry, Invalid, Parameter, Parameters, QueryString, accept, crs};
 use crate::encode::media_types::JSON;
-use crate::encode::view::{self, Column};
-use crate::encode::{Format, View};
+use crate::encode::view;
+use crate::encode::{Added, Format, View};
 use crate::runtime::Problem;
 
 /// Every route calls its format so, whichever formats it has.
 pub(crate) const FORMAT_NAME: &str = "f";
 
-pub(super) const PROPERTIES: Parameter<Vec<Column>> = Parameter {
+/// Which names it may hold depends on the query, so [`Parameters::view`] reads it.
+pub(super) const PROPERTIES: Parameter<String> = Parameter {
     name: "properties",
     description: "Only these properties of each feature.",
     schema: |_| list(string()).into(),
-    parse: |names, parameters| Ok(view::choose(names, &parameters.collection.schema, parameters.has(&NEAR))?),
+    parse: |names, _| Ok(names.into()),
 };
 
 pub(super) const SKIP_GEOMETRY: Parameter<bool> = Parameter {
@@ -89,10 +89,17 @@ pub(crate) enum TilesetFormat {
 
 impl<'a> Parameters<'a> {
     /// What the response is to show of each feature.
-    pub(crate) fn view(&self) -> Result<View<'a>, Problem> {
-        let chosen = self.get(&PROPERTIES)?;
+    pub(crate) fn view(&self, added: Added) -> Result<View<'a>, Problem> {
+        let choose = |names: String| view::choose(&names, &self.collection.schema, &added);
+        let chosen = self.get(&PROPERTIES)?.map(choose).transpose();
+        let chosen = chosen.map_err(|complaint| Problem::parameter(PROPERTIES.name, complaint))?;
         let has_geometry = self.get(&SKIP_GEOMETRY)? != Some(true);
-        Ok(View::new(self.collection, self.crs(&CRS)?, chosen, has_geometry, self.has(&NEAR)))
+        Ok(View::new(self.collection, self.crs(&CRS)?, chosen, has_geometry, added))
+    }
+
+    /// Whether the request is for a document's page, rather than its JSON.
+    pub(crate) fn asks_for_page(&self, request: &Parts) -> Result<bool, Problem> {
+        is_for_page(&self.query_string, request, JSON)
     }
 
     /// By `f`, or else by the `Accept` header.
@@ -107,8 +114,14 @@ impl<'a> Parameters<'a> {
 
 /// Whether a request for a document wants its page, rather than JSON of this type.
 pub(crate) fn asks_for_page(request: &Parts, media_type: &str) -> Result<bool, Problem> {
+    let query_string =
+        QueryString::parse(request.uri.query().unwrap_or(""), [DOCUMENT_FORMAT.name].into_iter())?;
+    is_for_page(&query_string, request, media_type)
+}
+
+fn is_for_page(query_string: &QueryString, request: &Parts, media_type: &str) -> Result<bool, Problem> {
     let name = DOCUMENT_FORMAT.name;
-    match QueryString::parse(&request.uri, [name].into_iter())?.value(name) {
+    match query_string.value(name) {
         Some(format) => is_html(format).map_err(|complaint| Problem::parameter(name, complaint)),
         None => Ok(accept::prefers_html(&request.headers, media_type)),
     }

@@ -2,7 +2,6 @@
 
 use std::borrow::Cow;
 
-use axum::http::Uri;
 use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, utf8_percent_encode};
 
 use super::conditions::TYPE;
@@ -41,11 +40,11 @@ impl<'a> QueryString<'a> {
     /// Refuses a parameter that is not `known`, or is there twice. Types come from tags, so a route that
     /// knows `type` also knows every `tags.KEY`.
     pub(super) fn parse<'k>(
-        uri: &'a Uri,
+        query: &'a str,
         known: impl Iterator<Item = &'k str> + Clone,
     ) -> Result<Self, Problem> {
         let mut checked: Vec<Pair> = Vec::new();
-        for pair in pairs_in(uri) {
+        for pair in pairs_in(query) {
             let name = &*pair.name;
             let is_tag = name.starts_with(TAG_PREFIX);
             if is_tag && checked.len() >= MAX_WITH_TAGS {
@@ -70,8 +69,8 @@ impl<'a> QueryString<'a> {
     }
 
     /// That of a request which has been checked already.
-    pub(in crate::query) fn unchecked(uri: &'a Uri) -> Self {
-        Self(pairs_in(uri).collect())
+    pub(in crate::query) fn unchecked(query: &'a str) -> Self {
+        Self(pairs_in(query).collect())
     }
 
     /// Names and values, in the order that they are given.
@@ -105,9 +104,8 @@ fn is_plain(byte: u8) -> bool {
     matches!(byte, b'#'..=b';' | b'=' | b'?'..=b'Z' | b'_' | b'a'..=b'z')
 }
 
-fn pairs_in(uri: &Uri) -> impl Iterator<Item = Pair<'_>> {
-    let query = uri.query().unwrap_or("");
-    split(query, b'&').filter_map(|raw| {
+fn pairs_in(query: &str) -> impl Iterator<Item = Pair<'_>> {
+    split(query, b'&').filter_map(move |raw| {
         let is_escaped = memchr::memchr2(b'%', b'+', raw.as_bytes()).is_some();
         if let Some(equals) = memchr::memchr(b'=', raw.as_bytes()).filter(|_| !is_escaped) {
             return Some(Pair { name: raw[..equals].into(), value: raw[equals + 1..].into(), raw });
@@ -136,8 +134,7 @@ mod tests {
         for _ in 0..20_000 {
             let count = random.usize(..8);
             let mut text: String = (0..count).map(|_| pieces[random.usize(..pieces.len())]).collect();
-            let uri: Uri = format!("/?{text}").parse().unwrap();
-            let pairs = pairs_in(&uri).map(|pair| (pair.name, pair.value));
+            let pairs = pairs_in(&text).map(|pair| (pair.name, pair.value));
             assert!(pairs.eq(form_urlencoded::parse(text.as_bytes())), "{text}");
             assert!(split(&text, b',').eq(text.split(',')), "{text}");
             text.push(random.char('\0'..='é'));

@@ -82,7 +82,11 @@ impl Document {
 /// The request's own URL, with another value of `f`.
 pub(crate) fn url_in_format(request: &Parts, public_url: &PublicUrl, format: &str) -> String {
     let url = public_url.base(&request.headers) + request.uri.path();
-    QueryString::unchecked(&request.uri).url(url, &[FORMAT_NAME], Some(&format!("{FORMAT_NAME}={format}")))
+    QueryString::unchecked(request.uri.query().unwrap_or("")).url(
+        url,
+        &[FORMAT_NAME],
+        Some(&format!("{FORMAT_NAME}={format}")),
+    )
 }
 
 /// In a header, since schemas and the OpenAPI document have no place for links.

@@ -63,7 +63,7 @@ pub(super) fn set_crs(response: &mut Response, crs: &Crs) {
     response.headers_mut().insert(CONTENT_CRS, value);
 }
 
-pub(in crate::query) fn set_cache_status(response: &mut Response, served: Served) {
+pub(crate) fn set_cache_status(response: &mut Response, served: Served) {
     let text = if served.is_stale { "quadrat; hit; detail=stale" } else { cache_status(served.status) };
     response.headers_mut().insert(CACHE_STATUS, HeaderValue::from_static(text));
 }

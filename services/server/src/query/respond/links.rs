@@ -9,8 +9,9 @@ use xxhash_rust::xxh3::xxh3_64;
 use crate::encode::Format;
 use crate::encode::geojson::Links;
 use crate::encode::media_types::{HTML, JSON};
-use crate::query::parameters::{FORMAT_NAME, POSITION};
+use crate::query::parameters::{FORMAT_NAME, POSITION, QueryString};
 use crate::query::request::FeatureRequest;
+use crate::query::search_body::SearchBody;
 
 /// What the link relations that OGC defines start with.
 pub(crate) const OGC_RELATIONS: &str = "http://www.opengis.net/def/rel/ogc/1.0/";
@@ -50,42 +51,76 @@ pub(crate) struct FeatureLinks {
     format: Format,
     /// Whether links name the format, so that they lead to it whatever the client accepts.
     names_format: bool,
+    /// What `open=now` stands for, on which the features' `open_until` depends.
+    minute: Option<i64>,
+    search: Option<Box<SearchLinks>>,
+}
+
+/// What takes the place of `next` in the body of the answer to a POST.
+struct SearchLinks {
+    /// Without a position.
+    url: String,
+    next_body: Option<Value>,
+    /// A hash of the request's parameters.
+    digest: u64,
 }
 
 impl FeatureLinks {
     /// For a page of items.
     pub(crate) fn of_page(request: &FeatureRequest, next: Option<&Cursor>) -> Self {
-        let mut links = Self::new(request, None);
-        links.next = next.map(|cursor| links.next_url(request, cursor));
+        let position = next.map(|cursor| request.parameters.position_at(cursor));
+        // A page for people can only link to what a browser gets.
+        if let Some(body) = request.body.filter(|_| request.format != Format::Html) {
+            return Self::of_search(request, body, position);
+        }
+        let mut links = Self::new(request, request.query_string(), "/items");
+        links.next =
+            position.map(|position| links.next_url(request.query_string(), links.items_url(), &position));
+        links
+    }
+
+    /// The URL in `next` leads on with the same body, for a format that has its links in a header.
+    fn of_search(request: &FeatureRequest, body: &SearchBody, position: Option<(&str, String)>) -> Self {
+        let in_url = QueryString::unchecked(request.head.uri.query().unwrap_or(""));
+        let mut links = Self::new(request, &in_url, "/search");
+        let start = [links.collection_url(), "/search"].concat();
+        links.next = position.as_ref().map(|position| links.next_url(&in_url, start.clone(), position));
+        let next_body = position.map(|(name, value)| {
+            let mut members = body.members.clone();
+            members.retain(|name, _| !POSITION.contains(&name.as_str()));
+            members.insert(name.into(), value.into());
+            Value::Object(members)
+        });
+        let url = in_url.url(start, POSITION, None);
+        links.search = Some(SearchLinks { url, next_body, digest: xxh3_64(body.query.as_bytes()) }.into());
         links
     }
 
     /// For one feature.
     pub(crate) fn of_feature(request: &FeatureRequest) -> Self {
-        Self::new(request, Some(&request.feature_id()))
+        Self::new(request, request.query_string(), &format!("/items/{}", escape(&request.feature_id())))
     }
 
-    fn new(request: &FeatureRequest, feature_id: Option<&str>) -> Self {
+    /// `path` follows the collection's.
+    fn new(request: &FeatureRequest, query_string: &QueryString, path: &str) -> Self {
         let mut url = collection_url(request.link_base(), &request.view.collection.id);
         let collection_bytes = url.len();
-        url.push_str("/items");
-        if let Some(id) = feature_id {
-            url.push('/');
-            url.extend(escape(id));
-        }
+        url.push_str(path);
         Self {
-            unformatted: request.query_string().url(url, &[FORMAT_NAME], None),
+            unformatted: query_string.url(url, &[FORMAT_NAME], None),
             collection_bytes,
             next: None,
             format: request.format,
             names_format: request.names_format || request.format != Format::GeoJson,
+            minute: request.parameters.pinned_minute(),
+            search: None,
         }
     }
 
-    fn next_url(&self, request: &FeatureRequest, cursor: &Cursor) -> String {
+    fn next_url(&self, query_string: &QueryString, start: String, (name, value): &(&str, String)) -> String {
         let left_out = [POSITION, &[FORMAT_NAME]].concat();
-        let position = ["cursor=", &cursor.encode()].concat();
-        let mut url = request.query_string().url(self.items_url(), &left_out, Some(&position));
+        let position = [name, "=", value].concat();
+        let mut url = query_string.url(start, &left_out, Some(&position));
         if self.names_format {
             url.extend(["&f=", self.format.name()]);
         }
@@ -104,7 +139,9 @@ impl FeatureLinks {
     pub(super) fn digest(&self) -> u64 {
         let next = self.next.as_ref().map_or(0, |next| xxh3_64(next.as_bytes()));
         let format = (self.format as u64) << 1 | u64::from(self.names_format);
-        xxh3_64(self.unformatted.as_bytes()) ^ next.rotate_left(1) ^ format
+        let minute = self.minute.unwrap_or(0).cast_unsigned() << 8;
+        let search = self.search.as_ref().map_or(0, |search| search.digest);
+        xxh3_64(self.unformatted.as_bytes()) ^ next.rotate_left(1) ^ search.rotate_left(2) ^ minute ^ format
     }
 
     /// A `Link` header (RFC 8288). It has only self and next, since proxies limit the size of headers.
@@ -123,6 +160,19 @@ impl FeatureLinks {
         ["<", self.collection_url(), r#"/queryables>; rel=""#, OGC_RELATIONS, r#"queryables""#].concat()
     }
 
+    /// As in STAC, a link with a `body` is followed by posting that.
+    fn search_json(&self, search: &SearchLinks) -> Value {
+        let post = |rel: &str| json!({"rel": rel, "type": self.format.media_type(), "href": search.url, "method": "POST"});
+        let mut links =
+            vec![post("self"), json!({"rel": "collection", "type": JSON, "href": self.collection_url()})];
+        if let Some(body) = &search.next_body {
+            let mut next = post("next");
+            next["body"] = body.clone();
+            links.push(next);
+        }
+        links.into()
+    }
+
     /// What goes between the URL and a format's name.
     fn joint(&self) -> &'static str {
         if self.unformatted.contains('?') { "&f=" } else { "?f=" }
@@ -136,6 +186,9 @@ impl Links for FeatureLinks {
     }
 
     fn write_json(&self, out: &mut String) {
+        if let Some(search) = &self.search {
+            return out.push_str(&self.search_json(search).to_string());
+        }
         let own_type = self.format.media_type();
         let joint = self.joint();
         let open = |out: &mut String, start: &str, media_type: &str| {

@@ -6,3 +6,4 @@ pub(crate) mod headers;
 pub(crate) mod links;
 pub(crate) mod stream;
 pub(crate) mod tile;
+pub(crate) mod types;

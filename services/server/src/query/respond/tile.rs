@@ -15,7 +15,9 @@ use crate::query::request::TileRequest;
 pub(crate) async fn tile(head: &Parts, request: &TileRequest<'_>, found: Found) -> Response {
     let Found { page, served, permit } = found;
     let features = page.features.iter().map(|feature| &**feature);
-    let digest = features::digest(xxh3_64(head.uri.to_string().as_bytes()), features.clone());
+    // This spelling of the request has the time that `open=now` stands for.
+    let asked = xxh3_64(request.parameters.url_for_peers().as_bytes());
+    let digest = features::digest(asked, features.clone());
     let mut is_empty = false;
     let mut response = headers::with_etag(&head.headers, MVT, digest, || {
         let write = || mvt::write(&request.view, request.tile, features);

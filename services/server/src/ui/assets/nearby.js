@@ -1,24 +1,32 @@
-// The nearest places of a type round a marker, and how each answer was served.
+// The nearest places round a marker by name, type and hours, and how each answer was served.
 
+import { Chips } from "./chips.js";
 import { byId, complain, element, reason, search, settings, timedFetch } from "./elements.js";
 import { openMap } from "./map/backdrop.js";
 import { ARROWS } from "./map/gestures.js";
 import { FONT, write } from "./map/labels.js";
 import { PLAIN, drawDot } from "./map/shapes.js";
 import { clamp, project, unproject } from "./map/view.js";
+import { addressOf, detailsOf, distanceOf, nameOf } from "./places.js";
+import { Suggestions } from "./suggestions.js";
 
 const PIXELS_A_KEY = 24;
 const ANSWERS_SHOWN = 30;
 const PIN_RADIUS = 11;
+const MOST_SUGGESTIONS = 5;
+const CHIPS_RADIUS = 1000;
 
 const [map, finder, list, locate] = [openMap(), byId("finder"), byId("nearest"), byId("locate")];
-const items = `${settings.root}/collections/${settings.collections.pois}/items`;
+const pois = `${settings.root}/collections/${settings.collections.pois}`;
+const { q, open } = finder.elements;
+const chips = new Chips(byId("chips"), choose);
+const suggestions = new Suggestions(q, byId("suggestions"), showPlace);
 const marker = element("button", { class: "marker", "aria-label": "The marker. Drag it, or use the arrow keys." });
 const given = new URLSearchParams(location.hash.slice(1));
 const start = (given.get("near") || "").split(",").map(parseFloat);
 
 let here = start.length === 2 && start.every(Number.isFinite) ? project(start) : map.centre;
-let type = given.get("type") || "amenity.cafe";
+let type = given.get("type") ?? (given.has("q") ? "" : "amenity.cafe");
 let found = [];
 let [isAsking, isStale, wantsFit, watch] = [false, false, true, null];
 
@@ -36,29 +44,63 @@ async function ask() {
   list.setAttribute("aria-busy", false);
 }
 
+/** The parameters for the marker, the search box and the switch. */
+function conditions() {
+  const near = unproject(here).map((degrees) => degrees.toFixed(5)).join();
+  // A comma would part two phrases.
+  const phrase = q.value.split(",")[0].trim();
+  return { near, ...(phrase && { q: phrase }), ...(open.checked && { open: "now" }) };
+}
+
 /** Returns the problem, if there is one. */
 async function answer() {
-  const near = unproject(here).map((degrees) => degrees.toFixed(5)).join();
-  const url = items + search({ type, near, limit: list.dataset.limit });
+  const asked = conditions();
+  const url = `${pois}/items${search({ ...(type && { type }), ...asked, limit: list.dataset.limit })}`;
   const { response, milliseconds } = await timedFetch(url);
   if (!response.ok) return reason(response);
   found = (await response.json()).features.map(({ id, geometry, properties }) => ({
-    href: `${items}/${id}`,
-    name: properties.name || properties.category.split(".").pop().replace(/_/g, " "),
-    metres: properties.distance,
+    href: `${pois}/items/${id}`,
+    name: nameOf(properties),
     place: project(geometry.coordinates),
+    properties,
   }));
   list.replaceChildren(...(found.length ? found.map(row) : [element("li", { class: "empty" }, "There are none.")]));
+  suggestions.offer(asked.q ? found.slice(0, MOST_SUGGESTIONS).map(suggestion) : []);
   Object.assign(byId("request"), { href: `${url}&f=json`, textContent: `GET ${url}` });
   record(response.headers.get("Cache-Status"), milliseconds);
   if (wantsFit) fit();
   map.redraw();
+  return isStale ? null : countTypes(asked);
+}
+
+async function countTypes(asked) {
+  const response = await fetch(`${pois}/types${search({ ...asked, radius: CHIPS_RADIUS })}`);
+  if (!response.ok) return reason(response);
+  chips.show((await response.json()).types, type);
   return null;
 }
 
-function row({ href, name, metres }) {
-  const distance = metres < 1000 ? `${Math.round(metres)} m` : `${(metres / 1000).toFixed(1)} km`;
-  return element("li", {}, element("a", { href }, element("b", { dir: "auto" }, name), element("span", {}, distance)));
+function row({ href, name, properties }) {
+  const text = element("div", {}, element("b", { dir: "auto" }, name), ...detailsOf(properties));
+  return element("li", {}, element("a", { href }, text, element("span", {}, distanceOf(properties))));
+}
+
+function suggestion(value) {
+  const hint = [addressOf(value.properties), distanceOf(value.properties)].filter(Boolean).join(" · ");
+  return { value, title: value.name, hint };
+}
+
+function showPlace({ href, name, place, properties }) {
+  closePlace();
+  const close = element("button", { "aria-label": "Close" }, "×");
+  close.addEventListener("click", closePlace);
+  const header = element("header", {}, element("a", { href, dir: "auto" }, name), close);
+  map.container.append(element("aside", { class: "popup place" }, header, ...detailsOf(properties)));
+  map.show(place);
+}
+
+function closePlace() {
+  map.container.querySelector(".popup")?.remove();
 }
 
 function record(status, milliseconds) {
@@ -89,15 +131,22 @@ function moveTo(place) {
 /** After a move by hand, which takes over from the device's position. The address then leads back here. */
 function keep() {
   stopFollowing();
-  const near = unproject(here).map((degrees) => degrees.toFixed(5)).join();
-  history.replaceState(null, "", search({ near, type }).replace("?", "#"));
+  remember();
+}
+
+function remember() {
+  history.replaceState(null, "", search({ type, ...conditions() }).replace("?", "#"));
 }
 
 function choose(chosen) {
-  [type, wantsFit] = [chosen, true];
-  const buttons = [...finder.querySelectorAll("button")];
-  buttons.forEach((button) => button.setAttribute("aria-pressed", button.value === type));
-  finder.elements.type.value = buttons.some((button) => button.value === type) ? "" : type;
+  type = chosen;
+  askAnew();
+}
+
+function askAnew() {
+  wantsFit = true;
+  closePlace();
+  remember();
   ask();
 }
 
@@ -148,7 +197,7 @@ map.layers.push(drawPins, () => (marker.style.translate = map.toPixel(here).map(
 map.addEventListener("pick", ({ detail: [x, y] }) => {
   const isUnder = ([left, top]) => Math.hypot(left - x, top - y) <= PIN_RADIUS;
   const pin = found.find(({ place }) => isUnder(map.toPixel(place)));
-  if (pin) return location.assign(pin.href);
+  if (pin) return showPlace(pin);
   moveTo(map.toPlace([x, y]));
   keep();
 });
@@ -165,12 +214,13 @@ marker.addEventListener("keydown", (event) => {
 });
 marker.addEventListener("pointerup", keep);
 marker.addEventListener("keyup", (event) => ARROWS[event.key] && keep());
-finder.addEventListener("click", (event) => event.target.matches("button") && choose(event.target.value));
-finder.addEventListener("submit", (event) => {
-  event.preventDefault();
-  choose(finder.elements.type.value.trim() || type);
-});
+// A name is looked for among all types, until one is chosen again.
+q.addEventListener("input", () => choose(""));
+open.addEventListener("change", askAnew);
+finder.addEventListener("submit", (event) => event.preventDefault());
 if (locate) locate.addEventListener("click", () => (watch === null ? follow() : stopFollowing()));
 
+q.value = given.get("q") || "";
+open.checked = given.has("open");
 map.show(here);
-choose(type);
+ask();

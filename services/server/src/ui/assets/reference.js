@@ -10,8 +10,10 @@ async function open(details) {
   const api = await definition;
   const resolve = (part) => (part.$ref ? part.$ref.split("/").slice(1).reduce((at, name) => at[name], api) : part);
   const { path } = details.dataset;
-  const operation = api.paths[path].get;
-  const parameters = operation.parameters.map(resolve);
+  const { get, post } = api.paths[path];
+  const operation = get || post;
+  // A search takes the parameters of items.
+  const parameters = (get || api.paths[path.replace(/search$/, "items")].get).parameters.map(resolve);
   const answers = Object.entries(operation.responses).flatMap(([status, response]) => {
     const { description, content = {} } = resolve(response);
     const types = element("small", {}, Object.keys(content).join(", "));
@@ -31,7 +33,7 @@ async function open(details) {
   form.addEventListener("submit", async (event) => {
     event.preventDefault();
     const url = settings.root + address(path, parameters, new FormData(form));
-    output.replaceChildren(...(await send(url).catch((error) => [element("p", { class: "problem" }, error.message)])));
+    output.replaceChildren(...(await send(url, !get).catch((error) => [element("p", { class: "problem" }, error.message)])));
     output.scrollIntoView({ block: "nearest" });
   });
   details.append(form);
@@ -54,17 +56,20 @@ function address(path, parameters, values) {
   return path.replace(/{(\w+)}/g, (_, name) => encodeURIComponent(values.get(name))) + query;
 }
 
-async function send(url) {
-  const { response, body, milliseconds } = await timedFetch(url);
+async function send(url, isPost) {
+  const [path, query = ""] = url.split("?");
+  const posting = { method: "POST", body: new URLSearchParams(query) };
+  const { response, body, milliseconds } = await (isPost ? timedFetch(path, posting) : timedFetch(url));
   const type = response.headers.get("Content-Type") || "";
   let text = /^text|json|xml/.test(type) ? await response.text() : `${body.byteLength} bytes of ${type}`;
   if (/json(;|$)/.test(type)) text = JSON.stringify(JSON.parse(text), null, 2);
   if (text.length > MOST_CHARACTERS) text = `${text.slice(0, MOST_CHARACTERS)}\n… and more`;
   const status = response.headers.get("Cache-Status");
   const badge = status ? element("span", { class: "status", "data-status": status }, status) : "";
-  const quoted = (location.origin + url).replace(/'/g, "%27");
+  const quoted = (text) => `'${text.replace(/'/g, "%27")}'`;
+  const command = isPost ? `${quoted(location.origin + path)} -d ${quoted(query)}` : quoted(location.origin + url);
   return [
-    element("code", { class: "block" }, `curl '${quoted}'`),
+    element("code", { class: "block" }, `curl ${command}`),
     element("p", {}, element("strong", {}, response.status), ` in ${milliseconds.toFixed(1)} ms, ${type} `, badge),
     element("pre", { tabindex: 0 }, text),
   ];

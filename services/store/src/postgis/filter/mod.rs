@@ -1,5 +1,6 @@
 //! Filters as SQL that gives what [`Filter::matches`] does, and raises no error on any row.
 
+mod names;
 mod scalar;
 mod spatial;
 
@@ -10,7 +11,7 @@ use quadrat_model::{Filter, Value};
 use super::params::{Params, all_of, any_of};
 
 impl Params {
-    /// A condition in brackets, true where the filter matches and false or NULL elsewhere.
+    /// A condition in brackets, true where the filter's is and false or NULL elsewhere.
     pub(super) fn filter(&mut self, filter: &Filter) -> String {
         self.condition(filter.condition())
     }
@@ -39,6 +40,8 @@ impl Params {
             Condition::Spatial { topology, shape, is_feature_valid } => {
                 self.spatial(*topology, shape, *is_feature_valid)
             }
+            Condition::NameContains(phrases) => self.has_name_with(phrases),
+            Condition::IsListedPoi => "NOT unlisted".into(),
         };
         format!("({sql})")
     }

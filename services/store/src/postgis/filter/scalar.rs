@@ -37,20 +37,23 @@ impl Params {
         }
     }
 
-    /// Looks each character up in the model's own table, unless the text is ASCII. The inner subquery keeps
-    /// the table from being parsed before a text needs it.
     fn folded(&mut self, fold: Fold, text: &Scalar) -> String {
         let text = self.operand(text);
         let table = self.value(fold.table());
-        let ascii = if fold == Fold::Case { "lower(a)" } else { "a" };
-        let folded = format!(
-            "CASE WHEN a IS NULL OR octet_length(a) = length(a) THEN {ascii} ELSE array_to_string(ARRAY(
-                SELECT coalesce((SELECT (SELECT {table})::jsonb) ->> letter, letter)
-                FROM unnest(string_to_array(a, NULL)) AS letter
-            ), '') END"
-        );
-        format!("({} COLLATE \"C\")", given(&format!("{text} AS a"), &folded))
+        letter_by_letter(&text, &table, if fold == Fold::Case { "lower(a)" } else { "a" })
     }
+}
+
+/// Looks each character up in one of the model's tables. A text `a` that is ASCII becomes `ascii` instead. The inner
+/// subquery keeps the table from being parsed before a text needs it.
+pub(super) fn letter_by_letter(text: &str, table: &str, ascii: &str) -> String {
+    let folded = format!(
+        "CASE WHEN a IS NULL OR octet_length(a) = length(a) THEN {ascii} ELSE array_to_string(ARRAY(
+            SELECT coalesce((SELECT (SELECT {table})::jsonb) ->> letter, letter)
+            FROM unnest(string_to_array(a, NULL)) AS letter
+        ), '') END"
+    );
+    format!("({} COLLATE \"C\")", given(&format!("{text} AS a"), &folded))
 }
 
 /// `result`, which can use the named values many times although each is written and worked out once.

@@ -17,7 +17,11 @@ const MIGRATIONS: &[(&str, &str)] = &[
     ("objects", include_str!("../../../../../migrations/0001_objects.sql")),
     ("table triggers", include_str!("../../../../../migrations/0002_table_triggers.sql")),
     ("indexes", INDEXES),
+    ("markers", include_str!("../../../../../migrations/0004_markers.sql")),
 ];
+
+/// What an upgrade changes. They are locked together, or a reader that holds one could wait for another.
+const ALTERED: &str = "quadrat.pois, quadrat.features, quadrat.tallies, quadrat.elements, quadrat.objects";
 
 /// The version that this program reads and writes.
 pub(super) const KNOWN: i64 = MIGRATIONS.len() as i64;
@@ -39,7 +43,7 @@ impl Database {
         self.migrate_with(&|_, _| Box::new(|_| {})).await.map(drop)
     }
 
-    /// The same, showing its progress. Nodes go on reading until the commit, and from then on read the same data.
+    /// The same, showing its progress. Nodes go on reading until the commit.
     pub async fn migrate_with(&self, progress: Progress<'_>) -> Result<Migrated, StoreError> {
         let explain = |error| self.explain(error);
         let mut connection = self.connect().await?;
@@ -89,7 +93,7 @@ async fn upgrade(
         migrator().run_direct(None, &mut *transaction, false).await?;
     } else {
         let rewrite = Rewrite::prepare(&mut transaction, INDEXES, progress).await?;
-        writer::lock_out_readers(&mut transaction, progress).await?;
+        writer::lock(&mut transaction, ALTERED, progress).await?;
         rewrite.drop_old(&mut transaction).await?;
         migrator().run_direct(None, &mut *transaction, false).await?;
         rewrite.attach_new(&mut transaction).await?;

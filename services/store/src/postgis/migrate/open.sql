@@ -5,6 +5,6 @@ CREATE TABLE quadrat.incoming_{region} (
 );
 -- Geometries sort along a Hilbert curve.
 DECLARE stored NO SCROLL CURSOR FOR
-SELECT ctid::text AS place, key, dimension, ST_X(poi) AS x, ST_Y(poi) AS y, types, tags
+SELECT ctid::text AS place, key, dimension, ST_X(poi) AS x, ST_Y(poi) AS y, tags
 FROM quadrat.objects_{region}
 ORDER BY poi NULLS FIRST, key;

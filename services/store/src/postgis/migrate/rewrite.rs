@@ -1,15 +1,17 @@
-//! Writes each region's objects anew as an import would: with their terms, and with the POIs in spatial order.
+//! Writes each region's objects anew as an import would: with their types, markers and terms, and with the POIs
+//! in spatial order.
 //!
 //! The new tables are partitions of `quadrat.incoming`, which no reader can see, until they take the old ones' place.
 
+use quadrat_model::Geometry;
 use quadrat_model::json::Json;
-use quadrat_model::osm;
+use quadrat_model::osm::{self, Tags};
 use sqlx::postgres::PgRow;
 use sqlx::{AssertSqlSafe, Executor, PgConnection, Row};
 
+use crate::postgis::layers;
 use crate::postgis::relation::damaged;
-use crate::postgis::writer::{Advance, Progress};
-use crate::postgis::{imported, layers};
+use crate::postgis::writer::{self, Advance, Progress};
 
 const FETCH: &str = "FETCH 10000 FROM stored";
 
@@ -44,7 +46,10 @@ impl Rewrite {
             let _step = progress(format!("Building the indexes of region {name}"), None);
             run(connection, INDEX, *id).await?;
         }
-        Ok(Self { regions: regions.into_iter().map(|(id, ..)| id).collect(), objects })
+        let regions: Vec<i32> = regions.into_iter().map(|(id, ..)| id).collect();
+        let _step = progress("Counting".into(), None);
+        writer::count(connection, "quadrat.incoming", &regions).await?;
+        Ok(Self { regions, objects })
     }
 
     pub(super) async fn drop_old(&self, connection: &mut PgConnection) -> sqlx::Result<()> {
@@ -60,7 +65,7 @@ impl Rewrite {
         for id in &self.regions {
             run(connection, attach, *id).await?;
         }
-        Ok(())
+        connection.execute(include_str!("publish.sql")).await.map(drop)
     }
 }
 
@@ -74,30 +79,62 @@ async fn copy(connection: &mut PgConnection, region: i32, advance: Advance) -> s
             connection.execute("CLOSE stored").await?;
             return Ok(copied);
         }
-        let mut places: Vec<&str> = Vec::new();
-        let mut terms = Vec::new();
+        let mut batch = Vec::with_capacity(rows.len());
         for row in &rows {
-            places.push(row.try_get("place")?);
-            terms.push(terms_of(row)?);
+            batch.push(Derived::of(connection, region, row).await?);
         }
-        let insert = sqlx::query(for_region(include_str!("insert.sql"), region)).bind(places).bind(terms);
+        let insert = sqlx::query(for_region(include_str!("insert.sql"), region))
+            .bind(Vec::from_iter(batch.iter().map(|it| it.place)))
+            .bind(Vec::from_iter(batch.iter().map(|it| it.types.join(";"))))
+            .bind(Vec::from_iter(batch.iter().map(|it| osm::keys_of(&it.types).join(";"))))
+            .bind(Vec::from_iter(batch.iter().map(|it| it.marker.map(|[x, _]| x))))
+            .bind(Vec::from_iter(batch.iter().map(|it| it.marker.map(|[_, y]| y))))
+            .bind(Vec::from_iter(batch.iter().map(|it| it.terms.as_str())))
+            .bind(Vec::from_iter(batch.iter().map(|it| it.is_unlisted)));
         copied += insert.execute(&mut *connection).await?.rows_affected();
         advance(rows.len() as u64);
     }
 }
 
-/// As the text of an array, since an array cannot hold others of different lengths.
-fn terms_of(row: &PgRow) -> sqlx::Result<String> {
-    let key: i64 = row.try_get("key")?;
-    let types = imported::texts(row.try_get_unchecked("types")?);
-    let types = types.ok_or_else(|| damaged(key, "its types are no list of texts"))?;
-    let members = Json(row.try_get_unchecked("tags")?).members();
-    let tags: Vec<_> = members.filter_map(|(key, value)| key.as_str().zip(value.as_str())).collect();
-    let layer = layers::of_dimension(row.try_get("dimension")?);
-    let layer = layer.ok_or_else(|| damaged(key, "its dimension is that of no layer"))?;
-    let poi = row.try_get::<Option<f64>, _>("x")?.zip(row.try_get::<Option<f64>, _>("y")?).map(Into::into);
-    let terms = osm::terms(layer, poi, tags.iter().map(|(key, value)| (&**key, &**value)), &types);
-    Ok(format!("{{{}}}", terms.iter().map(i32::to_string).collect::<Vec<_>>().join(",")))
+/// What follows from an object's tags and geometry.
+struct Derived<'r> {
+    /// Where its old row is.
+    place: &'r str,
+    types: Vec<String>,
+    marker: Option<[f64; 2]>,
+    is_unlisted: bool,
+    /// As the text of an array, since an array cannot hold others of different lengths.
+    terms: String,
+}
+
+impl<'r> Derived<'r> {
+    async fn of(connection: &mut PgConnection, region: i32, row: &'r PgRow) -> sqlx::Result<Self> {
+        let key: i64 = row.try_get("key")?;
+        let place = row.try_get("place")?;
+        let members = Json(row.try_get_unchecked("tags")?).members();
+        let tags = Tags::new(members.filter_map(|(key, value)| key.as_str().zip(value.as_str())).collect());
+        let types = tags.types();
+        let layer = layers::of_dimension(row.try_get("dimension")?);
+        let layer = layer.ok_or_else(|| damaged(key, "its dimension is that of no layer"))?;
+
+        let mut marker = row.try_get::<Option<f64>, _>("x")?.zip(row.try_get("y")?).map(Into::into);
+        // Few objects gain one, so the geometries are not fetched with the rows.
+        if marker.is_none() && osm::needs_marker(&types) {
+            let select =
+                "SELECT ST_AsBinary(extent, 'NDR') FROM quadrat.objects_{region} WHERE ctid = $1::tid";
+            let wkb: Vec<u8> =
+                sqlx::query_scalar(for_region(select, region)).bind(place).fetch_one(connection).await?;
+            marker = osm::marker(&Geometry::from_wkb(&wkb).map_err(|error| damaged(key, error))?);
+        }
+        let terms = osm::terms(layer, marker, tags.iter(), &types);
+        Ok(Self {
+            place,
+            marker: marker.map(Into::into),
+            is_unlisted: marker.is_some() && !osm::is_listed_poi(&types, &tags),
+            terms: format!("{{{}}}", terms.iter().map(i32::to_string).collect::<Vec<_>>().join(",")),
+            types,
+        })
+    }
 }
 
 async fn run(connection: &mut PgConnection, script: &str, region: i32) -> sqlx::Result<()> {

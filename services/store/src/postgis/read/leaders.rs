@@ -55,7 +55,8 @@ impl Reader<'_, '_> {
             };
         }
         // Most points are stored by place, so the first of them say little about the least keys.
-        let may_mislead = query.is_by_key() && matches!(selection.layer, Layer::Points | Layer::Pois);
+        let may_mislead =
+            query.is_by_key() && (selection.layer == Layer::Points || selection.layer.has_markers());
         let sample_size = self.sample_size(query, keys, rows).filter(|_| !may_mislead);
         let collecting = sample_size.map_or(rows, |size| sampling_cost(size, rows));
         // As far as the page seems to need, if that is less work than collecting. Then as far as adds little to that.

@@ -1,11 +1,14 @@
 //! Runs the statements that read features, and gathers their rows.
 
+mod along;
 mod estimate;
 mod frontier;
 mod leaders;
 mod load;
 mod nearby;
 mod nearest;
+mod scan;
+mod sieve;
 mod sorted;
 
 use std::sync::Arc;
@@ -39,7 +42,10 @@ impl<'a> Reader<'_, 'a> {
     pub(super) async fn answer(mut self, query: &Query) -> Result<Page, Stop> {
         match &query.order {
             Order::By(keys) => self.sorted_page(query, keys).await,
-            Order::Nearest(near) => self.nearest_page(query, near).await,
+            Order::Nearest(near) if query.selection.is_exact() => self.nearest_page(query, near).await,
+            // These two are boxed, so that the future of a small box is small.
+            Order::Nearest(near) => Box::pin(self.sieve_nearest(query, near)).await,
+            Order::Along(along) => Box::pin(self.page_along(query, along)).await,
         }
     }
 

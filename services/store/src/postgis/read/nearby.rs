@@ -7,7 +7,7 @@ use futures_util::TryStreamExt;
 use quadrat_model::distance::METRES_NORTH;
 use quadrat_model::nearest::{Near, Search};
 use quadrat_model::osm::Term;
-use quadrat_model::{BBox, Layer, Origin, Query};
+use quadrat_model::{BBox, Origin, Query};
 use sqlx::Row;
 
 use super::Reader;
@@ -35,7 +35,7 @@ impl Reader<'_, '_> {
     ) -> Result<bool, Stop> {
         let selection = &query.selection;
         let counts = self.relation.count_and_size(&selection.types);
-        let are_pois = selection.layer == Layer::Pois;
+        let are_pois = selection.layer.has_markers();
         let is_rare_kind = are_pois && counts.is_some_and(|(count, size)| count * RARE_KIND < size);
         let are_few = self.count_of_types(selection).is_some_and(|count| count <= self.short_walk(query));
         if !is_rare_kind && !are_few && self.walk_outwards(column, query, near, search).await? {

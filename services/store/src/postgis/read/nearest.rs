@@ -254,6 +254,6 @@ impl Reader<'_, '_> {
 fn where_to_look(query: &Query, near: &Near, metres: f64) -> Vec<BBox> {
     let circle = near.origin.circle(metres, 1).clip(&[BBox::WORLD]);
     // A line or an area may meet the region at one end, and be nearest at the other.
-    let are_points = matches!(query.selection.layer, Layer::Points | Layer::Pois);
+    let are_points = query.selection.layer == Layer::Points || query.selection.layer.has_markers();
     if are_points { query.selection.region.clip(&circle) } else { circle }
 }

@@ -1,7 +1,7 @@
 //! Reads a page in the order of keys or properties, and counts its selection.
 
 use quadrat_model::filter::Lookup;
-use quadrat_model::{COUNT_LIMIT, Page, Query, Selection, SortKey};
+use quadrat_model::{COUNT_LIMIT, Page, Query, Region, Selection, SortKey};
 
 use super::leaders::Leaders;
 use super::{Reader, estimate};
@@ -61,14 +61,22 @@ impl Reader<'_, '_> {
     }
 
     async fn page_and_count(&mut self, query: &Query, keys: &[SortKey]) -> Result<Page, Stop> {
-        let leaders = match self.relation {
-            _ if query.limit == 0 => Vec::new(),
-            Relation::Imported { .. } => self.leaders(query, keys).await?,
-            Relation::Table { .. } => self.leaders_by_plan(query, keys).await?,
+        let leaders = match query.limit {
+            0 => Vec::new(),
+            _ if query.selection.is_exact() => self.exact_leaders(query, keys).await?,
+            _ => self.sieve_leaders(query, keys).await?,
         };
         let is_everything = query.is_first_page() && leaders.len() <= query.limit;
         let matched = if is_everything { None } else { self.matched(query).await? };
         Ok(query.finish_page(leaders, Vec::new(), matched.map(|count| count as u64)))
+    }
+
+    /// For a selection that SQL can tell exactly.
+    pub(super) async fn exact_leaders(&mut self, query: &Query, keys: &[SortKey]) -> Result<Leaders, Stop> {
+        match self.relation {
+            Relation::Imported { .. } => self.leaders(query, keys).await,
+            Relation::Table { .. } => self.leaders_by_plan(query, keys).await,
+        }
     }
 
     /// A table's way is the planner's choice.
@@ -107,6 +115,14 @@ impl Reader<'_, '_> {
                 self.admit(rows, query)?;
             }
         }
-        self.count(statement::selected(self.relation, selection), None).await.map(Some)
+        if selection.is_exact() {
+            return self.count(statement::selected(self.relation, selection), None).await.map(Some);
+        }
+        let mut count = 0;
+        self.scan(query, &Region::Everywhere, |feature| {
+            count += usize::from(selection.passes_filters(feature))
+        })
+        .await?;
+        Ok(Some(count))
     }
 }

@@ -98,7 +98,34 @@ pub(super) fn selected(relation: Relation, selection: &Selection) -> Statement {
     params.into_statement(format!("SELECT FROM {matches}")).planned_each_time()
 }
 
-/// The same for its region and types, in a form that can stop at any row.
+/// The features of a selection that may meet `vicinity`, in any order.
+pub(super) fn features(relation: Relation, selection: &Selection, vicinity: &Region) -> Statement {
+    let mut params = Params::default();
+    let is_near = relation.may_meet(vicinity, &mut params);
+    let source = match vicinity {
+        Region::Everywhere => relation.source_of(selection, &mut params),
+        Region::Boxes(_) => relation.source(&mut params),
+    };
+    let rows = Ranking::of(relation, &source, selection, &is_near, usize::MAX, &mut params).rows;
+    params.into_statement(format!("SELECT {} FROM {rows}", relation.select_list())).planned_each_time()
+}
+
+/// Each type that a feature of an imported selection has, and how many have it. `is_tallied` says that the tallies
+/// know both.
+pub(super) fn type_counts(relation: Relation, selection: &Selection, is_tallied: bool) -> Statement {
+    let mut params = Params::default();
+    let lists = if is_tallied {
+        format!("SELECT types, count FROM {}", tallies(selection.layer, &selection.types, &mut params))
+    } else {
+        format!("SELECT types, count(*) FROM {} GROUP BY types", matches(relation, selection, &mut params))
+    };
+    let sql = format!(
+        "SELECT name, sum(count)::bigint FROM ({lists}) AS lists, unnest(types) AS name GROUP BY name"
+    );
+    params.into_statement(sql).planned_each_time()
+}
+
+/// A row without columns for each feature of a selection's region and types, in a form that can stop at any row.
 pub(super) fn candidates(relation: Relation, selection: &Selection) -> Statement {
     let unfiltered = Selection { filters: Vec::new(), ..selection.clone() };
     let mut params = Params::default();

@@ -1,0 +1,56 @@
+//! Whether a place is open, by its `opening_hours`.
+//!
+//! Hours are read by the clock at the place, so an instant is first turned into that.
+
+mod locale;
+mod moment;
+mod rules;
+mod schedule;
+mod verdicts;
+
+pub use moment::{Moment, YEARS};
+
+use self::verdicts::Place;
+use crate::{Feature, Kind, Property, Schema};
+
+const KEY: &str = "opening_hours";
+
+/// Asks of places whether they are open at a moment.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Opening {
+    pub(crate) hours: Property,
+    at: Moment,
+}
+
+impl Opening {
+    /// There is none for a table that lacks a text column `opening_hours`.
+    pub fn new(schema: &Schema, at: Moment) -> Option<Self> {
+        let column = || schema.field(KEY).filter(|field| field.kind() == Kind::Text);
+        let hours = if schema.has_tags() { Property::Tag(KEY.into()) } else { column()? };
+        Some(Self { hours, at })
+    }
+
+    /// Whether [`Opening::new`] gives one.
+    pub fn applies_to(schema: &Schema) -> bool {
+        schema.has_tags() || schema.fields.iter().any(|field| field.name == KEY && field.kind == Kind::Text)
+    }
+
+    /// Whether a place has any hours, readable or not.
+    pub fn has_hours(&self, feature: &Feature) -> bool {
+        self.hours.json(feature).is_some_and(|hours| hours.0 != "null")
+    }
+
+    /// Not so if its hours are missing, unreadable, or say that they are not known for that moment.
+    pub fn is_open(&self, feature: &Feature) -> bool {
+        self.place(feature).is_some_and(|place| place.is_open(self.at))
+    }
+
+    /// When a place that is open closes, in RFC 3339 with the offset there. There is none if that is over a year away.
+    pub fn open_until(&self, feature: &Feature) -> Option<String> {
+        self.place(feature)?.open_until(self.at)
+    }
+
+    fn place<'a>(&self, feature: &'a Feature) -> Option<Place<'a>> {
+        Some(Place { hours: self.hours.json(feature)?, position: feature.geometry()?.first_vertex()? })
+    }
+}
