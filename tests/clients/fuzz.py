@@ -19,6 +19,8 @@ PLAUSIBLE = {
     "near": ["10,50", "180,90", "-179.9,-89.9", "1e300,0"],
     "datetime": ["2020-01-05", "../2020-01-09T00:00:00Z", "0000-01-01T00:00:00Z/9999-12-31T23:59:59Z"],
     "type": ["amenity", "amenity.cafe,shop", "shop.%'\"\\"],
+    "q": ["p", "la,%_\\", "ZOË"],
+    "along": ["LINESTRING(10 50, 10.1 50)", "LINESTRING(179 89, -179 89)"],
     "sortby": ["-id", "id,-id"],
     "properties": ["", "id"],
     "filter": [
@@ -38,7 +40,8 @@ def main(url: str, *collections: str) -> None:
     statuses: Counter[int] = Counter()
     for path in document["paths"]:
         if path.count("/") == 1 or path.split("/")[2] in collections:
-            fuzz(url, schema[path]["GET"], statuses if path.endswith("/items") else Counter())
+            operation = schema[path]["POST" if path.endswith("/search") else "GET"]
+            fuzz(url, operation, statuses if path.endswith("/items") else Counter())
     print(json.dumps(statuses))
 
 

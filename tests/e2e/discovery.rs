@@ -141,7 +141,9 @@ fn each_route_takes_just_the_parameters_and_choices_that_are_described() {
     let api = server.json("/api");
     let id = server.json(PAGES[3])["features"][0]["id"].as_str().unwrap().to_owned();
     let paths = api["paths"].as_object().unwrap().iter();
-    for (path, item) in paths.filter(|(path, _)| path.starts_with("/collections/pois")) {
+    for (path, item) in
+        paths.filter(|(path, _)| path.starts_with("/collections/pois") && !path.ends_with("/search"))
+    {
         let (path, mut described) = (path.replace("{featureId}", &id).replace(TILE.0, TILE.1), Vec::new());
         for parameter in item["get"]["parameters"].as_array().unwrap() {
             let parameter = parameter["$ref"].as_str().map_or(parameter, |to| api.pointer(&to[1..]).unwrap());

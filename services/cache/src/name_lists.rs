@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use futures_util::FutureExt;
 use moka::policy::EvictionPolicy;
-use quadrat_model::nearest::Search;
+use quadrat_model::nearest::{Near, Search};
 use quadrat_model::{
     BBox, Feature, Filter, Layer, Order, Page, Query, Region, Selection, Source, TypeSet, Version,
 };
@@ -61,22 +61,14 @@ impl NameLists {
 
 impl Cache {
     /// Answers a search for the nearest by name, if the list of its phrases is at hand.
-    pub fn nearest_by_name(&self, query: &Query) -> Option<Page> {
-        let Order::Nearest(near) = &query.order else { return None };
+    pub async fn nearest_by_name(&self, query: &Query) -> Result<Option<Page>, StoreError> {
         let selection = &query.selection;
-        let filter = selection.filters.iter().find(|filter| filter.phrases().is_some())?;
-        let list = self.name_list(selection.layer, filter)?;
-        let is_short = list.len() <= MAX_MEASURED_WHOLE;
-        let mut search = if is_short { Search::exhaustive(query, near) } else { Search::new(query, near) };
-        loop {
-            let boxes = if is_short { vec![BBox::WORLD] } else { search.region(1).clip(&[BBox::WORLD]) };
-            let windows: Vec<Window> = boxes.iter().map(Window::new).collect();
-            let entries = list.iter().filter(|entry| windows.iter().any(|window| entry.may_meet(window)));
-            search.offer_all(&selection.types, entries.map(|entry| (entry.bounds(), &entry.feature)));
-            if let Some(page) = search.conclude() {
-                return Some(page);
-            }
-        }
+        let Order::Nearest(near) = &query.order else { return Ok(None) };
+        let filter = selection.filters.iter().find(|filter| filter.phrases().is_some());
+        let Some(list) = filter.and_then(|filter| self.name_list(selection.layer, filter)) else {
+            return Ok(None);
+        };
+        self.threads().run(list.len() * query.steps(), || Some(nearest_in(&list, query, near))).await
     }
 
     fn name_list(&self, layer: Layer, filter: &Filter) -> Option<Arc<[Entry]>> {
@@ -134,8 +126,23 @@ impl Cache {
     }
 }
 
-fn weight(_: &Key, list: &List) -> u32 {
+fn nearest_in(list: &[Entry], query: &Query, near: &Near) -> Page {
+    let is_short = list.len() <= MAX_MEASURED_WHOLE;
+    let mut search = if is_short { Search::exhaustive(query, near) } else { Search::new(query, near) };
+    loop {
+        let boxes = if is_short { vec![BBox::WORLD] } else { search.region(1).clip(&[BBox::WORLD]) };
+        let windows: Vec<Window> = boxes.iter().map(Window::new).collect();
+        let entries = list.iter().filter(|entry| windows.iter().any(|window| entry.may_meet(window)));
+        search.offer_all(&query.selection.types, entries.map(|entry| (entry.bounds(), &entry.feature)));
+        if let Some(page) = search.conclude() {
+            return page;
+        }
+    }
+}
+
+fn weight((_, phrases): &Key, list: &List) -> u32 {
+    let key: usize = phrases.iter().map(String::len).sum();
     let entries = if let List::Loaded(_, entries) = list { &entries[..] } else { &[] };
     let features = Feature::footprint_of(entries.iter().map(|entry| &entry.feature));
-    (LIST_BYTES + size_of_val(entries) + features).try_into().unwrap_or(u32::MAX)
+    (LIST_BYTES + key + size_of_val(entries) + features).try_into().unwrap_or(u32::MAX)
 }

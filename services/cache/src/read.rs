@@ -23,7 +23,7 @@ pub enum Role {
 impl Cache {
     /// Answers a query exactly as the store would, from this cache alone.
     pub async fn read_through(&self, query: &Query) -> Result<(Page, CacheStatus), StoreError> {
-        if let Some(page) = self.nearest_by_name(query) {
+        if let Some(page) = self.nearest_by_name(query).await? {
             return Ok((page, CacheStatus::Hit));
         }
         let mut builder = PageBuilder::new(self, query);

@@ -92,7 +92,7 @@ fn at_least_98_percent_of_answers_agree() {
     let judged = judged_by_kde(&hours, &moments);
     assert_eq!(judged.lines().count(), hours.len());
     for ((text, theirs), n) in hours.iter().zip(judged.lines()).zip(1..) {
-        let is_read = text.trim().parse::<OpeningHours>().is_ok();
+        let is_read = text.trim().trim_end_matches(';').replace('–', "-").parse::<OpeningHours>().is_ok();
         if theirs.is_empty() || !is_read {
             println!(
                 "read by {}: {text}",

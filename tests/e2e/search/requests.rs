@@ -25,7 +25,7 @@ fn bad_input_is_refused_by_the_name_of_its_parameter() {
         ("open=now&cursor=WzFd.x", "cursor", "not from a next link"),
         ("within=Oldtown", "within", "such as r123"),
         ("within=n1", "within", "not among the areas"),
-        ("along=10,50,11,50", "along", "neither an encoded polyline"),
+        ("along=10,50,11,50", "along", "not a whole encoded polyline"),
         ("along=LINESTRING(0+0,50+0)", "along", "longer than 5000 km"),
         (&format!("along={street}&radius=10001"), "radius", "at most 10000"),
         (&format!("along={street}&near=10,50"), "near", "cannot be used with 'along'"),
@@ -62,6 +62,13 @@ fn a_search_takes_json_with_lists_and_a_filter_and_refuses_other_bodies() {
     let next = first.header("link").split(", ").find(|link| link.contains(r#"rel="next""#)).unwrap();
     let second = server.post(&next[1..next.find('>').unwrap()], JSON, &body.to_string()).text();
     assert!(second.lines().nth(1).unwrap().starts_with(&format!("{},", ids(&found)[7])), "{second}");
+
+    let line = json!({"along": {"type": "LineString", "coordinates": [[9.99, 50], [10.01, 50.002]]}});
+    let along = server.json(&format!("/collections/pois/items?along={}", escaped(STREET)));
+    assert_eq!(
+        server.post("/collections/pois/search", JSON, &line.to_string()).json()["features"],
+        along["features"]
+    );
 
     for (media_type, body, status) in [
         (JSON, "[1]", 400),

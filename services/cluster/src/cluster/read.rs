@@ -35,7 +35,7 @@ impl Cluster {
         query: &Query,
         question: &(dyn Fn() -> String + Sync),
     ) -> Result<Option<(Page, CacheStatus)>, StoreError> {
-        if let Some(page) = self.cache.nearest_by_name(query) {
+        if let Some(page) = self.cache.nearest_by_name(query).await? {
             return Ok(Some((page, CacheStatus::Hit)));
         }
         let mut builder = PageBuilder::new(&self.cache, query);

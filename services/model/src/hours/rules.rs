@@ -19,7 +19,9 @@ pub(super) struct Rules {
 
 impl Rules {
     pub(super) fn parse(text: &str) -> Option<Self> {
-        let whole: OpeningHours = with_states(&with_tight_day_lists(text.trim())).parse().ok()?;
+        // These slips leave no doubt about what is meant.
+        let text = text.trim().trim_end_matches(';').replace(['–', '—'], "-");
+        let whole: OpeningHours = with_states(&with_tight_day_lists(&text)).parse().ok()?;
         Some(split(&whole.get_expression().rules).unwrap_or(Self { days: whole, nights: None }))
     }
 }
@@ -118,6 +120,7 @@ mod tests {
     #[test]
     fn hours_mean_what_they_say() {
         for (text, day, hour, expected) in [
+            ("Mo-Sa 09:30–19:30;", 1, 12, true),
             ("Mo, We 09:00-17:00", 1, 3, false),
             ("Mo, We 09:00-17:00", 1, 9, true),
             ("Mo 09:00-12:00, We 14:00-17:00", 1, 15, false),

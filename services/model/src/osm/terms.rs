@@ -168,18 +168,19 @@ mod tests {
         let tags = [("name", "É東"), ("shop", "a;b")];
         let stored =
             terms(Layer::Points, Some(Coord { x: 10.0, y: 50.0 }), tags.into_iter(), &["shop.a", "shop.b"]);
-        // Those of schema 3: two keys, two tags, two types, two trigrams, an ideograph, a script and a cell.
+        // Those of schema 4: two keys, two tags, two types, two trigrams, an ideograph, a script and a cell.
         let released = [
             -1875251083,
-            -1329087475,
+            -1694862556,
             -826851321,
+            -706641353,
             -331637957,
             -301953030,
+            -219575947,
             -123035857,
-            455253702,
+            702804911,
             1273403160,
             1532767448,
-            1556773867,
         ];
         assert_eq!(stored, released);
     }

@@ -21,6 +21,9 @@ use nearest::Near;
 /// Matches are counted only if the region and types leave at most this many features to look at.
 pub const COUNT_LIMIT: u64 = 10_000;
 
+/// Finding where a feature lies beside a route.
+const ROUTE_STEPS: usize = 20;
+
 /// The order of results. Ties always break by key.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Order {
@@ -84,8 +87,12 @@ impl Query {
 
     /// Roughly how long each candidate takes, in steps of 50 ns.
     pub fn steps(&self) -> usize {
-        let sort_keys = if let Order::By(keys) = &self.order { keys.len() } else { 1 };
-        1 + self.selection.filters.iter().map(Filter::steps).sum::<usize>() + sort_keys * PROPERTY_STEPS
+        let placing = match &self.order {
+            Order::By(keys) => keys.len() * PROPERTY_STEPS,
+            Order::Nearest(_) => PROPERTY_STEPS,
+            Order::Along(_) => ROUTE_STEPS,
+        };
+        1 + self.selection.filters.iter().map(Filter::steps).sum::<usize>() + placing
     }
 
     /// Whether the order is that of the keys alone.

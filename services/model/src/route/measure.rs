@@ -14,6 +14,9 @@ use crate::{BBox, Distance, Geometry};
 /// In metres. Chords lie a little below the ground, so what is nearer than this touches the route.
 const TOUCHING: f64 = 0.005;
 
+/// A larger cube may hold thousands of pieces, so then the nearest are visited first, and soon rule out the rest.
+const MAX_CUBE_METRES: f64 = 250.0;
+
 /// Where something lies beside a route. The least is the nearest, and of equally near ones the earliest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Position {
@@ -100,10 +103,19 @@ impl Approach<'_> {
     /// Visits the pieces that may be within the horizon of something that is within `reach` of `centre`.
     fn for_pieces_near(&mut self, centre: Vector, reach: f64, mut visit: impl FnMut(&mut Self, usize)) {
         let pieces = &self.route.pieces;
-        _ = pieces.locate_in_envelope_intersecting_int(self.cube(centre, reach), |piece| {
+        if self.horizon() <= MAX_CUBE_METRES {
+            _ = pieces.locate_in_envelope_intersecting_int(self.cube(centre, reach), |piece| {
+                visit(self, piece.data as usize);
+                ControlFlow::<()>::Continue(())
+            });
+            return;
+        }
+        for (piece, squared) in pieces.nearest_neighbor_iter_with_distance_2(centre) {
+            if squared.sqrt() > self.horizon() + reach {
+                return;
+            }
             visit(self, piece.data as usize);
-            ControlFlow::<()>::Continue(())
-        });
+        }
     }
 
     fn point_to_piece(&mut self, at: Vector, piece: usize) {

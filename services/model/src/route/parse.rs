@@ -15,9 +15,14 @@ pub const MAX_METRES: f64 = 5_000_000.0;
 /// Why a text is no route. Each continues a sentence about the text.
 #[derive(Debug, PartialEq, thiserror::Error)]
 pub enum RouteError {
-    /// It is in none of the forms.
-    #[error("is neither an encoded polyline, polyline6: and one of precision 6, nor a WKT LINESTRING")]
-    Unreadable,
+    /// It has no space or bracket, and so is no WKT either.
+    #[error(
+        "is not a whole encoded polyline; it may be cut short or not escaped. WKT starts with LINESTRING("
+    )]
+    NotPolyline,
+    /// It has a space or a bracket, and so is no polyline either.
+    #[error("is not a WKT line such as LINESTRING(10 50, 10.1 50.2)")]
+    NotWkt,
     /// A longitude or a latitude is out of range.
     #[error(
         "has a point that is not on Earth; write WKT as LON LAT, and polyline6: before a polyline of precision 6"
@@ -42,7 +47,7 @@ impl Route {
             Some(encoded) => from_polyline(encoded, 6)?,
             // No polyline holds a space or a bracket of this kind.
             None if text.contains([' ', '(']) => from_wkt(text)?,
-            None => from_polyline(text.strip_prefix("polyline5:").unwrap_or(text), 5)?,
+            None => from_polyline(text, 5)?,
         };
         match points.len() {
             0 | 1 => Err(RouteError::TooFewPoints),
@@ -60,7 +65,7 @@ fn from_polyline(encoded: &str, precision: u32) -> Result<Vec<Coord>, RouteError
     let is_whole = |number: &[u8]| number.len() <= 7 && number.last().copied().is_some_and(ends_number);
     let is_encoded = encoded.bytes().all(|byte| matches!(byte, b'?'..=b'~'));
     if !is_encoded || !numbers.clone().all(is_whole) || numbers.count() % 2 == 1 {
-        return Err(RouteError::Unreadable);
+        return Err(RouteError::NotPolyline);
     }
     polyline::decode_polyline(encoded, precision).map(|line| line.0).map_err(|_| RouteError::NotOnEarth)
 }
@@ -69,9 +74,9 @@ fn from_wkt(text: &str) -> Result<Vec<Coord>, RouteError> {
     // The crate would recurse through nested collections, and passes over what follows the geometry.
     let is_one_list = text.matches('(').count() == 1 && text.find(')') == Some(text.len() - 1);
     if !is_one_list {
-        return Err(RouteError::Unreadable);
+        return Err(RouteError::NotWkt);
     }
-    let Ok(Wkt::<f64>::LineString(line)) = text.parse() else { return Err(RouteError::Unreadable) };
+    let Ok(Wkt::<f64>::LineString(line)) = text.parse() else { return Err(RouteError::NotWkt) };
     Ok(line.coords().iter().map(|at| Coord { x: at.x, y: at.y }).collect())
 }
 
@@ -91,11 +96,11 @@ mod tests {
         for (text, expected) in [
             ("", RouteError::TooFewPoints),
             ("_p~iF~ps|U", RouteError::TooFewPoints),
-            ("_p~iF~ps|U_ulLnnq", RouteError::Unreadable),
-            ("_p~iF~ps|U_ulL", RouteError::Unreadable),
-            ("10,50,11,50", RouteError::Unreadable),
-            ("POINT(1 2)", RouteError::Unreadable),
-            ("LINESTRING(1 2, 3 4) and more", RouteError::Unreadable),
+            ("_p~iF~ps|U_ulLnnq", RouteError::NotPolyline),
+            ("_p~iF~ps|U_ulL", RouteError::NotPolyline),
+            ("10,50,11,50", RouteError::NotPolyline),
+            ("POINT(1 2)", RouteError::NotWkt),
+            ("LINESTRING(1 2, 3 4) and more", RouteError::NotWkt),
             ("_izlhA~rlgdF_{geC~ywl@", RouteError::NotOnEarth),
             ("LINESTRING(49 -123, 49 -122)", RouteError::NotOnEarth),
             ("LINESTRING(0 0, 180 0)", RouteError::TooLong),

@@ -1,5 +1,6 @@
 //! Every route of a node, by port.
 
+use std::collections::BTreeSet;
 use std::convert::Infallible;
 use std::sync::Arc;
 
@@ -39,8 +40,9 @@ pub(crate) fn public(site: &Arc<Site>) -> Router {
         .route("/nearby", get(handlers::nearby))
         .merge(ui::assets::routes());
     // The router is quicker without a capture.
-    for collection in &site.engine.published.collections {
-        router = router.route(&(collection_url("", &collection.id) + "/items"), items(site));
+    let ids: BTreeSet<&str> = site.engine.published.collections.iter().map(|it| it.id.as_str()).collect();
+    for id in ids {
+        router = router.route(&(collection_url("", id) + "/items"), items(site));
     }
     for purpose in Purpose::ALL {
         let path = format!("/collections/{{id}}/{}", purpose.name());

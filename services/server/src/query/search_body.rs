@@ -122,12 +122,23 @@ fn as_query(members: &Map<String, Value>, in_url: &str) -> Result<String, Proble
             Value::Array(items) => {
                 items.iter().map(scalar_text).collect::<Option<Vec<_>>>().map(|it| it.join(","))
             }
+            Value::Object(geometry) if name == "along" => line_as_wkt(geometry),
             scalar => scalar_text(scalar),
         };
-        let complaint = "must be a text, a number, true, false or a list of those";
+        let complaint = "must be a text, a number, true, false or a list of those; along may also be a GeoJSON LineString";
         query.append_pair(name, &text.ok_or_else(|| Problem::parameter(name, complaint))?);
     }
     Ok(query.finish())
+}
+
+/// Many routing engines give a route as GeoJSON.
+fn line_as_wkt(geometry: &Map<String, Value>) -> Option<String> {
+    let positions = geometry
+        .get("coordinates")?
+        .as_array()
+        .filter(|_| geometry.get("type").is_some_and(|it| it == "LineString"))?;
+    let point = |position: &Value| Some(format!("{} {}", position[0].as_f64()?, position[1].as_f64()?));
+    Some(format!("LINESTRING({})", positions.iter().map(point).collect::<Option<Vec<_>>>()?.join(",")))
 }
 
 fn scalar_text(value: &Value) -> Option<String> {

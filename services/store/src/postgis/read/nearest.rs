@@ -28,6 +28,10 @@ const COARSE_SEARCH_ROWS: usize = 1200;
 /// Collecting a match takes as long as counting this many features in a box.
 const COLLECTING_COST: usize = 4;
 
+/// Fewer matches than this are all measured as soon as a statement for some of them is planned.
+const MIN_MATCHES_IN_TOWNS: usize = 500;
+const TOWN_METRES: f64 = 15_000.0;
+
 const UNLIMITED: usize = isize::MAX.cast_unsigned();
 
 /// A search, and what has been offered to its current round.
@@ -77,6 +81,9 @@ impl Reader<'_, '_> {
     ) -> Result<Page, Stop> {
         self.choose_way_to_types(&query.selection).await?;
         let rows = self.measure(&query.selection, &Lookup::EVERYTHING).await?;
+        if let Some(page) = self.search_town_by_name(query, near, earlier, rows).await? {
+            return Ok(page);
+        }
         if let Some(page) = self.search_by_frontier(column, query, near, earlier, rows).await? {
             return Ok(page);
         }
@@ -86,6 +93,28 @@ impl Reader<'_, '_> {
         self.admit(2 * rows, query)?;
         self.offer_region(&mut state, &region, rows).await?;
         Ok(state.search.conclude().expect("an exhaustive search has one round"))
+    }
+
+    /// A phrase with many matches mostly has enough in the town round the origin, and only those need be measured.
+    async fn search_town_by_name(
+        &mut self,
+        query: &Query,
+        near: &Near,
+        earlier: &Search<'_>,
+        rows: usize,
+    ) -> Result<Option<Page>, Stop> {
+        if query.selection.phrases().is_none() || rows < MIN_MATCHES_IN_TOWNS || query.after.is_some() {
+            return Ok(None);
+        }
+        let reach = earlier.horizon().min(TOWN_METRES);
+        let mut state = SearchState::of(query, near, Search::exhaustive(query, near));
+        self.admit(rows / 4, query)?;
+        self.offer_region(&mut state, &near.origin.circle(reach, 1), rows).await?;
+        if state.search.horizon() <= reach {
+            return Ok(state.search.conclude());
+        }
+        self.read_budget.release();
+        Ok(None)
     }
 
     /// Gives nothing if it is, or turns out to be, quicker to collect all the `rows` that the indexes leave.
