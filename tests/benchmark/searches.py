@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from urllib.parse import quote
 
 from cases import COLUMNS
@@ -32,9 +33,12 @@ class Search:
 def with_routes(places: Iterator[Place]) -> Iterator[Place]:
     """Adds each place's route, as an encoded polyline that is ready for a URL."""
     steps = [(round(north * 1e6), round(east * 1e6)) for east, north in ROUTE]
-    rest = "".join(encoded(b[0] - a[0]) + encoded(b[1] - a[1]) for a, b in zip(steps, steps[1:], strict=False))
+    rest = "".join(encoded(b[0] - a[0]) + encoded(b[1] - a[1]) for a, b in pairwise(steps))
     for place in places:
-        start = [round(float(place[axis]) * 1e6) + step for axis, step in zip(("lat", "lon"), steps[0], strict=True)]
+        start = [
+            round(float(place[axis]) * 1e6) + step
+            for axis, step in zip(("lat", "lon"), steps[0], strict=True)
+        ]
         yield place | {"route": "polyline6:" + "".join(map(encoded, start)) + rest}
 
 
@@ -87,12 +91,16 @@ def along(name: str, parameters: str, condition: str, limit: int) -> Search:
         f"ORDER BY ST_LineLocatePoint({route}, extent) LIMIT {limit}"
     )
     # Flat degrees put some POIs at another street of the route, so only a whole answer has the same ids.
-    return Search(name, ITEMS + "along={route}" + f"&limit={limit}{parameters}", sql, sql if limit > 10 else None)
+    return Search(
+        name, ITEMS + "along={route}" + f"&limit={limit}{parameters}", sql, sql if limit > 10 else None
+    )
 
 
 SEARCHES = [
     *map(by_name, ["s", "st", "star", "sushi", "japadog", "zanzibar"]),
-    Search("`open`, the nearest ten", ITEMS + "near={lon},{lat}&open=2026-12-21T11:00", nearest("true"), None),
+    Search(
+        "`open`, the nearest ten", ITEMS + "near={lon},{lat}&open=2026-12-21T11:00", nearest("true"), None
+    ),
     Search(
         "`open`, the nearest ten cafés",
         ITEMS + "near={lon},{lat}&open=2026-12-21T11:00&type=amenity.cafe",

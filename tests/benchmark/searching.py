@@ -16,7 +16,7 @@ from command import HERE, add_extract, build, count, parser_for, run
 from first_time import COPIES, connect, database, store, timed_get, wait_for_fills
 from fleet import Node, launch
 from imports import sql, url
-from load import Endpoint, pgbench, send_exactly, sending
+from load import Endpoint, Turn, pgbench, send_exactly, sending
 from places import Place, scatter
 from processes import LOAD_CORE, SERVER_CORE, BenchmarkError, output_of, pin_family, progress
 from report import machine
@@ -56,7 +56,7 @@ def rates(node: Node, search: Search, rounds: int) -> str:
             wait_for_fills(node)
     for place in islice(places, COMPARED_PLACES):
         check(search, place, ids_over_http(endpoint, place))
-    turns = [sending(endpoint, places), partial(pgbench, url(database(COPIES)), search.sql)]
+    turns: list[Turn] = [sending(endpoint, places), partial(pgbench, url(database(COPIES)), search.sql)]
     speeds = [[turn().per_second for turn in turns] for _ in range(rounds)]
     ours, direct = map(median, zip(*speeds, strict=True))
     ratio = f"{ours / direct:.1f}\N{MULTIPLICATION SIGN}"

@@ -10,7 +10,8 @@ use crate::{Cache, CacheStatus, ReadSet};
 
 /// Names the region that a query needs, and is given that region's features, until it has the page.
 ///
-/// Most queries take one such round. A search for the nearest or along a route widens its region until the result is certain.
+/// Most queries take one such round. A search for the nearest or along a route widens its region until the
+/// result is certain.
 pub struct PageBuilder<'a> {
     query: &'a Query,
     threads: &'a ScanThreads,

@@ -33,7 +33,8 @@ async function open(details) {
   form.addEventListener("submit", async (event) => {
     event.preventDefault();
     const url = settings.root + address(path, parameters, new FormData(form));
-    output.replaceChildren(...(await send(url, !get).catch((error) => [element("p", { class: "problem" }, error.message)])));
+    const failure = (error) => [element("p", { class: "problem" }, error.message)];
+    output.replaceChildren(...(await send(url, !get).catch(failure)));
     output.scrollIntoView({ block: "nearest" });
   });
   details.append(form);

@@ -17,8 +17,10 @@ export class Suggestions {
   /** Each has a `value`, a `title` and a `hint`. They show only while the user is typing. */
   offer(suggestions) {
     const shown = this.isWanted ? suggestions : [];
-    const option = ({ title, hint }, index) =>
-      element("li", { role: "option", id: `suggestion-${index}` }, element("b", { dir: "auto" }, title), element("small", {}, hint));
+    const option = ({ title, hint }, index) => {
+      const lines = [element("b", { dir: "auto" }, title), element("small", {}, hint)];
+      return element("li", { role: "option", id: `suggestion-${index}` }, ...lines);
+    };
     this.values = shown.map(({ value }) => value);
     this.list.replaceChildren(...shown.map(option));
     this.list.hidden = !shown.length;
