@@ -158,16 +158,19 @@ fn a_table_is_searched_in_its_text_columns_and_a_column_keeps_its_name_as_a_para
     database.sql(
         "CREATE TABLE huts (id int PRIMARY KEY, title text, note text, beds int, at geometry(Point, 4326));
         INSERT INTO huts VALUES (1, 'Hütte', NULL, 7, 'POINT(10.9 50.1)'), (2, 'Barn', '50% HUT', 8, 'POINT(10.1 50.9)');
+        CREATE TABLE dots (id int PRIMARY KEY, at geometry(Point, 4326));
+        INSERT INTO dots VALUES (1, 'POINT(10 50)');
         CREATE TABLE odd (id int PRIMARY KEY, q text, open boolean, within int, along text, at geometry(Point, 4326));
         INSERT INTO odd VALUES (1, 'ab', true, 5, 'x', 'POINT(10 50)'), (2, 'a', false, 6, 'y', 'POINT(10 50)')",
     );
     for size in ["64MiB", "0"] {
-        let server = database.serve(&["--table", "huts,odd", "--cache-size", size]);
+        let server = database.serve(&["--table", "huts,dots,odd", "--cache-size", size]);
         let found = |target: &str| ids(&server.features(&format!("/collections/{target}"))).join(" ");
         assert_eq!(
             ["q=hut", "q=%25", "q=_", "q=7"].map(|q| found(&format!("huts/items?{q}"))),
             ["1 2", "2", "", ""]
         );
+        assert_eq!(found("dots/items?q=1"), "");
         assert_eq!(found("huts/items?within=w1"), "1");
         assert_eq!(found("huts/items?along=LINESTRING(10.1+50.9,10.9+50.1)&radius=1000"), "2 1");
         assert_eq!(server.get("/collections/huts/items?open=now").status, 400);

@@ -43,6 +43,8 @@ pub enum Condition {
     /// One of an OpenStreetMap object's names holds one of these phrases, which have been through `CASEI` and then
     /// `ACCENTI` as the names will be. Never unknown.
     NameContains(Vec<String>),
+    /// The same for these text fields of a table.
+    TextContains(Vec<Property>, Vec<String>),
     /// A feature of [`crate::Layer::Markers`] is in [`crate::Layer::Pois`] too. Never unknown.
     IsListedPoi,
 }

@@ -21,6 +21,7 @@ pub(super) fn of(condition: &Condition) -> usize {
         Condition::Not(inner) => of(inner),
         Condition::HasType(types) => PROPERTY_STEPS + types.listed().len() / 8,
         Condition::Sets(..) | Condition::IsListedPoi => 2 * PROPERTY_STEPS,
+        Condition::TextContains(fields, phrases) => fields.len() * (PROPERTY_STEPS + phrases.len()),
         Condition::NameContains(phrases) => PROPERTY_STEPS + phrases.len(),
         Condition::Compare(_, left, right) => of_scalar(left) + of_scalar(right),
         Condition::In(scalar, _) | Condition::IsNull(scalar) => of_scalar(scalar),

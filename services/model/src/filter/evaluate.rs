@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::cmp::Ordering;
 
 use super::condition::end_of;
-use super::{Condition, List, Scalar, SetRelation, arithmetic};
+use super::{Condition, Fold, List, Scalar, SetRelation, arithmetic};
 use crate::json::Json;
 use crate::{Feature, Property, Value, osm};
 
@@ -53,10 +53,26 @@ impl Condition {
             Self::Spatial { topology, shape, is_feature_valid } => {
                 shape.relates(feature.geometry()?, *topology, *is_feature_valid)
             }
-            Self::NameContains(phrases) => Some(osm::has_name_with(phrases, feature)),
+            Self::NameContains(phrases) => Some(osm::names(feature).any(|name| holds_one(&name, phrases))),
+            Self::TextContains(fields, phrases) => {
+                let mut texts = fields.iter().filter_map(|field| field.json(feature)?.as_str());
+                Some(texts.any(|text| holds_one(&text, phrases)))
+            }
             Self::IsListedPoi => Some(osm::is_listed_feature(feature)),
         }
     }
+}
+
+/// The phrases are without case and accents.
+fn holds_one(text: &str, phrases: &[String]) -> bool {
+    if text.is_ascii() {
+        let holds = |part: &[u8]| {
+            part.is_empty() || text.as_bytes().windows(part.len()).any(|it| it.eq_ignore_ascii_case(part))
+        };
+        return phrases.iter().any(|phrase| holds(phrase.as_bytes()));
+    }
+    let text = Fold::plainly(text);
+    phrases.iter().any(|phrase| text.contains(phrase.as_str()))
 }
 
 /// `decisive` if any part is, else unknown if any part is, else the opposite.

@@ -32,12 +32,6 @@ impl Pattern {
         Ok(Self(pieces))
     }
 
-    /// Matches any text that holds `part`.
-    pub(super) fn containing(part: &str) -> Self {
-        let pieces = part.chars().map(Piece::Exactly);
-        Self([Piece::AnyText].into_iter().chain(pieces).chain([Piece::AnyText]).collect())
-    }
-
     pub(super) fn length(&self) -> usize {
         self.0.len()
     }

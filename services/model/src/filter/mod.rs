@@ -127,12 +127,8 @@ impl Filter {
             return Some(Self::of(Condition::NameContains(phrases), schema));
         }
         let texts = schema.fields.iter().filter(|field| field.kind == Kind::Text);
-        let tests = texts.filter_map(|field| schema.field(&field.name)).flat_map(|column| {
-            let without_case = Scalar::Folded(Fold::Case, Scalar::Property(column).into());
-            let plain = Scalar::Folded(Fold::Accents, without_case.into());
-            phrases.iter().map(move |phrase| Condition::Like(plain.clone(), Pattern::containing(phrase)))
-        });
-        Some(Self::of(Condition::Any(tests.collect()), schema))
+        let columns = texts.filter_map(|field| schema.field(&field.name)).collect();
+        Some(Self::of(Condition::TextContains(columns, phrases), schema))
     }
 
     /// The place is open.

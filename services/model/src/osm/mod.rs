@@ -13,7 +13,7 @@ mod terms;
 pub use id::{OsmId, OsmType};
 pub use labels::label;
 pub use names::{LANGUAGE_KEY_PATTERN, NAME_KEYS, write_plain_names};
-pub(crate) use names::{has_name_with, is_name_key};
+pub(crate) use names::{is_name_key, names};
 pub use object::{OsmObject, Shape, feature, is_listed_poi, marker, needs_marker};
 pub use poi::is_poi_type;
 pub(crate) use poi::{closed_among, is_closed_type, is_listed_feature};

@@ -1,4 +1,4 @@
-//! The tags that are names, and the search for a phrase in them.
+//! The tags that are names.
 
 use std::borrow::Cow;
 
@@ -24,17 +24,6 @@ fn is_language(text: &str) -> bool {
         && !variant.contains(':')
 }
 
-/// Whether a name of the feature holds one of the phrases, which are without case and accents.
-pub(crate) fn has_name_with(phrases: &[String], feature: &Feature) -> bool {
-    names(feature).any(|name| {
-        if name.is_ascii() {
-            return phrases.iter().any(|phrase| contains_ignoring_case(name.as_bytes(), phrase.as_bytes()));
-        }
-        let name = Fold::plainly(&name);
-        phrases.iter().any(|phrase| name.contains(phrase.as_str()))
-    })
-}
-
 /// Appends each of a feature's names without case and accents, and a line feed after it.
 pub fn write_plain_names(out: &mut String, feature: &Feature) {
     for name in names(feature) {
@@ -42,12 +31,8 @@ pub fn write_plain_names(out: &mut String, feature: &Feature) {
     }
 }
 
-fn names(feature: &Feature) -> impl Iterator<Item = Cow<'_, str>> {
+pub(crate) fn names(feature: &Feature) -> impl Iterator<Item = Cow<'_, str>> {
     feature.tags().filter(|(key, _)| is_name_key(key)).filter_map(|(_, value)| value.as_str())
-}
-
-fn contains_ignoring_case(text: &[u8], part: &[u8]) -> bool {
-    part.is_empty() || text.windows(part.len()).any(|window| window.eq_ignore_ascii_case(part))
 }
 
 #[cfg(test)]

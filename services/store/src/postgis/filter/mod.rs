@@ -41,6 +41,7 @@ impl Params {
                 self.spatial(*topology, shape, *is_feature_valid)
             }
             Condition::NameContains(phrases) => self.has_name_with(phrases),
+            Condition::TextContains(fields, phrases) => self.has_text_with(fields, phrases),
             Condition::IsListedPoi => "NOT unlisted".into(),
         };
         format!("({sql})")
