@@ -57,7 +57,7 @@ impl Fold {
         });
         let mut table = String::new();
         json::write_object(&mut table, deciding.map(|(letter, plain)| (letter, plain)), |out, plain| {
-            json::write_string(out, plain)
+            json::write_string(out, plain);
         });
         table
     }

@@ -70,7 +70,7 @@ impl Schedule {
             clock = first_closed(&self.days, clock)?;
             match self.nights.as_ref().filter(|nights| nights.is_open(clock - DAY)) {
                 Some(nights) => {
-                    clock = first_closed(nights, clock - DAY).filter(|it| *it > clock - DAY)? + DAY
+                    clock = first_closed(nights, clock - DAY).filter(|it| *it > clock - DAY)? + DAY;
                 }
                 None => return Some(clock),
             }

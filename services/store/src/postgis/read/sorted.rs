@@ -120,7 +120,7 @@ impl Reader<'_, '_> {
         }
         let mut count = 0;
         self.scan(query, &Region::Everywhere, |feature| {
-            count += usize::from(selection.passes_filters(feature))
+            count += usize::from(selection.passes_filters(feature));
         })
         .await?;
         Ok(Some(count))
