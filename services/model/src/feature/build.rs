@@ -66,6 +66,7 @@ impl Feature {
             geometry: geometry.unwrap_or(Geometry::STAND_IN),
             text: text[start..].into(),
             layout: TextLayout { geometry_at, properties_at, digest, tags, opening, is_osm },
+            last_verdict: Default::default(),
         };
         if text.capacity() <= MAX_SCRATCH_BYTES {
             text.clear();

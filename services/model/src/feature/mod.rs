@@ -10,6 +10,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::geometry::Opening;
+use crate::hours::LastVerdict;
 use crate::json::Json;
 use crate::osm::{OsmId, TagMask};
 use crate::{BBox, FeatureKey, Geometry, Value, prefetch};
@@ -25,6 +26,7 @@ pub struct Feature {
     /// many features. A point in seven decimals leaves its position out too, which is quick to spell.
     text: Box<str>,
     layout: TextLayout,
+    last_verdict: LastVerdict,
 }
 
 /// What is known of a feature's text without reading it.
@@ -88,6 +90,10 @@ impl Feature {
         // Lazily, since a query for all types never looks.
         let list = std::iter::once_with(|| self.osm_property(r#","types":"#, b'['));
         list.flatten().flat_map(Json::strings).filter_map(Json::as_str)
+    }
+
+    pub(crate) fn last_verdict(&self) -> &LastVerdict {
+        &self.last_verdict
     }
 
     /// The keys of its tags.

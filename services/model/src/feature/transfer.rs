@@ -34,6 +34,7 @@ impl Feature {
             geometry: geometry.unwrap_or(Geometry::STAND_IN),
             text: text.into(),
             layout,
+            last_verdict: Default::default(),
         })
     }
 }

@@ -6,11 +6,14 @@ mod locale;
 mod moment;
 mod rules;
 mod schedule;
-mod verdicts;
+mod verdict;
 
 pub use moment::{Moment, YEARS};
+pub(crate) use verdict::LastVerdict;
 
-use self::verdicts::Place;
+use self::locale::Locale;
+use self::schedule::Schedule;
+use self::verdict::Verdict;
 use crate::{Feature, Kind, Property, Schema};
 
 const KEY: &str = "opening_hours";
@@ -42,15 +45,35 @@ impl Opening {
 
     /// Not so if its hours are missing, unreadable, or say that they are not known for that moment.
     pub fn is_open(&self, feature: &Feature) -> bool {
-        self.place(feature).is_some_and(|place| place.is_open(self.at))
+        self.verdict(feature) != Verdict::Closed
     }
 
     /// When a place that is open closes, in RFC 3339 with the offset there. There is none if that is over a year away.
     pub fn open_until(&self, feature: &Feature) -> Option<String> {
-        self.place(feature)?.open_until(self.at)
+        let closing = match self.verdict(feature) {
+            Verdict::Closed => None,
+            Verdict::OpenUntil(closing) => closing,
+            Verdict::Open => {
+                let closing = self.schedule(feature)?.closing(self.at);
+                feature.last_verdict().set(self.at, Verdict::OpenUntil(closing));
+                closing
+            }
+        }?;
+        Some(closing.instant.display_with_offset(closing.offset).to_string())
     }
 
-    fn place<'a>(&self, feature: &'a Feature) -> Option<Place<'a>> {
-        Some(Place { hours: self.hours.json(feature)?, position: feature.geometry()?.first_vertex()? })
+    fn verdict(&self, feature: &Feature) -> Verdict {
+        if let Some(verdict) = feature.last_verdict().get(self.at) {
+            return verdict;
+        }
+        let is_open = self.schedule(feature).is_some_and(|schedule| schedule.is_open(self.at));
+        let verdict = if is_open { Verdict::Open } else { Verdict::Closed };
+        feature.last_verdict().set(self.at, verdict);
+        verdict
+    }
+
+    fn schedule(&self, feature: &Feature) -> Option<Schedule> {
+        let hours = self.hours.json(feature)?.as_str()?;
+        Schedule::new(&hours, Locale::at(feature.geometry()?.first_vertex()?)?)
     }
 }

@@ -9,9 +9,11 @@ use jiff::tz::TimeZone;
 pub const YEARS: RangeInclusive<i16> = 2000..=2075;
 
 /// An instant, or a reading of the clock at each place. Hours have no seconds, so neither has this.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Moment {
     clock: DateTime,
+    /// The same in minutes since 1970.
+    minute: i64,
     /// Whether the clock is that of UTC, and not each place's own.
     is_instant: bool,
 }
@@ -36,7 +38,17 @@ impl Moment {
 
     fn new(clock: DateTime, is_instant: bool) -> Option<Self> {
         let clock = clock.date().at(clock.hour(), clock.minute(), 0, 0);
-        YEARS.contains(&clock.year()).then_some(Self { clock, is_instant })
+        let minute = TimeZone::UTC.to_timestamp(clock).ok()?.as_second() / 60;
+        YEARS.contains(&clock.year()).then_some(Self { clock, minute, is_instant })
+    }
+
+    pub(super) fn minute(self) -> i64 {
+        self.minute
+    }
+
+    /// Tells it from every other moment. It fits 32 bits and is not 0.
+    pub(super) fn number(self) -> u64 {
+        self.minute.unsigned_abs() << 1 | u64::from(self.is_instant)
     }
 
     pub(super) fn instant(self) -> Option<jiff::Timestamp> {

@@ -13,6 +13,7 @@ use opening_hours::{OpeningHours, RuleKind};
 use super::Moment;
 use super::locale::{Locale, from_chrono, to_chrono};
 use super::rules::Rules;
+use super::verdict::Closing;
 
 /// OpenStreetMap allows 255 characters.
 const MAX_TEXT_BYTES: usize = 1024;
@@ -77,11 +78,11 @@ impl Schedule {
         }
     }
 
-    pub(super) fn open_until(&self, at: Moment) -> Option<String> {
+    pub(super) fn closing(&self, at: Moment) -> Option<Closing> {
         let start = to_chrono(at.clock_in(self.zone()))?;
         let closing = guarded(|| self.closing_after(start))?;
         let instant = first_instant(self.zone(), from_chrono(closing)?, at.instant())?;
-        Some(instant.display_with_offset(self.zone().to_offset(instant)).to_string())
+        Some(Closing { instant, offset: self.zone().to_offset(instant) })
     }
 }
 
