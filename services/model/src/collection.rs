@@ -4,7 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::osm::{self, OsmId};
 use crate::{
-    BBox, FeatureKey, Filter, GeometryType, Kind, Region, Schema, Selection, Source, Timestamp, Type, TypeSet,
+    BBox, Crs, FeatureKey, Filter, GeometryType, Kind, Region, Schema, Selection, Source, Timestamp, Type,
+    TypeSet,
 };
 
 /// A set of features with keys of its own and parcels of its own.
@@ -150,6 +151,17 @@ impl Collection {
     pub fn everything(&self) -> Selection {
         self.select(Region::Everywhere, TypeSet::All)
     }
+}
+
+/// What a layer's geometries have beyond two dimensions in CRS84. Only a table's have anything.
+#[derive(Clone, Debug, Default)]
+pub struct Storage {
+    /// The CRS of their [originals](crate::Geometry::original).
+    pub crs: Option<Crs>,
+    /// Whether they have heights.
+    pub has_heights: bool,
+    /// Whether those are served without being asked for.
+    pub shows_heights: bool,
 }
 
 /// The size and reach of a collection.

@@ -3,6 +3,7 @@
 mod bbox;
 mod collection;
 mod crs;
+mod decimal;
 mod deprecated;
 pub mod distance;
 mod feature;
@@ -25,8 +26,9 @@ mod version;
 pub mod wire;
 
 pub use bbox::{BBox, BoxError, Region};
-pub use collection::{Collection, Layer, Summary};
+pub use collection::{Collection, Layer, Storage, Summary};
 pub use crs::{Area, AreaError, Crs, CrsError};
+pub use decimal::{DOUBLE_DIGITS, Decimal};
 pub use distance::{Distance, Origin};
 pub use feature::Feature;
 pub use filter::{Filter, FilterError};

@@ -1,6 +1,7 @@
 //! The properties that a layer's features have, and references to them.
 
 use crate::json::Json;
+use crate::osm::typed_tag;
 use crate::{Feature, Value};
 
 /// What a field holds, when it is not null.
@@ -24,6 +25,8 @@ pub enum Kind {
     Tags,
     /// Any JSON. It is served, but cannot be queried.
     Json,
+    /// A number that may have more digits than a double holds.
+    Decimal,
 }
 
 impl Kind {
@@ -60,7 +63,7 @@ pub enum GeometryType {
 /// What all features of a layer have in common.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Schema {
-    /// The members of `properties`, in order.
+    /// The members of `properties`, in order. Any that follow one of [`Kind::Tags`] are the tags of their names.
     pub fields: Vec<Field>,
     /// What the geometry is called in filters and among the queryables.
     pub geometry_name: String,
@@ -88,6 +91,13 @@ pub enum Property {
     },
     /// The tag with this key.
     Tag(Box<str>),
+    /// A tag that is read as a boolean, an integer or a number. It is null if it spells none.
+    TypedTag {
+        /// Its key.
+        key: Box<str>,
+        /// What it is read as.
+        kind: Kind,
+    },
 }
 
 /// A name that a schema does not have.
@@ -141,7 +151,29 @@ impl Schema {
     /// The field of this name.
     pub fn field(&self, name: &str) -> Option<Property> {
         let index = self.fields.iter().position(|field| field.name == name)?;
-        Some(Property::Field { index, name: name.into(), kind: self.fields[index].kind })
+        Some(self.field_at(index))
+    }
+
+    /// The field at this position.
+    pub fn field_at(&self, index: usize) -> Property {
+        let Field { name, kind, .. } = &self.fields[index];
+        match *kind {
+            kind if index < self.own_fields() => Property::Field { index, name: name.as_str().into(), kind },
+            Kind::Text => Property::Tag(name.as_str().into()),
+            kind => Property::TypedTag { key: name.as_str().into(), kind },
+        }
+    }
+
+    /// Whether some fields are tags, which a feature's own `properties` therefore lack.
+    pub fn has_promoted_tags(&self) -> bool {
+        self.own_fields() < self.fields.len()
+    }
+
+    fn own_fields(&self) -> usize {
+        self.fields
+            .iter()
+            .position(|field| field.kind == Kind::Tags)
+            .map_or(self.fields.len(), |tags| tags + 1)
     }
 
     /// A field, `id`, or `tags.KEY`.
@@ -165,7 +197,7 @@ impl Property {
     /// What it holds.
     pub fn kind(&self) -> Kind {
         match self {
-            Self::Id(kind) | Self::Field { kind, .. } => *kind,
+            Self::Id(kind) | Self::Field { kind, .. } | Self::TypedTag { kind, .. } => *kind,
             Self::Tag(_) => Kind::Text,
         }
     }
@@ -173,7 +205,7 @@ impl Property {
     /// The key of the tag that it is, in OpenStreetMap's schema.
     pub(crate) fn tag_key(&self) -> Option<&str> {
         match self {
-            Self::Tag(key) => Some(key),
+            Self::Tag(key) | Self::TypedTag { key, .. } => Some(key),
             Self::Field { name, .. } if &**name == "name" => Some(name),
             _ => None,
         }
@@ -184,7 +216,7 @@ impl Property {
         match self {
             Self::Id(_) => None,
             Self::Field { name, .. } => feature.properties().get(name),
-            Self::Tag(key) => feature.tag(key),
+            Self::Tag(key) | Self::TypedTag { key, .. } => feature.tag(key),
         }
     }
 
@@ -192,6 +224,7 @@ impl Property {
     pub fn value<'a>(&self, feature: &'a Feature) -> Option<Value<'a>> {
         match self {
             Self::Id(_) => Some(feature.id()),
+            Self::TypedTag { kind, .. } => typed_tag::read(&self.json(feature)?.as_str()?, *kind),
             _ => Value::read(self.json(feature)?, self.kind()),
         }
     }

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::cmp::Ordering;
 
 use crate::json::Json;
-use crate::{Kind, Timestamp};
+use crate::{Decimal, Kind, Timestamp};
 
 /// A scalar that is not null.
 #[derive(Clone, Debug, PartialEq)]
@@ -21,6 +21,8 @@ pub enum Value<'a> {
     Date(Timestamp),
     /// An instant.
     Timestamp(Timestamp),
+    /// A number with all its digits.
+    Decimal(Decimal<'a>),
 }
 
 impl<'a> Value<'a> {
@@ -30,6 +32,7 @@ impl<'a> Value<'a> {
             Kind::Boolean => json.0.parse().ok().map(Self::Boolean),
             Kind::Integer => json.0.parse().ok().map(Self::Integer),
             Kind::Number => json.0.parse().ok().filter(|number: &f64| number.is_finite()).map(Self::Number),
+            Kind::Decimal => Decimal::parse(json.0).map(Self::Decimal),
             Kind::Text => json.as_str().map(Self::Text),
             Kind::Date => Timestamp::parse_day(&json.as_str()?).map(|(first, _)| Self::Date(first)),
             Kind::Timestamp => Timestamp::parse(&json.as_str()?).map(Self::Timestamp),
@@ -44,6 +47,7 @@ impl<'a> Value<'a> {
             Self::Integer(value) => Value::Integer(value),
             Self::Number(value) => Value::Number(value),
             Self::Text(value) => Value::Text(value.into_owned().into()),
+            Self::Decimal(value) => Value::Decimal(value.into_owned()),
             Self::Date(value) => Value::Date(value),
             Self::Timestamp(value) => Value::Timestamp(value),
         }
@@ -57,6 +61,7 @@ impl PartialOrd for Value<'_> {
             (Self::Boolean(a), Self::Boolean(b)) => a.partial_cmp(b),
             (Self::Integer(a), Self::Integer(b)) => a.partial_cmp(b),
             (Self::Number(a), Self::Number(b)) => a.partial_cmp(b),
+            (Self::Decimal(a), Self::Decimal(b)) => a.partial_cmp(b),
             (Self::Text(a), Self::Text(b)) => a.partial_cmp(b),
             (Self::Date(a), Self::Date(b)) | (Self::Timestamp(a), Self::Timestamp(b)) => a.partial_cmp(b),
             _ => None,

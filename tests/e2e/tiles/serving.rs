@@ -8,7 +8,7 @@ use tempfile::TempDir;
 
 use super::{path, tile_at};
 use crate::discovery::link;
-use crate::harness::{Database, Extract, Server, run};
+use crate::harness::{Database, Extract, Server, eventually, run};
 
 const TOWN: (f64, f64) = (10.0, 50.0);
 
@@ -141,8 +141,13 @@ fn a_full_tile_is_whole_through_any_node_and_one_too_full_is_refused() {
     let nodes = database.cluster(2, &["--table", "public.dots", "--table-expiry", "4000000000"]);
     let target = path("dots", tile_at(14, TOWN));
     for node in &nodes {
+        // In a cluster a repeat need not be a hit: zones move, and a slow owner is passed over.
+        eventually(Duration::from_secs(30), || {
+            assert_eq!(read(node, &target).len(), 10_500);
+            let status = node.get(&target).header("cache-status").to_owned();
+            if status == "quadrat; hit" { Ok(()) } else { Err(status) }
+        });
         assert_eq!(read(node, &target).len(), 10_500);
-        assert_eq!(node.get(&target).header("cache-status"), "quadrat; hit");
     }
     let refusal = nodes[0].get(&path("dots", tile_at(14, (20.0, 50.0))));
     assert!(refusal.status == 422 && refusal.text().contains("more than 50000"), "{}", refusal.text());

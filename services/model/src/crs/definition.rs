@@ -80,3 +80,22 @@ fn axis_and_flattening(spheroid: &str) -> Option<(&str, &str)> {
     let mut numbers = spheroid.split_once("\",")?.1.split(',');
     numbers.next().zip(numbers.next())
 }
+
+/// The order of the axes in any WKT from PostGIS, which leaves them out where EPSG puts north first.
+pub(super) fn lists_north_first(code: u16, wkt: &str) -> bool {
+    const EAST_FIRST_WITHOUT_AXES: [u16; 13] =
+        [3993, 7035, 7037, 7039, 7041, 7084, 7086, 7088, 7133, 7408, 8857, 8858, 8859];
+    let wkt = wkt.to_ascii_uppercase();
+    let axes = wkt.split("AXIS[\"").skip(1).filter_map(|axis| {
+        let (name, rest) = axis.split_once("\",")?;
+        Some((name, rest.split([',', ']']).next()?))
+    });
+    let level: Vec<_> = axes.filter(|(_, direction)| !matches!(*direction, "UP" | "DOWN")).collect();
+    match level[..] {
+        // Round a pole both axes point the same way.
+        [(name, first), (_, second), ..] => {
+            (first, second) == ("NORTH", "EAST") || first == second && name.starts_with('N')
+        }
+        _ => !EAST_FIRST_WITHOUT_AXES.contains(&code),
+    }
+}

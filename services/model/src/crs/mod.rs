@@ -1,6 +1,7 @@
 //! Coordinate reference systems, and the ways between each of them and CRS84, in which all data is kept.
 
 mod definition;
+mod offer;
 mod outline;
 mod projection;
 
@@ -10,7 +11,7 @@ use std::sync::Arc;
 use geo::{Coord, MapCoords};
 
 pub use definition::CrsError;
-use projection::Projection;
+use projection::{Projection, WEB_MERCATOR_EDGE};
 
 use crate::{BBox, BoxError, Geometry, Region};
 
@@ -22,8 +23,13 @@ pub struct Crs {
     uri: Cow<'static, str>,
     code: u16,
     is_north_first: bool,
-    /// None for degrees of longitude and latitude.
+    /// None for degrees of longitude and latitude, and if it is not known.
     projection: Option<Arc<Projection>>,
+    /// Whether the way to CRS84 is known.
+    is_known: bool,
+    /// Whether geometries in it are the originals of a table.
+    is_original: bool,
+    has_heights: bool,
 }
 
 /// What a box in some CRS covers in CRS84.
@@ -52,7 +58,15 @@ pub enum AreaError {
 impl Crs {
     /// Longitude and latitude on WGS 84.
     pub const fn crs84() -> Self {
-        Self { uri: Cow::Borrowed(CRS84), code: 4326, is_north_first: false, projection: None }
+        Self {
+            uri: Cow::Borrowed(CRS84),
+            code: 4326,
+            is_north_first: false,
+            projection: None,
+            is_known: true,
+            is_original: false,
+            has_heights: false,
+        }
     }
 
     /// Those that are always on offer, CRS84 first.
@@ -64,8 +78,13 @@ impl Crs {
     /// The CRS with this EPSG code, with its axes in EPSG's order.
     pub fn from_epsg(code: u32) -> Result<Self, CrsError> {
         let definition::Definition { code, is_north_first, projection } = definition::look_up(code)?;
-        let uri = format!("http://www.opengis.net/def/crs/EPSG/0/{code}").into();
-        Ok(Self { uri, code, is_north_first, projection: projection.map(Arc::new) })
+        Ok(Self {
+            uri: epsg_uri(code),
+            code,
+            is_north_first,
+            projection: projection.map(Arc::new),
+            ..Self::crs84()
+        })
     }
 
     /// Its name in the API.
@@ -80,24 +99,63 @@ impl Crs {
 
     /// Whether it is the CRS that the data is kept in.
     pub fn is_crs84(&self) -> bool {
-        !self.is_north_first && self.projection.is_none() && self.code == 4326
+        !self.is_north_first && self.projection.is_none() && self.code == 4326 && !self.has_heights
+    }
+
+    /// Whether geometries in it keep their heights.
+    pub fn has_heights(&self) -> bool {
+        self.has_heights
+    }
+
+    /// Whether any shape can be brought from it into CRS84. If not, it serves only for originals.
+    pub fn is_known(&self) -> bool {
+        self.is_known
+    }
+
+    /// A box as the originals of a table have it, east first, if it is to be tested on those. In degrees, and in a
+    /// map that runs on beyond 180°, a box may wrap round the world instead.
+    pub fn box_for_originals(&self, [a, b, c, d]: [f64; 4]) -> Result<Option<BBox>, AreaError> {
+        let lower = self.reorder(Coord { x: a, y: b });
+        let upper = self.reorder(Coord { x: c, y: d });
+        let may_wrap = match self.projection.as_deref() {
+            None => self.is_known,
+            Some(Projection::WebMercator) => {
+                lower.x > upper.x || lower.x.abs().max(upper.x.abs()) > WEB_MERCATOR_EDGE
+            }
+            Some(Projection::Other(_)) => false,
+        };
+        if !self.is_original || may_wrap {
+            return Ok(None);
+        }
+        match [(lower.y, upper.y), (lower.x, upper.x)].into_iter().find(|(low, high)| low > high) {
+            Some((low, high)) => Err(AreaError::Reversed(low, high)),
+            None => Ok(Some(BBox::new(lower.x, lower.y, upper.x, upper.y))),
+        }
     }
 
     /// A geometry of CRS84 in this CRS. Vertices are moved and none is added, as in `ST_Transform`.
     pub fn geometry_from_crs84<'a>(&self, geometry: &'a Geometry) -> Cow<'a, Geometry> {
+        let east_first = self.east_first_from_crs84(geometry);
         if self.is_north_first {
-            Cow::Owned(geometry.moved(|at| self.reorder(self.project(at))))
+            Cow::Owned(east_first.moved(|at| self.reorder(at)).with_heights_of(&east_first))
         } else {
-            self.east_first_from_crs84(geometry)
+            east_first
         }
     }
 
     /// Like [`Crs::geometry_from_crs84`], but with east first whatever the CRS says.
     pub fn east_first_from_crs84<'a>(&self, geometry: &'a Geometry) -> Cow<'a, Geometry> {
-        match &self.projection {
-            Some(projection) => Cow::Owned(geometry.moved(|at| projection.forward(at))),
-            None => Cow::Borrowed(geometry),
-        }
+        let original = self.is_original.then(|| geometry.original()).flatten();
+        Cow::Owned(match (original, &self.projection, self.has_heights) {
+            (Some(original), _, true) => original,
+            (Some(original), _, false) => original.flat(),
+            (None, Some(projection), true) => {
+                geometry.moved(|at| projection.forward(at)).with_heights_of(geometry)
+            }
+            (None, Some(projection), false) => geometry.moved(|at| projection.forward(at)),
+            (None, None, false) if geometry.heights().len() > 0 => geometry.flat(),
+            (None, None, _) => return Cow::Borrowed(geometry),
+        })
     }
 
     /// The same points in CRS84, with more vertices where edges bend. None if some are off the map.
@@ -105,7 +163,7 @@ impl Crs {
         let east_first = geometry.map_coords(|at| self.reorder(at));
         match &self.projection {
             Some(projection) => outline::trace(projection, &east_first),
-            None => Some(east_first),
+            None => self.is_known.then_some(east_first),
         }
     }
 
@@ -118,7 +176,8 @@ impl Crs {
         };
         let off_the_map = || AreaError::OffTheMap(self.code);
         match self.projection.as_deref() {
-            None => region(lower, upper),
+            None if self.is_known => region(lower, upper),
+            None => Err(off_the_map()),
             Some(_) if lower.y > upper.y => Err(AreaError::Reversed(lower.y, upper.y)),
             Some(mercator @ Projection::WebMercator) => {
                 let corner = |at| mercator.inverse(at).ok_or_else(off_the_map);
@@ -132,14 +191,14 @@ impl Crs {
         }
     }
 
-    fn project(&self, at: Coord) -> Coord {
-        self.projection.as_ref().map_or(at, |projection| projection.forward(at))
-    }
-
     /// From east first to this CRS's order, or back.
     fn reorder(&self, at: Coord) -> Coord {
         if self.is_north_first { Coord { x: at.y, y: at.x } } else { at }
     }
+}
+
+fn epsg_uri(code: u16) -> Cow<'static, str> {
+    format!("http://www.opengis.net/def/crs/EPSG/0/{code}").into()
 }
 
 #[cfg(test)]
@@ -149,7 +208,7 @@ mod tests {
     use super::*;
 
     fn project(crs: &Crs, at: Coord) -> Coord {
-        crs.reorder(crs.project(at))
+        crs.reorder(crs.projection.as_ref().map_or(at, |projection| projection.forward(at)))
     }
 
     #[test]

@@ -7,6 +7,7 @@ use proj4rs::transform::transform;
 use crate::bbox::wrap_longitude;
 
 const WEB_MERCATOR_RADIUS: f64 = 6_378_137.0;
+pub(super) const WEB_MERCATOR_EDGE: f64 = WEB_MERCATOR_RADIUS * std::f64::consts::PI;
 
 /// Shares of the way to the map's origin by which a point with no image is moved, until it has one.
 const STEPS_TO_ORIGIN: [f64; 9] = [1e-9, 1e-6, 1e-3, 0.03, 0.1, 0.25, 0.5, 0.75, 1.0];

@@ -44,7 +44,7 @@ impl Feature {
         let geometry = geometry.map(Geometry::compacted);
 
         let mut text = SCRATCH.take();
-        let mut position = &[][..];
+        let mut not_in_text = &[][..];
         text.push_str(opening.text());
         write_key_as_id(&mut text, &key, is_osm);
         let id_end = text.len();
@@ -52,14 +52,17 @@ impl Feature {
         let geometry_at = u8::try_from(id_end - opening_end).unwrap_or(0);
         let start = id_end - usize::from(geometry_at);
         match &geometry {
-            Some(point) if point.allocated_bytes() == 0 => position = point.stored(),
-            Some(geometry) => geometry.write_after_opening(&mut text),
+            Some(point) if point.allocated_bytes() == 0 => not_in_text = point.stored(),
+            Some(geometry) => {
+                geometry.write_after_opening(&mut text);
+                not_in_text = geometry.annex_bytes();
+            }
             None => {}
         }
         let properties_at = (text.len() - start) as u32;
         properties(&mut text);
         // The digest is also of what is not kept.
-        let digest = (xxh3_64(text.as_bytes()) ^ xxh3_64(position)) as u32;
+        let digest = (xxh3_64(text.as_bytes()) ^ xxh3_64(not_in_text)) as u32;
         let tags = osm_tags.unwrap_or(TagMask::NONE);
         let feature = Self {
             key,

@@ -85,7 +85,7 @@ impl Operator {
 }
 
 /// The number that a tag holds, if it matches [`NUMBER_PATTERN`].
-pub(super) fn number_in(text: &str) -> Option<f64> {
+pub(crate) fn number_in(text: &str) -> Option<f64> {
     // Rust's grammar is the same but for longer exponents and the names of infinity and NaN.
     let exponent = text.split_once(['e', 'E']).map_or("", |(_, rest)| rest.trim_start_matches(['-', '+']));
     let number = (text.len() <= MAX_NUMBER_LENGTH && exponent.len() <= 2).then(|| text.parse().ok())?;

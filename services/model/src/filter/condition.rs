@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 use std::ops::Not;
 
 use super::{Fold, Operator, Pattern, Shape, Topology};
-use crate::{Kind, Property, TypeSet, Value};
+use crate::{BBox, Kind, Property, TypeSet, Value};
 
 /// True, false or unknown.
 #[derive(Clone, Debug, PartialEq)]
@@ -47,6 +47,8 @@ pub enum Condition {
     TextContains(Vec<Property>, Vec<String>),
     /// A feature of [`crate::Layer::Markers`] is in [`crate::Layer::Pois`] too. Never unknown.
     IsListedPoi,
+    /// The [original](crate::Geometry::original) of the feature's geometry shares a point with a box.
+    OriginalIntersects(BBox),
 }
 
 /// A single value, or null.
@@ -58,7 +60,7 @@ pub enum Scalar {
     Property(Property),
     /// A tag as a double, or null unless it matches [`super::NUMBER_PATTERN`].
     TagNumber(Property),
-    /// The double nearest to an integer.
+    /// The double nearest to an integer or a decimal.
     Double(Box<Self>),
     /// The last microsecond of a property that is a date.
     EndOfDay(Property),
@@ -169,6 +171,7 @@ impl Scalar {
             Self::Constant(Value::Boolean(_)) | Self::Truth(_) => Kind::Boolean,
             Self::Constant(Value::Integer(_)) => Kind::Integer,
             Self::Constant(Value::Number(_)) | Self::TagNumber(_) | Self::Double(_) => Kind::Number,
+            Self::Constant(Value::Decimal(_)) => Kind::Decimal,
             Self::Constant(Value::Text(_)) | Self::Folded(..) => Kind::Text,
             Self::Constant(Value::Date(_)) => Kind::Date,
             Self::Constant(Value::Timestamp(_)) | Self::EndOfDay(_) => Kind::Timestamp,

@@ -26,6 +26,7 @@ pub(super) fn of(condition: &Condition) -> usize {
         Condition::Compare(_, left, right) => of_scalar(left) + of_scalar(right),
         Condition::In(scalar, _) | Condition::IsNull(scalar) => of_scalar(scalar),
         Condition::Like(text, pattern) => of_scalar(text) + 1 + pattern.length() / 4,
+        Condition::OriginalIntersects(_) => INTERSECTS_STEPS,
         Condition::Spatial { topology, shape, .. } => {
             let test = if *topology == Topology::Intersects { INTERSECTS_STEPS } else { RELATE_STEPS };
             test + shape.geometry().stored().len() / SHAPE_BYTES_A_STEP

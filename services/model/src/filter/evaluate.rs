@@ -58,6 +58,7 @@ impl Condition {
                 let mut texts = fields.iter().filter_map(|field| field.json(feature)?.as_str());
                 Some(texts.any(|text| holds_one(&text, phrases)))
             }
+            Self::OriginalIntersects(bbox) => Some(feature.geometry()?.original()?.intersects(bbox)),
             Self::IsListedPoi => Some(osm::is_listed_feature(feature)),
         }
     }
@@ -102,7 +103,8 @@ impl Scalar {
                 value => value,
             },
             Self::TagNumber(tag) => Value::Number(arithmetic::number_in(&tag.json(feature)?.as_str()?)?),
-            Self::Double(integer) => match integer.value(feature)? {
+            Self::Double(exact) => match exact.value(feature)? {
+                Value::Decimal(decimal) => Value::Number(decimal.to_double()),
                 Value::Integer(integer) => Value::Number(integer as f64),
                 value => value,
             },

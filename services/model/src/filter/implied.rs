@@ -136,7 +136,8 @@ fn tags_to_decide(condition: &Condition) -> TagMask {
 /// Without them a value is null.
 fn tags_of(scalar: &Scalar) -> TagMask {
     match scalar {
-        Scalar::Property(Property::Tag(key)) | Scalar::TagNumber(Property::Tag(key)) => TagMask::of(key),
+        Scalar::Property(Property::Tag(key) | Property::TypedTag { key, .. })
+        | Scalar::TagNumber(Property::Tag(key)) => TagMask::of(key),
         Scalar::Double(inner) | Scalar::Folded(_, inner) => tags_of(inner),
         Scalar::Arithmetic(_, operands) => tags_of(&operands[0]).and(tags_of(&operands[1])),
         _ => TagMask::NONE,

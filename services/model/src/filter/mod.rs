@@ -19,6 +19,7 @@ mod syntax;
 
 use std::sync::{Arc, OnceLock};
 
+pub(crate) use arithmetic::number_in;
 pub use arithmetic::{LARGEST, MAX_NUMBER_LENGTH, NUMBER_PATTERN, Operator, SMALLEST};
 pub use condition::{Comparison, Condition, List, Scalar, SetRelation};
 pub(crate) use cost::PROPERTY_STEPS;
@@ -30,7 +31,7 @@ pub use shape::{STEPS_PER_DEGREE, Shape, Topology};
 
 use crate::hours::Opening;
 use crate::osm::{self, TagMask};
-use crate::{Crs, Feature, Geometry, Kind, Property, Region, Schema, Timestamp, TypeSet, Value};
+use crate::{BBox, Crs, Feature, Geometry, Kind, Property, Region, Schema, Timestamp, TypeSet, Value};
 
 /// A condition that the cache tests in memory and a store may turn into SQL.
 ///
@@ -101,6 +102,11 @@ impl Filter {
             is_feature_valid: false,
         });
         Self::new(Condition::Any(shapes.collect()), false)
+    }
+
+    /// The feature's geometry, as its table stores it, shares a point with a box in those coordinates.
+    pub fn original_intersects(bbox: BBox) -> Self {
+        Self::new(Condition::OriginalIntersects(bbox), false)
     }
 
     /// The feature shares a point with an imported area, and has this schema.

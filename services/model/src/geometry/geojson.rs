@@ -59,12 +59,17 @@ impl Geometry {
     /// Appends a GeoJSON geometry object, each number in the shortest form that reads back exactly.
     pub fn write_geojson(&self, out: &mut String) {
         out.push_str(Opening::of(Some(self)).text());
-        self.write_after_opening(out);
+        self.write_with_heights(&mut self.heights(), out);
     }
 
+    /// The rest of that, without heights.
     pub(crate) fn write_after_opening(&self, out: &mut String) {
+        self.write_with_heights(&mut std::iter::empty(), out);
+    }
+
+    fn write_with_heights(&self, heights: &mut impl Iterator<Item = f64>, out: &mut String) {
         let mut reader = Reader::new(self.stored());
-        let written = reader.kind().and_then(|kind| write_coordinates(kind, &mut reader, out));
+        let written = reader.kind().and_then(|kind| write_coordinates(kind, &mut reader, heights, out));
         written.expect("the WKB was checked when the geometry was made");
         out.push('}');
     }
@@ -88,11 +93,16 @@ impl Geometry {
     }
 }
 
-fn write_coordinates(kind: u32, reader: &mut Reader, out: &mut String) -> Option<()> {
+fn write_coordinates(
+    kind: u32,
+    reader: &mut Reader,
+    heights: &mut impl Iterator<Item = f64>,
+    out: &mut String,
+) -> Option<()> {
     match kind {
-        POINT => write_position(out, reader.coord()?),
-        LINE => write_path(out, reader.path()?),
-        POLYGON => write_list(out, reader.rings()?, write_path),
+        POINT => write_position(out, reader.coord()?, heights.next()),
+        LINE => write_path(out, reader.path()?, heights),
+        POLYGON => write_list(out, reader.rings()?, |out, ring| write_path(out, ring, heights)),
         _ => {
             out.push('[');
             for index in 0..reader.count()? {
@@ -102,10 +112,10 @@ fn write_coordinates(kind: u32, reader: &mut Reader, out: &mut String) -> Option
                 let member = reader.kind()?;
                 if kind == COLLECTION {
                     out.push_str(OPENINGS[member as usize]);
-                    write_coordinates(member, reader, out)?;
+                    write_coordinates(member, reader, heights, out)?;
                     out.push('}');
                 } else {
-                    write_coordinates(member, reader, out)?;
+                    write_coordinates(member, reader, heights, out)?;
                 }
             }
             out.push(']');
@@ -114,11 +124,11 @@ fn write_coordinates(kind: u32, reader: &mut Reader, out: &mut String) -> Option
     Some(())
 }
 
-fn write_path(out: &mut String, path: Path) {
-    write_list(out, path.coords(), write_position);
+fn write_path(out: &mut String, path: Path, heights: &mut impl Iterator<Item = f64>) {
+    write_list(out, path.coords(), |out, at| write_position(out, at, heights.next()));
 }
 
-fn write_position(out: &mut String, at: Coord) {
+fn write_position(out: &mut String, at: Coord, height: Option<f64>) {
     // WKB spells an empty point as NaN, and GeoJSON as no numbers.
     if at.x.is_nan() || at.y.is_nan() {
         return out.push_str("[]");
@@ -127,6 +137,10 @@ fn write_position(out: &mut String, at: Coord) {
     write_number(out, at.x);
     out.push(',');
     write_number(out, at.y);
+    if let Some(height) = height {
+        out.push(',');
+        write_number(out, height);
+    }
     out.push(']');
 }
 

@@ -1,5 +1,6 @@
 //! A geometry kept as WKB: one allocation at most, in the form that PostGIS sends and takes.
 
+mod annex;
 mod geojson;
 mod intersects;
 mod moved;
@@ -18,7 +19,7 @@ pub use wkb::{Part, Parts, Path, Rings};
 use crate::BBox;
 use crate::bbox::{greatest, least};
 
-/// Any two-dimensional simple-features geometry.
+/// Any simple-features geometry. It may carry heights, which play no part in where it lies.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Geometry(Stored);
 
@@ -40,13 +41,13 @@ impl Geometry {
 
     /// Checks and copies little-endian, two-dimensional WKB.
     pub fn from_wkb(bytes: &[u8]) -> Result<Self, InvalidWkb> {
-        let is_wkb = wkb::is_plain(bytes) && wkb::is_well_formed(bytes);
+        let is_wkb = wkb::is_plain(bytes) && matches!(wkb::split(bytes), Some((_, [])));
         is_wkb.then(|| Self::compact(bytes).unwrap_or_else(|| Self::of(bytes))).ok_or(InvalidWkb)
     }
 
     /// Checks and copies what [`Geometry::stored`] gave.
     pub(crate) fn from_stored(bytes: &[u8]) -> Option<Self> {
-        wkb::is_well_formed(bytes).then(|| Self::of(bytes))
+        annex::is_well_formed(bytes).then(|| Self::of(bytes))
     }
 
     /// From well-formed bytes in any form.
@@ -75,7 +76,7 @@ impl Geometry {
 
     /// The same geometry in half the memory, if its coordinates allow that.
     pub(crate) fn compacted(self) -> Self {
-        Self::compact(self.stored()).unwrap_or(self)
+        if self.annex_bytes().is_empty() { Self::compact(self.stored()).unwrap_or(self) } else { self }
     }
 
     fn compact(wkb: &[u8]) -> Option<Self> {
@@ -102,9 +103,9 @@ impl Geometry {
         }
     }
 
-    /// Little-endian WKB, without an SRID.
+    /// Little-endian WKB, without an SRID or heights.
     pub fn wkb(&self) -> Cow<'_, [u8]> {
-        let stored = self.stored();
+        let stored = self.without_annex();
         let expanded = (!wkb::is_plain(stored)).then(|| wkb::convert(stored, wkb::LITTLE_ENDIAN, identity));
         expanded.flatten().map_or(Cow::Borrowed(stored), Cow::Owned)
     }

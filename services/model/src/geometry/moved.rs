@@ -6,11 +6,11 @@ use super::Geometry;
 use super::wkb::{LITTLE_ENDIAN, convert};
 
 impl Geometry {
-    /// A copy with each vertex where `to` says.
+    /// A copy with each vertex where `to` says, and no heights.
     #[must_use]
     pub fn moved(&self, to: impl Fn(Coord) -> Coord) -> Self {
         // NaN is an empty point.
-        let copy = convert(self.stored(), LITTLE_ENDIAN, |at| if at.x.is_nan() { at } else { to(at) });
+        let copy = convert(self.without_annex(), LITTLE_ENDIAN, |at| if at.x.is_nan() { at } else { to(at) });
         Self::of(copy.expect("the WKB was checked when the geometry was made"))
     }
 }

@@ -211,10 +211,11 @@ pub(super) fn bare_point(bytes: &[u8]) -> Option<[u8; BARE_POINT_BYTES]> {
     (reader.form == COMPACT && reader.kind()? == POINT).then(|| reader.take().copied())?
 }
 
-/// In any form.
-pub(super) fn is_well_formed(bytes: &[u8]) -> bool {
+/// The well-formed geometry that the bytes start with, in any form, and what follows it.
+pub(super) fn split(bytes: &[u8]) -> Option<(&[u8], &[u8])> {
     let mut reader = Reader::new(bytes);
-    reader.skip(0).is_some() && reader.rest.is_empty()
+    reader.skip(0)?;
+    Some(bytes.split_at(bytes.len() - reader.rest.len()))
 }
 
 /// A well-formed geometry in the given form and with each vertex where `to` says, unless that form

@@ -41,6 +41,7 @@ pub fn write_value(out: &mut String, value: Option<&Value>) {
         Some(Value::Boolean(value)) => out.push_str(if *value { "true" } else { "false" }),
         Some(Value::Integer(value)) => out.push_str(itoa::Buffer::new().format(*value)),
         Some(Value::Number(value)) => write_number(out, *value),
+        Some(Value::Decimal(value)) => out.push_str(value.as_str()),
         Some(Value::Text(value)) => write_string(out, value),
         Some(Value::Date(value)) => write_string(out, &value.day()),
         Some(Value::Timestamp(value)) => write_string(out, &value.to_string()),

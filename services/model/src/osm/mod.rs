@@ -9,6 +9,7 @@ mod rules;
 mod tag_mask;
 mod tags;
 mod terms;
+pub mod typed_tag;
 
 pub use id::{OsmId, OsmType};
 pub use labels::label;

@@ -3,8 +3,8 @@
 use std::borrow::Cow;
 
 use csv::{ByteRecord, Terminator, WriterBuilder};
-use quadrat_model::Kind;
 use quadrat_model::json::Json;
+use quadrat_model::{Geometry, Kind};
 use wkt::ToWkt;
 
 use super::view::{free_name, id_name};
@@ -38,12 +38,31 @@ fn write(view: &View, rows: &[Row]) -> Vec<u8> {
             record.push_field(value.map(|value| cell(value, column.kind)).unwrap_or_default().as_bytes());
         });
         if view.has_geometry {
-            let text = view.geometry(feature).map(|geometry| geometry.to_geo().wkt_string());
+            let text = view.geometry(feature).map(|geometry| wkt_of(&geometry));
             record.push_field(text.unwrap_or_default().as_bytes());
         }
         end_line(&mut record);
     }
     table.into_inner().expect("writing to memory cannot fail")
+}
+
+/// The `geo` crate has two dimensions, so each height goes in where its position ends.
+fn wkt_of(geometry: &Geometry) -> String {
+    let flat = geometry.to_geo().wkt_string();
+    let mut heights = geometry.heights();
+    if heights.len() == 0 {
+        return flat;
+    }
+    let mut text = String::new();
+    for letter in flat.chars() {
+        if letter == '(' && text.ends_with(char::is_alphabetic) {
+            text.push_str(" Z ");
+        } else if matches!(letter, ',' | ')') && text.ends_with(char::is_numeric) {
+            text.extend(heights.next().map(|height| format!(" {height}")));
+        }
+        text.push(letter);
+    }
+    text
 }
 
 /// All but text stays JSON, which never starts a formula: a minus sign there belongs to a number.

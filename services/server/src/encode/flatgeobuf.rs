@@ -46,12 +46,16 @@ fn encode(view: &View, rows: &[Row], mut each: impl FnMut(&[u8])) -> Vec<u8> {
     for row @ (feature, _) in rows {
         // Readers take x for east, whatever order the CRS has.
         let shape = feature.geometry().filter(|_| view.has_geometry);
-        let shape = shape.map(|shape| view.crs.east_first_from_crs84(shape).to_geo());
+        let shape = shape.map(|shape| view.crs.east_first_from_crs84(shape));
+        // The format has heights for all features or for none.
+        let heights = shape.iter().flat_map(|shape| shape.heights()).chain(std::iter::repeat(0.0));
+        let heights = &mut heights.take(if view.crs.has_heights() { usize::MAX } else { 0 });
+        let shape = shape.as_ref().map(|shape| shape.to_geo());
         let bounds = shape.as_ref().and_then(BoundingRect::bounding_rect);
         let bounds = bounds.map(|bounds| BBox::at(bounds.min()).union(BBox::at(bounds.max())));
         envelope = envelope.into_iter().chain(bounds).reduce(BBox::union);
         let geometry = shape.filter(|_| bounds.is_some()).map(|shape| {
-            let (own_kind, geometry) = build_geometry(&mut builder, &shape);
+            let (own_kind, geometry) = build_geometry(&mut builder, &shape, heights);
             // A user's table can gain other kinds of geometry after it was published.
             if own_kind != kind {
                 kind = fgb::GeometryType::Unknown;
@@ -110,6 +114,7 @@ fn build_header(
         title: Some(builder.create_string(&view.collection.title)),
         envelope: envelope.map(|envelope| builder.create_vector(&envelope.to_array())),
         geometry_type,
+        has_z: view.crs.has_heights(),
         columns: Some(builder.create_vector(&columns)),
         features_count: count as u64,
         index_node_size: 0,
@@ -136,7 +141,7 @@ fn column_type(kind: Kind) -> fgb::ColumnType {
     match kind {
         Kind::Boolean => fgb::ColumnType::Bool,
         Kind::Integer => fgb::ColumnType::Long,
-        Kind::Number => fgb::ColumnType::Double,
+        Kind::Number | Kind::Decimal => fgb::ColumnType::Double,
         Kind::Text => fgb::ColumnType::String,
         Kind::Date | Kind::Timestamp => fgb::ColumnType::DateTime,
         Kind::TextList | Kind::Tags | Kind::Json => fgb::ColumnType::Json,
@@ -154,6 +159,7 @@ fn write_property(out: &mut Vec<u8>, index: u16, kind: Kind, value: Json) {
         Some(Value::Boolean(value)) => put([&[value.into()], &[]]),
         Some(Value::Integer(value)) => put([&value.to_le_bytes(), &[]]),
         Some(Value::Number(value)) => put([&value.to_le_bytes(), &[]]),
+        Some(Value::Decimal(value)) => put([&value.to_double().to_le_bytes(), &[]]),
         Some(Value::Text(text)) => put([&length(&text), text.as_bytes()]),
         _ if !kind.is_scalar() => put([&length(value.0), value.0.as_bytes()]),
         _ => {}
@@ -163,24 +169,26 @@ fn write_property(out: &mut Vec<u8>, index: u16, kind: Kind, value: Json) {
 fn build_geometry<'b>(
     builder: &mut FlatBufferBuilder<'b>,
     shape: &geo::Geometry,
+    heights: &mut dyn Iterator<Item = f64>,
 ) -> (fgb::GeometryType, WIPOffset<fgb::Geometry<'b>>) {
     use fgb::GeometryType as Type;
     use geo::Geometry as Shape;
     let (kind, table) = match shape {
-        Shape::Point(point) => (Type::Point, vertices(builder, [&[point.0][..]])),
-        Shape::LineString(line) => (Type::LineString, vertices(builder, [&line.0[..]])),
-        Shape::Polygon(polygon) => (Type::Polygon, rings(builder, polygon)),
+        Shape::Point(point) => (Type::Point, vertices(builder, heights, [&[point.0][..]])),
+        Shape::LineString(line) => (Type::LineString, vertices(builder, heights, [&line.0[..]])),
+        Shape::Polygon(polygon) => (Type::Polygon, rings(builder, heights, polygon)),
         Shape::MultiPoint(points) => {
-            (Type::MultiPoint, vertices(builder, [&LineString::from(points.0.clone()).0[..]]))
+            (Type::MultiPoint, vertices(builder, heights, [&LineString::from(points.0.clone()).0[..]]))
         }
         Shape::MultiLineString(lines) => {
-            (Type::MultiLineString, vertices(builder, lines.iter().map(|line| &line.0[..])))
+            (Type::MultiLineString, vertices(builder, heights, lines.iter().map(|line| &line.0[..])))
         }
         Shape::MultiPolygon(polygons) => {
             let parts: Vec<_> = polygons
                 .iter()
                 .map(|polygon| {
-                    let table = fgb::GeometryArgs { type_: Type::Polygon, ..rings(builder, polygon) };
+                    let table =
+                        fgb::GeometryArgs { type_: Type::Polygon, ..rings(builder, heights, polygon) };
                     fgb::Geometry::create(builder, &table)
                 })
                 .collect();
@@ -190,7 +198,8 @@ fn build_geometry<'b>(
             )
         }
         Shape::GeometryCollection(members) => {
-            let parts: Vec<_> = members.iter().map(|member| build_geometry(builder, member).1).collect();
+            let parts: Vec<_> =
+                members.iter().map(|member| build_geometry(builder, member, heights).1).collect();
             (
                 Type::GeometryCollection,
                 fgb::GeometryArgs { parts: Some(builder.create_vector(&parts)), ..Default::default() },
@@ -201,12 +210,21 @@ fn build_geometry<'b>(
     (kind, fgb::Geometry::create(builder, &fgb::GeometryArgs { type_: kind, ..table }))
 }
 
-fn rings<'b>(builder: &mut FlatBufferBuilder<'b>, polygon: &geo::Polygon) -> fgb::GeometryArgs<'b> {
-    vertices(builder, std::iter::once(polygon.exterior()).chain(polygon.interiors()).map(|ring| &ring.0[..]))
+fn rings<'b>(
+    builder: &mut FlatBufferBuilder<'b>,
+    heights: &mut dyn Iterator<Item = f64>,
+    polygon: &geo::Polygon,
+) -> fgb::GeometryArgs<'b> {
+    vertices(
+        builder,
+        heights,
+        std::iter::once(polygon.exterior()).chain(polygon.interiors()).map(|ring| &ring.0[..]),
+    )
 }
 
 fn vertices<'b, 'p>(
     builder: &mut FlatBufferBuilder<'b>,
+    heights: &mut dyn Iterator<Item = f64>,
     paths: impl IntoIterator<Item = &'p [Coord]>,
 ) -> fgb::GeometryArgs<'b> {
     let mut xy = Vec::new();
@@ -216,5 +234,7 @@ fn vertices<'b, 'p>(
         ends.push(xy.len() as u32 / 2);
     }
     let ends = (ends.len() > 1).then(|| builder.create_vector(&ends));
-    fgb::GeometryArgs { xy: Some(builder.create_vector(&xy)), ends, ..Default::default() }
+    let z: Vec<f64> = heights.take(xy.len() / 2).collect();
+    let z = (!z.is_empty()).then(|| builder.create_vector(&z));
+    fgb::GeometryArgs { xy: Some(builder.create_vector(&xy)), z, ends, ..Default::default() }
 }

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use quadrat_model::json::Json;
+use quadrat_model::json::{self, Json};
 use quadrat_model::{Collection, Crs, Feature, Geometry, Kind, Property, Schema};
 
 use super::Row;
@@ -35,6 +35,7 @@ pub(crate) struct Column {
 enum Source {
     Field(usize),
     Tag(Property),
+    TypedTag(Property),
     Added(AddedProperty),
 }
 
@@ -51,7 +52,7 @@ impl<'a> View<'a> {
         // An added property takes the place of a table's own field of that name.
         let is_a_field =
             |property: AddedProperty| schema.fields.iter().any(|field| field.name == property.name());
-        if chosen.is_none() && added.properties().any(is_a_field) {
+        if chosen.is_none() && (added.properties().any(is_a_field) || schema.has_promoted_tags()) {
             chosen = Some(every_field(schema));
         }
         let chosen = chosen.map(|columns| with_added(columns, &added));
@@ -99,6 +100,11 @@ impl<'a> View<'a> {
             let value = match &column.source {
                 Source::Field(index) => fields.get(*index).copied(),
                 Source::Tag(tag) => tag.json(feature),
+                Source::TypedTag(tag) => {
+                    text.clear();
+                    json::write_value(&mut text, tag.value(feature).as_ref());
+                    Some(Json(&text))
+                }
                 Source::Added(property) => {
                     text.clear();
                     self.added.write(&mut text, *property, row);
@@ -127,13 +133,19 @@ pub(super) fn free_name(name: &str, columns: &[Column]) -> String {
 
 fn every_field(schema: &Schema) -> Vec<Column> {
     let fields = schema.fields.iter().enumerate();
-    fields
-        .map(|(index, field)| Column {
-            name: field.name.clone(),
-            kind: field.kind,
-            source: Source::Field(index),
-        })
-        .collect()
+    fields.filter_map(|(index, field)| column_of(&field.name, schema.field_at(index))).collect()
+}
+
+/// The id has none.
+fn column_of(name: &str, property: Property) -> Option<Column> {
+    let kind = property.kind();
+    let source = match property {
+        Property::Id(_) => return None,
+        Property::Field { index, .. } => Source::Field(index),
+        Property::Tag(_) => Source::Tag(property),
+        Property::TypedTag { .. } => Source::TypedTag(property),
+    };
+    Some(Column { name: name.into(), kind, source })
 }
 
 fn with_added(mut columns: Vec<Column>, added: &Added) -> Vec<Column> {
@@ -154,19 +166,12 @@ pub(crate) fn choose(text: &str, schema: &Schema, added: &Added) -> Result<Vec<C
         if is_implied || columns.iter().any(|column| column.name == name) {
             continue;
         }
-        let (kind, source) =
-            match schema.property(name).map_err(|unknown| format!("is not valid: {unknown}"))? {
-                Property::Id(_) => continue,
-                Property::Field { index, kind, .. } => (kind, Source::Field(index)),
-                Property::Tag(_) if tags == MAX_TAGS => {
-                    return Err(format!("lists more than {MAX_TAGS} tags; ask for 'tags' to get them all"));
-                }
-                tag @ Property::Tag(_) => {
-                    tags += 1;
-                    (Kind::Text, Source::Tag(tag))
-                }
-            };
-        columns.push(Column { name: name.into(), kind, source });
+        let property = schema.property(name).map_err(|unknown| format!("is not valid: {unknown}"))?;
+        tags += usize::from(matches!(property, Property::Tag(_)));
+        if tags > MAX_TAGS {
+            return Err(format!("lists more than {MAX_TAGS} tags; ask for 'tags' to get them all"));
+        }
+        columns.extend(column_of(name, property));
     }
     Ok(columns)
 }

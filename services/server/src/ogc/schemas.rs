@@ -96,7 +96,7 @@ pub(super) fn of_kind(kind: Kind) -> Value {
     match kind {
         Kind::Boolean => json!({"type": "boolean"}),
         Kind::Integer => json!({"type": "integer", "format": "int64"}),
-        Kind::Number => json!({"type": "number"}),
+        Kind::Number | Kind::Decimal => json!({"type": "number"}),
         Kind::Text => json!({"type": "string"}),
         Kind::Date => json!({"type": "string", "format": "date"}),
         Kind::Timestamp => json!({"type": "string", "format": "date-time"}),

@@ -145,7 +145,7 @@ fn tilejson(
 ) -> Value {
     let name_of = |kind| match kind {
         Kind::Boolean => "Boolean",
-        Kind::Integer | Kind::Number => "Number",
+        Kind::Integer | Kind::Number | Kind::Decimal => "Number",
         _ => "String",
     };
     let fields: Map<_, _> = attributes.into_iter().map(|(name, kind)| (name, name_of(kind).into())).collect();

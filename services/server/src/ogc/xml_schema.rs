@@ -85,7 +85,7 @@ fn value_type(kind: Kind) -> &'static str {
     match kind {
         Kind::Boolean => "xs:boolean",
         Kind::Integer => "xs:long",
-        Kind::Number => "xs:double",
+        Kind::Number | Kind::Decimal => "xs:double",
         Kind::Date => "xs:date",
         Kind::Timestamp => "xs:dateTime",
         Kind::Text | Kind::TextList | Kind::Tags | Kind::Json => "xs:string",

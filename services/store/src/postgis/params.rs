@@ -85,6 +85,7 @@ impl Params {
             Value::Boolean(value) => self.value(value),
             Value::Integer(value) => self.value(value),
             Value::Number(value) => self.value(value),
+            Value::Decimal(value) => self.value(value.as_str()) + "::numeric",
             Value::Text(value) => self.value(&**value),
             Value::Date(value) => self.value(DateTime::<Utc>::from(*value).date_naive()),
             Value::Timestamp(value) => self.value(DateTime::<Utc>::from(*value)),
@@ -137,6 +138,7 @@ impl Params {
         let column = match property {
             Property::Id(_) => "id".into(),
             Property::Field { index, .. } => format!("p{index}"),
+            Property::TypedTag { key, kind } => self.typed_tag(key, *kind),
             Property::Tag(key) => {
                 // Searching the text is quicker than parsing it, and most objects lack most keys.
                 let mut spelling = String::new();

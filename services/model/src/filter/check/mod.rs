@@ -10,7 +10,7 @@ use super::error::{FilterError, MAX_TERMS, Result, invalid};
 use super::evaluate::order;
 use super::syntax::{Syntax, without_nul};
 use super::{Comparison, Condition, List, Pattern, Scalar, SetRelation};
-use crate::{Crs, Kind, Property, Schema, Value};
+use crate::{Crs, Decimal, Kind, Property, Schema, Value};
 
 /// What a fold, a spatial function or a temporal one counts for against [`MAX_TERMS`].
 const TERMS_A_COSTLY_CALL: usize = 20;
@@ -41,6 +41,7 @@ pub(super) fn equality(name: &str, text: &str, schema: &Schema) -> Result<Condit
         },
         Kind::Integer => signed().parse().ok().map(Value::Integer),
         Kind::Number => double(),
+        Kind::Decimal => Decimal::parse(signed()).map(Value::Decimal),
         Kind::Date | Kind::Timestamp => instant(text).or_else(|| instant(&signed())),
         Kind::TextList | Kind::Tags | Kind::Json => None,
     };

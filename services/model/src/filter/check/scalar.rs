@@ -4,7 +4,7 @@ use super::{Checker, TERMS_A_COSTLY_CALL, exactly};
 use crate::filter::error::{FilterError, MAX_CALCULATION_DEPTH, Result, invalid};
 use crate::filter::syntax::Syntax;
 use crate::filter::{Comparison, Condition, Fold, Operator, Scalar};
-use crate::{Kind, Property, Timestamp, Value};
+use crate::{Decimal, Kind, Property, Timestamp, Value};
 
 /// Whether a call gives something other than a truth.
 pub(super) fn gives_value(name: &str) -> bool {
@@ -32,6 +32,7 @@ impl Checker<'_> {
             Syntax::Boolean(truth) => Value::Boolean(*truth),
             Syntax::Integer(number) => Value::Integer(*number),
             Syntax::Number(number) => Value::Number(*number),
+            Syntax::Decimal(number) => Value::Decimal(number.clone()),
             Syntax::Text(text) => Value::Text(text.clone().into()),
             Syntax::Property(name) => {
                 return match self.property(name)? {
@@ -150,7 +151,13 @@ pub(super) fn alike(left: Scalar, right: Scalar) -> Result<(Scalar, Scalar)> {
 /// What may be meant as another kind: a tag as a number, and GDAL's way with times and booleans.
 pub(super) fn read_as(scalar: Scalar, kind: Kind) -> Scalar {
     match (&scalar, kind) {
-        (_, Kind::Integer | Kind::Number) if is_tag(&scalar) => double(scalar),
+        (_, Kind::Integer | Kind::Number | Kind::Decimal) if is_tag(&scalar) => double(scalar),
+        (Scalar::Constant(Value::Integer(number)), Kind::Decimal) => {
+            Scalar::Constant(Value::Decimal(Decimal::from(*number)))
+        }
+        (Scalar::Constant(Value::Number(number)), Kind::Decimal) => {
+            Scalar::Constant(Value::Decimal(Decimal::of_double(*number)))
+        }
         (Scalar::Constant(Value::Text(text)), Kind::Date | Kind::Timestamp) => {
             instant(text).map_or(scalar, Scalar::Constant)
         }
@@ -173,13 +180,14 @@ fn double(scalar: Scalar) -> Scalar {
     match scalar {
         Scalar::Constant(Value::Integer(number)) => Scalar::Constant(Value::Number(number as f64)),
         Scalar::Property(tag @ Property::Tag(_)) => Scalar::TagNumber(tag),
-        integer if integer.kind() == Kind::Integer => Scalar::Double(integer.into()),
+        Scalar::Constant(Value::Decimal(number)) => Scalar::Constant(Value::Number(number.to_double())),
+        exact if matches!(exact.kind(), Kind::Integer | Kind::Decimal) => Scalar::Double(exact.into()),
         double => double,
     }
 }
 
 fn is_number(scalar: &Scalar) -> bool {
-    matches!(scalar.kind(), Kind::Integer | Kind::Number)
+    matches!(scalar.kind(), Kind::Integer | Kind::Number | Kind::Decimal)
 }
 
 fn is_tag(scalar: &Scalar) -> bool {
@@ -189,7 +197,9 @@ fn is_tag(scalar: &Scalar) -> bool {
 pub(super) fn describe(scalar: &Scalar) -> String {
     let kind = kind_name(scalar.kind());
     match scalar {
-        Scalar::Property(Property::Field { name, .. }) => format!("'{name}' ({kind})"),
+        Scalar::Property(Property::Field { name, .. } | Property::TypedTag { key: name, .. }) => {
+            format!("'{name}' ({kind})")
+        }
         Scalar::Property(Property::Tag(key)) => format!("'tags.{key}' ({kind} or a number)"),
         Scalar::Property(Property::Id(_)) => format!("'id' ({kind})"),
         Scalar::Constant(Value::Text(text)) => format!("the text '{text}'"),
@@ -201,7 +211,7 @@ pub(super) fn kind_name(kind: Kind) -> &'static str {
     match kind {
         Kind::Boolean => "true or false",
         Kind::Integer => "a whole number",
-        Kind::Number => "a number",
+        Kind::Number | Kind::Decimal => "a number",
         Kind::Text => "a text",
         Kind::Date => "a date",
         Kind::Timestamp => "a timestamp",

@@ -95,6 +95,7 @@ impl Checker<'_> {
     pub(super) fn bbox(&self, arguments: &[Syntax]) -> Result<geo::Geometry> {
         let numbers = arguments.iter().map(|argument| match argument {
             Syntax::Integer(number) => Some(*number as f64),
+            Syntax::Decimal(number) => Some(number.to_double()),
             Syntax::Number(number) => Some(*number),
             _ => None,
         });

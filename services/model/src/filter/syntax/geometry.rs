@@ -54,6 +54,7 @@ fn coordinates(scanner: &mut Scanner) -> Result<Value> {
     loop {
         match scanner.number()? {
             Some(Syntax::Integer(number)) => numbers.push(number as f64),
+            Some(Syntax::Decimal(number)) => numbers.push(number.to_double()),
             Some(Syntax::Number(number)) => numbers.push(number),
             _ if numbers.len() < 2 => return Err(scanner.error("a coordinate")),
             _ => return Ok(numbers.into()),

@@ -1,5 +1,6 @@
 //! Reads CQL2 JSON.
 
+use crate::Decimal;
 use serde_json::{Map, Value};
 
 use super::{Syntax, check_length, geometry, without_nul};
@@ -24,8 +25,9 @@ fn node(value: &Value) -> Result<Syntax> {
         Value::Null => Syntax::Null,
         Value::Bool(truth) => Syntax::Boolean(*truth),
         Value::Number(number) => {
-            let double = || number.as_f64().map_or(Syntax::Null, Syntax::Number);
-            number.as_i64().map_or_else(double, Syntax::Integer)
+            let decimal = || Decimal::parse(number.as_u64()?.to_string()).map(Syntax::Decimal);
+            let double = || number.as_f64().map(Syntax::Number);
+            number.as_i64().map(Syntax::Integer).or_else(decimal).or_else(double).unwrap_or(Syntax::Null)
         }
         Value::String(text) => Syntax::Text(without_nul(text)?.into()),
         Value::Array(items) => Syntax::List(nodes(items)?),

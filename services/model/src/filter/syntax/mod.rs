@@ -11,12 +11,15 @@ pub(super) use json::from_json;
 pub(super) use text::from_text;
 
 use super::error::{FilterError, MAX_DEPTH, MAX_LENGTH, Result, invalid};
+use crate::Decimal;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Syntax {
     Null,
     Boolean(bool),
     Integer(i64),
+    /// A number that no double may spell.
+    Decimal(Decimal<'static>),
     Number(f64),
     Text(String),
     Property(String),

@@ -2,6 +2,7 @@
 
 use super::Syntax;
 use crate::filter::error::{FilterError, MAX_DEPTH, Result};
+use crate::{DOUBLE_DIGITS, Decimal};
 
 /// A place in the text. It is never before white space.
 #[derive(Clone, Copy)]
@@ -79,7 +80,9 @@ impl<'a> Scanner<'a> {
         }
         let text = &self.rest[..end];
         let double = || text.parse().ok().filter(|number: &f64| number.is_finite()).map(Syntax::Number);
-        let number = text.parse().ok().map(Syntax::Integer).or_else(double);
+        let is_long = text.len() > DOUBLE_DIGITS;
+        let decimal = || Decimal::parse(text.to_owned()).filter(|_| is_long).map(Syntax::Decimal);
+        let number = text.parse().ok().map(Syntax::Integer).or_else(decimal).or_else(double);
         let number = number.ok_or_else(|| self.error("a finite number"))?;
         self.advance(end);
         Ok(Some(number))

@@ -2,7 +2,7 @@
 
 use foldhash::HashMap;
 use prost::Message;
-use quadrat_model::{Geometry, Value};
+use quadrat_model::{Decimal, Geometry, Value};
 
 use super::Tile;
 use super::matrix::EXTENT;
@@ -51,6 +51,11 @@ impl TileWriter {
             Value::Boolean(value) => Scalar::Boolean(value),
             Value::Integer(value) => Scalar::Integer(value),
             Value::Number(value) => Scalar::Number(value),
+            Value::Decimal(value) => match (value.as_str().parse(), value.to_double()) {
+                (Ok(integer), _) => Scalar::Integer(integer),
+                (_, double) if Decimal::of_double(double) == value => Scalar::Number(double),
+                _ => Scalar::Text(value.as_str().into()),
+            },
             Value::Text(value) => Scalar::Text(value.into_owned()),
             Value::Date(value) => Scalar::Text(value.day()),
             Value::Timestamp(value) => Scalar::Text(value.to_string()),

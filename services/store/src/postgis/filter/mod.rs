@@ -42,6 +42,7 @@ impl Params {
             }
             Condition::NameContains(phrases) => self.has_name_with(phrases),
             Condition::TextContains(fields, phrases) => self.has_text_with(fields, phrases),
+            Condition::OriginalIntersects(bbox) => self.original_intersects(bbox),
             Condition::IsListedPoi => "NOT unlisted".into(),
         };
         format!("({sql})")
@@ -64,7 +65,7 @@ impl Params {
     }
 
     /// Values of one kind as one parameter, however many they are.
-    fn array(&mut self, values: &[Value]) -> String {
+    pub(super) fn array(&mut self, values: &[Value]) -> String {
         let mut truths = Vec::new();
         let mut integers = Vec::new();
         let mut doubles = Vec::new();
@@ -75,6 +76,7 @@ impl Params {
                 Value::Boolean(truth) => truths.push(*truth),
                 Value::Integer(integer) => integers.push(*integer),
                 Value::Number(double) => doubles.push(*double),
+                Value::Decimal(decimal) => texts.push(decimal.as_str()),
                 Value::Text(text) => texts.push(&**text),
                 Value::Date(at) | Value::Timestamp(at) => times.push(DateTime::<Utc>::from(*at)),
             }
@@ -83,6 +85,7 @@ impl Params {
             Value::Boolean(_) => self.value(truths),
             Value::Integer(_) => self.value(integers),
             Value::Number(_) => self.value(doubles),
+            Value::Decimal(_) => self.value(texts) + "::numeric[]",
             Value::Text(_) => self.value(texts),
             Value::Date(_) | Value::Timestamp(_) => self.value(times),
         }

@@ -1,7 +1,8 @@
 //! The values in a filter, as SQL.
 
 use quadrat_model::filter::{Fold, LARGEST, MAX_NUMBER_LENGTH, NUMBER_PATTERN, Operator, SMALLEST, Scalar};
-use quadrat_model::{Kind, Value};
+use quadrat_model::osm::typed_tag::{MAX_DIGITS, NO, YES};
+use quadrat_model::{Kind, Property, Value};
 
 use crate::postgis::params::Params;
 
@@ -12,14 +13,8 @@ impl Params {
             Scalar::Constant(text @ Value::Text(_)) => format!("({} COLLATE \"C\")", self.scalar(text)),
             Scalar::Constant(value) => self.scalar(value),
             Scalar::Property(property) => self.property(property),
-            Scalar::TagNumber(tag) => {
-                let tag = self.property(tag);
-                format!(
-                    "CASE WHEN octet_length({tag}) <= {MAX_NUMBER_LENGTH} AND {tag} ~ '{NUMBER_PATTERN}'
-                    THEN {tag}::float8 END"
-                )
-            }
-            Scalar::Double(integer) => self.operand(integer) + "::float8",
+            Scalar::TagNumber(tag) => number_in(&self.property(tag)),
+            Scalar::Double(exact) => self.operand(exact) + "::float8",
             Scalar::EndOfDay(day) => {
                 format!("({}::timestamptz + interval '86399.999999 seconds')", self.property(day))
             }
@@ -37,11 +32,31 @@ impl Params {
         }
     }
 
+    pub(in crate::postgis) fn typed_tag(&mut self, key: &str, kind: Kind) -> String {
+        let tag = self.property(&Property::Tag(key.into()));
+        match kind {
+            Kind::Boolean => {
+                let [yes, no] = [YES, NO].map(|spellings| self.value(&spellings[..]));
+                format!("CASE WHEN {tag} = ANY({yes}) THEN true WHEN {tag} = ANY({no}) THEN false END")
+            }
+            Kind::Integer => {
+                format!("CASE WHEN {tag} ~ '^[-+]?[0-9]{{1,{MAX_DIGITS}}}$' THEN {tag}::bigint END")
+            }
+            _ => number_in(&tag),
+        }
+    }
+
     fn folded(&mut self, fold: Fold, text: &Scalar) -> String {
         let text = self.operand(text);
         let table = self.value(fold.table());
         letter_by_letter(&text, &table, if fold == Fold::Case { "lower(a)" } else { "a" })
     }
+}
+
+fn number_in(tag: &str) -> String {
+    format!(
+        "CASE WHEN octet_length({tag}) <= {MAX_NUMBER_LENGTH} AND {tag} ~ '{NUMBER_PATTERN}' THEN {tag}::float8 END"
+    )
 }
 
 /// Looks each character up in one of the model's tables. A text `a` that is ASCII becomes `ascii` instead. The inner

@@ -1,7 +1,7 @@
 //! The spatial functions as SQL, step for step as [`Shape::relates`] decides them.
 
-use quadrat_model::Geometry;
 use quadrat_model::filter::{STEPS_PER_DEGREE, Shape, Topology};
+use quadrat_model::{BBox, Geometry};
 
 use super::scalar::given;
 use crate::postgis::params::Params;
@@ -35,6 +35,15 @@ impl Params {
             );
         }
         format!("extent && {literal} AND CASE {cases} ELSE {relation} END")
+    }
+
+    /// The box is in the table's own coordinates, whatever SRID it is sent with.
+    pub(super) fn original_intersects(&mut self, bbox: &BBox) -> String {
+        let shape = self.geometry(&Geometry::of_box(bbox));
+        format!(
+            "native && {shape} AND CASE WHEN extent IS NOT NULL
+                THEN ST_Intersects(ST_ForceCollection(ST_SetSRID(original, 4326)), {shape}) END"
+        )
     }
 
     /// Relates the two on the lattice. Intersection needs none of this.
