@@ -8,8 +8,8 @@ use std::time::Duration;
 
 use anyhow::anyhow;
 use quadrat_model::osm::{TYPE_KEYS, TypeRule};
-use quadrat_model::{Collection, Crs, Filter, Layer, Region, Schema, Type, TypeSet};
-use quadrat_store::postgis::TableChoice;
+use quadrat_model::{Collection, Crs, Field, Filter, Kind, Layer, Region, Schema, Type, TypeSet};
+use quadrat_store::postgis::{TableChoice, TableSettings};
 use serde::Deserialize;
 use toml::Spanned;
 
@@ -34,6 +34,9 @@ struct TableEntry {
     id_column: Option<String>,
     geometry_column: Option<String>,
     time_column: Option<String>,
+    srid: Option<Spanned<i32>>,
+    #[serde(default)]
+    heights: bool,
 }
 
 #[derive(Deserialize)]
@@ -44,6 +47,18 @@ struct CollectionEntry {
     description: Option<String>,
     types: Option<Spanned<Vec<Text>>>,
     filter: Option<Text>,
+    /// Tags by their keys.
+    #[serde(default)]
+    columns: BTreeMap<Text, ColumnType>,
+}
+
+#[derive(Clone, Copy, Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum ColumnType {
+    Text,
+    Number,
+    Integer,
+    Boolean,
 }
 
 /// A file that is well formed. What it says is checked as each part is asked for.
@@ -105,9 +120,17 @@ impl Config {
         Ok(rules)
     }
 
-    pub(crate) fn tables(&self, expiry: Duration) -> anyhow::Result<Vec<TableChoice>> {
+    pub(crate) fn tables(&self, expiry: Duration) -> anyhow::Result<Vec<TableSettings>> {
         let choices = self.file.tables.iter().map(|(id, entry)| {
-            Ok(TableChoice {
+            if entry.table.ends_with(".*") {
+                return Err(self.mistake(id.span(), "`table` names one table; publish a schema with --table"));
+            }
+            if let Some(srid) = entry.srid.as_ref().filter(|srid| *srid.get_ref() <= 0) {
+                return Err(
+                    self.mistake(srid.span(), "`srid` must be a code from spatial_ref_sys, such as 4326")
+                );
+            }
+            let mut settings = TableSettings::from(TableChoice {
                 name: entry.table.clone(),
                 collection: Some(self.identifier(id)?.into()),
                 title: entry.title.clone(),
@@ -116,7 +139,10 @@ impl Config {
                 geometry_column: entry.geometry_column.clone(),
                 time_column: entry.time_column.clone(),
                 expiry,
-            })
+            });
+            settings.srid = entry.srid.as_ref().map(|srid| *srid.get_ref());
+            settings.heights = entry.heights;
+            Ok(settings)
         });
         choices.collect()
     }
@@ -134,7 +160,7 @@ impl Config {
         &self,
         stored: &[Collection],
         ruled: &[Type],
-    ) -> anyhow::Result<Vec<Collection>> {
+    ) -> Vec<anyhow::Result<Collection>> {
         let collections = self.file.collections.iter().map(|(id, entry)| {
             if stored.iter().any(|other| other.id == *id.get_ref()) {
                 return Err(self
@@ -149,9 +175,10 @@ impl Config {
             })?;
             let types =
                 entry.types.as_ref().map_or(Ok(TypeSet::All), |names| self.types(names, base, ruled))?;
+            let schema = self.with_columns(base, &entry.columns)?;
             let mut selection = base.select(Region::Everywhere, types);
             if let Some(condition) = &entry.filter {
-                selection.filters.push(self.filter(condition, &base.schema)?);
+                selection.filters.push(self.filter(condition, &schema)?);
             }
             Ok(Collection {
                 id: self.identifier(id)?.into(),
@@ -160,12 +187,52 @@ impl Config {
                     .description
                     .clone()
                     .unwrap_or_else(|| format!("A selection from {}", base.id)),
+                schema,
                 types: selection.types,
                 filters: selection.filters,
                 ..base.clone()
             })
         });
         collections.collect()
+    }
+
+    /// A collection's schema, with some tags as fields of their own.
+    fn with_columns(
+        &self,
+        base: &Collection,
+        columns: &BTreeMap<Text, ColumnType>,
+    ) -> anyhow::Result<Schema> {
+        let mut schema = base.schema.clone();
+        let mut columns: Vec<_> = columns.iter().collect();
+        columns.sort_by_key(|(key, _)| key.span().start);
+        for (key, column_type) in columns {
+            let name = key.get_ref();
+            if !schema.has_tags() {
+                return Err(
+                    self.mistake(key.span(), format!("the features of {} have no tags; use a view", base.id))
+                );
+            }
+            if name.is_empty() || name.contains([',', '\0']) {
+                return Err(self.mistake(key.span(), "a column's name must be a tag's key, without a comma"));
+            }
+            if schema.property(name).is_ok() || schema.is_geometry(name) {
+                let fault =
+                    format!("there is a property '{name}' already; this tag is tags.{name} in requests");
+                return Err(self.mistake(key.span(), fault));
+            }
+            let kind = match column_type {
+                ColumnType::Text => Kind::Text,
+                ColumnType::Number => Kind::Number,
+                ColumnType::Integer => Kind::Integer,
+                ColumnType::Boolean => Kind::Boolean,
+            };
+            schema.fields.push(Field {
+                name: name.clone(),
+                kind,
+                description: Some(format!("The {name} tag")),
+            });
+        }
+        Ok(schema)
     }
 
     fn types(

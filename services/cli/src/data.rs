@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use anyhow::{Context, bail};
 use quadrat_model::osm::TypeRule;
-use quadrat_model::{Collection, Crs, Source, Type};
-use quadrat_store::postgis::{PostgisStore, ReadLimits, TableChoice};
+use quadrat_model::{Collection, Crs, Type};
+use quadrat_store::postgis::{PostgisStore, ReadLimits, TableChoice, TableSettings};
 use quadrat_store::{EmbeddedStore, Store, StoreError};
 
 use crate::config::Config;
@@ -44,7 +44,7 @@ pub(crate) struct DataArguments {
     #[arg(value_parser = clap::value_parser!(u16).range(1..))]
     query_timeout: u16,
 
-    /// Also publish this table or view, as the collection NAME; may be repeated
+    /// Also publish this table or view as the collection NAME, or with SCHEMA.* all that have geometries; may be repeated
     #[arg(long, env = "QUADRAT_TABLE", value_name = "SCHEMA.NAME", value_delimiter = ',')]
     table: Vec<String>,
 
@@ -67,6 +67,30 @@ pub(crate) struct Data {
     pub(crate) collections: Vec<Collection>,
     pub(crate) crs: Vec<Crs>,
     pub(crate) ruled_types: Vec<Type>,
+    /// For when the tables change, if any were asked for.
+    pub(crate) arrangement: Option<Arrangement>,
+}
+
+/// Makes the collections to publish from those of the store.
+pub(crate) struct Arrangement {
+    config: Config,
+    ruled_types: Vec<Type>,
+}
+
+impl Arrangement {
+    fn of(&self, stored: Vec<Collection>) -> Vec<anyhow::Result<Collection>> {
+        let stored = with_distinct_ids(stored);
+        let configured = self.config.collections(&stored, &self.ruled_types);
+        stored.into_iter().map(Ok).chain(configured).collect()
+    }
+
+    /// Without those of the file that no longer fit their tables.
+    pub(crate) fn of_those_that_fit(&self, stored: Vec<Collection>) -> Vec<Collection> {
+        let arranged = self.of(stored).into_iter();
+        arranged
+            .filter_map(|collection| collection.inspect_err(|error| tracing::warn!("left out: {error}")).ok())
+            .collect()
+    }
 }
 
 impl DataArguments {
@@ -75,26 +99,30 @@ impl DataArguments {
         let crs = config.crs()?;
         let rules = config.rules()?;
         let ruled_types: Vec<Type> = rules.iter().map(|rule| rule.name.clone()).collect();
-        let (store, subject) = self.open_store(&config, rules, cache_size).await?;
-        let mut collections = with_distinct_ids(store.collections())?;
-        collections.extend(config.collections(&collections, &ruled_types)?);
+        let tables = self.tables(&config)?;
+        let has_tables = !tables.is_empty();
+        let (store, subject) = self.open_store(&config, rules, tables, cache_size).await?;
         let settings = format!("{:?} {} {}", self.table, self.table_expiry, config.canonical());
-        Ok(Data { store, subject, settings, collections, crs, ruled_types })
+        let arrangement = Arrangement { config, ruled_types: ruled_types.clone() };
+        let collections = arrangement.of(store.collections()).into_iter().collect::<anyhow::Result<_>>()?;
+        let arrangement = has_tables.then_some(arrangement);
+        Ok(Data { store, subject, settings, collections, crs, ruled_types, arrangement })
+    }
+
+    fn tables(&self, config: &Config) -> anyhow::Result<Vec<TableSettings>> {
+        let expiry = Duration::from_secs(self.table_expiry.into());
+        let named =
+            self.table.iter().map(|name| TableChoice { name: name.clone(), expiry, ..Default::default() });
+        Ok(config.tables(expiry)?.into_iter().chain(named.map(Into::into)).collect())
     }
 
     async fn open_store(
         &self,
         config: &Config,
         rules: Vec<TypeRule>,
+        tables: Vec<TableSettings>,
         cache_size: usize,
     ) -> anyhow::Result<(Arc<dyn Store>, String)> {
-        let expiry = Duration::from_secs(self.table_expiry.into());
-        let mut tables = config.tables(expiry)?;
-        tables.extend(self.table.iter().map(|name| TableChoice {
-            name: name.clone(),
-            expiry,
-            ..Default::default()
-        }));
         if !self.sample && self.files.is_empty() {
             let database = self.database.find()?;
             let database = database
@@ -105,13 +133,13 @@ impl DataArguments {
                 large_reads: 1 + cache_size / CACHE_FOR_A_LARGE_READ,
                 query_timeout: Duration::from_secs(self.query_timeout.into()),
             };
-            return match PostgisStore::open(database, rules, &tables, allowance).await {
+            return match PostgisStore::open_with(database, rules, tables, allowance).await {
                 Ok(store) => Ok((Arc::new(store), subject)),
                 Err(ref error @ StoreError::Table { ref table, .. }) => Err(config.about_table(table, error)),
                 Err(error) => Err(error.into()),
             };
         }
-        if let Some(table) = tables.first() {
+        if let Some(table) = tables.first().map(|settings| &settings.choice) {
             bail!(config.about_table(&table.name, format!("the table {} needs --database-url", table.name)));
         }
         if self.sample {
@@ -135,21 +163,18 @@ impl DataArguments {
     }
 }
 
-/// A table that the operator named wins over a built-in collection of the same id.
-fn with_distinct_ids(collections: Vec<Collection>) -> anyhow::Result<Vec<Collection>> {
+/// A table wins over a built-in collection of the same id. No two tables have the same.
+fn with_distinct_ids(collections: Vec<Collection>) -> Vec<Collection> {
     let mut distinct: Vec<Collection> = Vec::new();
     for collection in collections {
         let id = &collection.id;
         match distinct.iter_mut().find(|earlier| earlier.id == *id) {
             None => distinct.push(collection),
-            Some(earlier) if earlier.layer.source() == Source::Osm => {
+            Some(built_in) => {
                 tracing::warn!("the table {id} takes the place of the built-in collection {id}");
-                *earlier = collection;
+                *built_in = collection;
             }
-            Some(_) => bail!(
-                "two tables would be the collection '{id}'; give one another id under [tables] in --config"
-            ),
         }
     }
-    Ok(distinct)
+    distinct
 }

@@ -119,13 +119,17 @@ async fn start(arguments: &Arguments, url: &str, address: SocketAddr) -> anyhow:
     let Arguments { data, peering, cache_size, .. } = arguments;
     let limits = arguments.limits.limits(*cache_size);
     let access = arguments.limits.access()?;
-    let Data { store, subject, settings, collections, crs, ruled_types } = data.open(*cache_size).await?;
+    let Data { store, subject, settings, collections, crs, ruled_types, arrangement } =
+        data.open(*cache_size).await?;
     let examples = examples(&*store, &collections).await?;
     let public_url = arguments.public_url.clone().unwrap_or(PublicUrl::FromHost(address));
     let peering = peering.peering(url.into(), *cache_size, store.dataset().await?, &settings)?;
     let base_map = arguments.base_map.clone().map(|map| map.credited(arguments.base_map_credit.clone()));
     let catalogue = Catalogue { collections, crs, ruled_types, public_url, base_map };
-    let node = Node::new(Cache::new(store, *cache_size), catalogue, peering, limits, access).await?;
+    let mut node = Node::new(Cache::new(store, *cache_size), catalogue, peering, limits, access).await?;
+    if let Some(arrangement) = arrangement {
+        node = node.following(move |stored| arrangement.of_those_that_fit(stored));
+    }
     Ok(Started { node, subject, examples })
 }
 

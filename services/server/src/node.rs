@@ -1,8 +1,10 @@
 //! Puts a node together from its parts, and runs it.
 
+use std::convert::Infallible;
 use std::sync::Arc;
 use std::time::Duration;
 
+use axum::Router;
 use futures_util::FutureExt;
 use futures_util::future::join;
 use quadrat_cache::Cache;
@@ -16,6 +18,7 @@ use tokio::task::JoinSet;
 use crate::http::layers::{Audience, PublicRules};
 use crate::http::listener::Port;
 use crate::http::router;
+use crate::http::switch::Switch;
 use crate::peer::{Peer, membership};
 use crate::query::peer_client::PeerClient;
 use crate::query::{Engine, Published, is_osm};
@@ -57,7 +60,10 @@ pub struct Node {
     engine: Arc<Engine>,
     base_map: Option<BaseMap>,
     access: Access,
+    arrange: Option<Box<Arrange>>,
 }
+
+type Arrange = dyn Fn(Vec<Collection>) -> Vec<Collection> + Send + Sync;
 
 impl Node {
     /// Brings the cache to the store's versions, so that the first request can fill it.
@@ -73,19 +79,27 @@ impl Node {
         let peers = Arc::new(PeerClient::new(peering.credentials, metrics.peer_calls.clone()));
         let protocol = Protocol::new(peering.settings, peering.placement, peers.now());
         let cluster = Cluster::new(cache, protocol, peers.clone());
-        let sources = collections.iter().map(|collection| collection.layer.source()).collect();
-        let runtime = Arc::new(Runtime::new(cluster, sources, limits, metrics, peering.target_load));
-        let published = Published { collections, crs, ruled_types, url: public_url };
+        let published = Published::new(collections, crs, ruled_types, public_url, cluster.cache().store());
+        let runtime = Arc::new(Runtime::new(cluster, limits, metrics, peering.target_load));
         let engine = Arc::new(Engine::new(runtime, published, peers));
 
-        engine.runtime.change_feed.catch_up(engine.cache()).await?;
+        engine.runtime.change_feed.follow(&engine.published.sources(), engine.cache()).await?;
         // So that there is a summary to keep in an outage. Only these cost no scan.
         for collection in &engine.published.collections {
             if is_osm(collection) && collection.everything().is_tallied() {
                 engine.summary(collection).await?;
             }
         }
-        Ok(Self { engine, base_map, access })
+        Ok(Self { engine, base_map, access, arrange: None })
+    }
+
+    /// Whenever the store's collections change, publishes what `arrange` makes of them.
+    #[must_use]
+    pub fn following(
+        self,
+        arrange: impl Fn(Vec<Collection>) -> Vec<Collection> + Send + Sync + 'static,
+    ) -> Self {
+        Self { arrange: Some(Box::new(arrange)), ..self }
     }
 }
 
@@ -97,27 +111,61 @@ pub async fn serve(
     internal: TcpListener,
     stop: impl Future<Output = ()> + Send + 'static,
 ) {
-    let Node { engine, base_map, access } = node;
+    let Node { engine, base_map, access, arrange } = node;
     let runtime = &engine.runtime;
-    let site = Arc::new(Site::new(Arc::clone(&engine), base_map));
     let peer = Arc::new(Peer::new(Arc::clone(&engine)));
     let left = leave_after(stop, Arc::clone(&peer)).shared();
 
     let rules =
         PublicRules { access, public_url: engine.published.url.clone(), runtime: Arc::clone(runtime) };
-    let public_port = Port::new(runtime, router::public(&site), Audience::Public(Arc::new(rules)));
-    let internal_port = Port::new(runtime, router::internal(&site, &peer), Audience::Internal);
+    let first = routers(&peer, base_map.clone());
+    let switches = first.clone().map(Switch::new);
+    // A switch is one more router for each request to pass.
+    let [public_router, internal_router] =
+        if arrange.is_some() { switches.each_ref().map(Switch::router) } else { first };
+    let public_port = Port::new(runtime, public_router, Audience::Public(Arc::new(rules)));
+    let internal_port = Port::new(runtime, internal_router, Audience::Internal);
     let both_ports =
         join(public_port.serve(public, left.clone()), internal_port.serve(internal, left.clone()));
 
     // In a task of its own, so that cutting large parcels holds up neither new connections nor the protocol.
     let mut background = JoinSet::new();
     background.spawn(fills::run(engine.cache().clone()));
+    if let Some(arrange) = arrange {
+        background.spawn(follow_collections(Arc::clone(&peer), arrange, base_map, switches));
+    }
     tokio::select! {
         _ = both_ports => {}
         () = left.then(|()| tokio::time::sleep(DRAIN_TIMEOUT)) => {}
         never = runtime.change_feed.run(engine.cache()) => match never {},
         never = membership::run(&peer) => match never {},
+    }
+}
+
+/// For the public port and the internal one.
+fn routers(peer: &Arc<Peer>, base_map: Option<BaseMap>) -> [Router; 2] {
+    let site = Arc::new(Site::new(Arc::clone(&peer.engine), base_map));
+    [router::public(&site), router::internal(&site, peer)]
+}
+
+/// The cache, the cluster and the connections all stay. Only what knows the collections is made anew.
+async fn follow_collections(
+    mut peer: Arc<Peer>,
+    arrange: Box<Arrange>,
+    base_map: Option<BaseMap>,
+    switches: [Switch; 2],
+) -> Infallible {
+    let runtime = Arc::clone(&peer.engine.runtime);
+    let cache = runtime.cluster.cache();
+    loop {
+        cache.store().wait_for_other_collections().await;
+        let engine = peer.engine.publishing(arrange(cache.store().collections())).await;
+        let sources = engine.published.sources();
+        // The feed tries again by itself. Until it succeeds, the store answers for the new tables.
+        _ = runtime.change_feed.follow(&sources, cache).await;
+        peer = Arc::new(peer.serving(Arc::new(engine)));
+        switches.iter().zip(routers(&peer, base_map.clone())).for_each(|(switch, router)| switch.set(router));
+        runtime.change_feed.keep_to(&sources, cache).await;
     }
 }
 

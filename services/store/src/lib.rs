@@ -12,8 +12,8 @@ use std::time::Duration;
 
 use async_trait::async_trait;
 use quadrat_model::{
-    Changes, Collection, Feature, FeatureKey, Layer, Page, Query, Region, Source, Summary, TypeCounts,
-    TypeSet, Version,
+    Changes, Collection, Feature, FeatureKey, Layer, Page, Query, Region, Selection, Source, Storage,
+    Summary, TypeCounts, TypeSet, Version,
 };
 
 pub use embedded::EmbeddedStore;
@@ -34,6 +34,16 @@ pub type Pass = Permit;
 pub trait Store: Send + Sync {
     /// The collections that its data is published as, before any from the configuration.
     fn collections(&self) -> Vec<Collection>;
+
+    /// Waits until [`Store::collections`] gives others than it did. A collection whose fields change gets another layer.
+    async fn wait_for_other_collections(&self) {
+        std::future::pending::<()>().await;
+    }
+
+    /// What a layer's geometries have beyond two dimensions in CRS84.
+    fn storage(&self, _layer: Layer) -> Storage {
+        Storage::default()
+    }
 
     /// Which data this is, and roughly where it lies.
     async fn dataset(&self) -> Result<Dataset, StoreError>;
@@ -57,6 +67,13 @@ pub trait Store: Send + Sync {
         Ok(counts)
     }
 
+    /// For each cell of a grid, the first of a selection's points there and the largest of its other features, in
+    /// the order of their keys. A feature is where the middle of its box is. Points outside the grid are left out.
+    /// There is nothing if the store cannot do this for the selection.
+    async fn thinned(&self, _selection: &Selection, _grid: &Grid) -> Result<Option<Vec<Deputy>>, StoreError> {
+        Ok(None)
+    }
+
     /// Fetches one feature.
     async fn feature(&self, layer: Layer, key: &FeatureKey) -> Result<Option<Arc<Feature>>, StoreError>;
 
@@ -73,6 +90,24 @@ pub trait Store: Send + Sync {
     fn calls(&self) -> Calls {
         Calls::default()
     }
+}
+
+/// The edges of some cells, rising. A cell has its lower edges, but not its upper ones.
+#[derive(Clone, Debug)]
+pub struct Grid {
+    /// Those between its columns, and the two outer ones.
+    pub longitudes: Vec<f64>,
+    /// The same for its rows.
+    pub latitudes: Vec<f64>,
+}
+
+/// A feature that stands for those in its cell of a [`Grid`].
+#[derive(Clone, Debug)]
+pub struct Deputy {
+    /// The feature.
+    pub feature: Arc<Feature>,
+    /// How many points the cell has, if the feature is one.
+    pub points: Option<u64>,
 }
 
 /// Reads from a database since the start, without those that follow its changes.

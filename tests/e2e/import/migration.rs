@@ -106,7 +106,7 @@ fn a_migrated_database_is_what_an_import_makes_and_keeps_all_that_it_had() {
     assert!(error_line(&mut database.command("serve")).contains("run `quadrat migrate`"));
 
     let summary = run(&mut database.command("migrate"));
-    assert!(summary.contains("from schema version 2 to 4, with 10 objects"), "{summary}");
+    assert!(summary.contains("from schema version 2 to 5, with 10 objects"), "{summary}");
     assert_eq!(stored(&database), before);
     let derived = "SELECT * FROM quadrat.objects ORDER BY key, region; SELECT row::text FROM quadrat.tallies AS row ORDER BY 1";
     assert_eq!((database.sql(derived), indexes(&database)), (fresh.sql(derived), indexes(&fresh)));

@@ -121,7 +121,8 @@ impl Comparison {
     }
 
     /// The same with its sides swapped.
-    pub(super) fn converse(self) -> Self {
+    #[must_use]
+    pub fn converse(self) -> Self {
         match self {
             Self::Less => Self::Greater,
             Self::AtMost => Self::AtLeast,

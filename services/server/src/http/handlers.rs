@@ -65,8 +65,8 @@ pub(super) async fn item(State(site): State<Arc<Site>>, request: Request) -> Res
 pub(super) async fn tile(State(site): State<Arc<Site>>, request: Request) -> Result<Response, Problem> {
     let (head, _) = request.into_parts();
     let request = TileRequest::read(&site.engine, (&head.uri).into())?;
-    let found = execute::tile(&request).await?;
-    Ok(respond::tile::tile(&head, &request, found).await)
+    let (found, points) = execute::tile(&request).await?;
+    Ok(respond::tile::tile(&head, &request, found, points).await)
 }
 
 pub(super) async fn document(

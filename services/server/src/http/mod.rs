@@ -6,3 +6,4 @@ pub(crate) mod layers;
 pub(crate) mod listener;
 pub(crate) mod router;
 pub(crate) mod standalone;
+pub(crate) mod switch;

@@ -1,6 +1,7 @@
 //! The pages that lead a client to the data: the landing page and the collections.
 
 use axum::http::request::Parts;
+use futures_util::future::try_join_all;
 use quadrat_model::{Collection, Crs, Summary};
 use serde_json::{Value, json};
 
@@ -35,11 +36,14 @@ pub(super) fn landing_page(published: &Published, request: &Parts) -> Result<Doc
 
 pub(super) async fn collections(engine: &Engine, request: &Parts) -> Result<Document, Problem> {
     let base = engine.published.url.base(&request.headers);
-    let mut collections = Vec::new();
-    for collection in &engine.published.collections {
-        let summary = engine.summary(collection).await?;
-        collections.push(describe(&engine.published, collection, &summary, &base));
-    }
+    let published = &engine.published;
+    // All at once, so that the waits for slow tables do not add up.
+    let summaries =
+        try_join_all(published.collections.iter().map(|collection| engine.summary(collection))).await?;
+    let summed_up = published.collections.iter().zip(summaries);
+    let collections: Vec<Value> = summed_up
+        .map(|(collection, summary)| describe(published, collection, summary.as_ref(), &base))
+        .collect();
     let links = own_links("The collections", &format!("{base}/collections"));
     Document::json(request, json!({"links": links, "collections": collections}), Layout::Collections)
 }
@@ -48,26 +52,28 @@ pub(super) async fn collection(engine: &Engine, request: &Parts) -> Result<Docum
     let published = &engine.published;
     let collection = published.collection_at(request.uri.path())?;
     let summary = engine.summary(collection).await?;
-    let preview = tilesets::preview(collection, "", min_zoom(&collection.everything()), summary.bounds);
+    let bounds = summary.as_ref().and_then(|summary| summary.bounds);
+    let preview = tilesets::preview(collection, "", min_zoom(&collection.everything()), bounds);
     let layout = Layout::Outline { title: collection.title.clone(), preview: Some(preview) };
-    let body = describe(published, collection, &summary, &published.url.base(&request.headers));
+    let body = describe(published, collection, summary.as_ref(), &published.url.base(&request.headers));
     Document::json(request, body, layout)
 }
 
-fn describe(published: &Published, collection: &Collection, summary: &Summary, base: &str) -> Value {
+fn describe(published: &Published, collection: &Collection, summary: Option<&Summary>, base: &str) -> Value {
     let mut description = json!({
         "id": collection.id,
         "title": collection.title,
         "description": collection.description,
         "itemType": "feature",
-        "itemCount": summary.count,
-        "crs": published.crs.iter().map(Crs::uri).collect::<Vec<_>>(),
+        "crs": published.crs_of(collection).iter().map(Crs::uri).collect::<Vec<_>>(),
         "storageCrs": CRS84,
         "links": links(collection, &collection_url(base, &collection.id)),
     });
     if is_osm(collection) {
         description["attribution"] = ATTRIBUTION.into();
     }
+    let Some(summary) = summary else { return description };
+    description["itemCount"] = summary.count.into();
     if let Some(bounds) = summary.bounds {
         description["extent"]["spatial"] = json!({"bbox": [bounds.to_array()], "crs": CRS84});
     }

@@ -55,7 +55,7 @@ pub(super) async fn tileset(engine: &Engine, request: &Parts) -> Result<Document
     let query = Query::first(0, parameters.selection()?);
     let min_zoom = min_zoom(&query.selection);
     let attributes = mvt::attributes(&parameters.view(Added::by(&query))?);
-    let bounds = engine.summary(collection).await?.bounds;
+    let bounds = engine.summary(collection).await?.and_then(|summary| summary.bounds);
 
     let base = engine.published.url.base(&request.headers);
     let parent = collection_url(&base, &collection.id);

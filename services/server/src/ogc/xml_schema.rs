@@ -36,7 +36,7 @@ const TAIL: &str = "        </xs:sequence>
 pub(crate) async fn document(engine: &Engine, request: &Parts) -> Result<Response, Problem> {
     let parameters = Parameters::read(engine, &request.uri, Route::XmlSchema)?;
     parameters.get(&XML_FORMAT)?;
-    let is_empty = engine.summary(parameters.collection).await?.count == 0;
+    let is_empty = engine.summary(parameters.collection).await?.is_some_and(|summary| summary.count == 0);
     let text = describe(&parameters.collection.schema, is_empty);
     Ok(headers::with_etag(&request.headers, XML, xxh3_64(text.as_bytes()), || text))
 }

@@ -14,16 +14,21 @@ use crate::query::Engine;
 
 /// What the routes and the loops share.
 pub(crate) struct Peer {
-    engine: Arc<Engine>,
+    pub(crate) engine: Arc<Engine>,
     /// Tells the node to leave.
-    pub(crate) retirement: Notify,
+    pub(crate) retirement: Arc<Notify>,
     /// Held while parcels are handed over.
-    handover: Mutex<()>,
+    handover: Arc<Mutex<()>>,
 }
 
 impl Peer {
     pub(crate) fn new(engine: Arc<Engine>) -> Self {
-        Self { engine, retirement: Notify::new(), handover: Mutex::default() }
+        Self { engine, retirement: Arc::default(), handover: Arc::default() }
+    }
+
+    /// The same member of the cluster, with an engine for other collections.
+    pub(crate) fn serving(&self, engine: Arc<Engine>) -> Self {
+        Self { engine, retirement: Arc::clone(&self.retirement), handover: Arc::clone(&self.handover) }
     }
 
     /// They are for the internal port.

@@ -101,14 +101,31 @@ pub(crate) async fn item(
     Ok((feature, served))
 }
 
-pub(crate) async fn tile(request: &TileRequest<'_>) -> Result<Found, Problem> {
-    let found = run(&request.parameters, None, &request.query, 1).await?;
-    if found.page.next.is_some() {
+/// Beside its features, the points that each stands for if the tile had too many and is thinned.
+pub(crate) async fn tile(request: &TileRequest<'_>) -> Result<(Found, Option<Vec<Option<u64>>>), Problem> {
+    let TileRequest { parameters, query, tile, .. } = request;
+    let Found { page, served, permit } = run(parameters, None, query, 1).await?;
+    if page.next.is_none() {
+        return Ok((Found { page, served, permit }, None));
+    }
+    drop(page);
+    let store = parameters.engine.cache().store();
+    let deputies = if parameters.area()?.is_none() {
+        store.thinned(&query.selection, &tile.grid()).await?
+    } else {
+        None
+    };
+    let deputies = deputies.ok_or_else(|| {
         let detail =
             format!("this tile has more than {MAX_TILE_FEATURES} features; zoom in, or ask for fewer");
-        return Err(Problem::new(StatusCode::UNPROCESSABLE_ENTITY, detail));
-    }
-    Ok(found)
+        Problem::new(StatusCode::UNPROCESSABLE_ENTITY, detail)
+    })?;
+    let (features, points) = deputies.into_iter().map(|deputy| (deputy.feature, deputy.points)).unzip();
+    let page = query.finish_page(features, Vec::new(), None);
+    Ok((
+        Found { page, served: Served { status: CacheStatus::Bypass, is_stale: false }, permit },
+        Some(points),
+    ))
 }
 
 pub(crate) async fn types(request: &TypesRequest<'_>) -> Result<(TypeCounts, Served), Problem> {

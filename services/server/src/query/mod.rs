@@ -16,6 +16,7 @@ mod summaries;
 mod zoom;
 
 use std::borrow::Cow;
+use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 use area::AreaCache;
@@ -26,8 +27,8 @@ use percent_encoding::percent_decode_str;
 pub(crate) use public_url::LINK_BASE;
 pub use public_url::PublicUrl;
 use quadrat_cache::Cache;
-use quadrat_model::{Collection, Crs, Source, Summary, Type};
-use quadrat_store::StoreError;
+use quadrat_model::{Collection, Crs, Layer, Source, Summary, Type};
+use quadrat_store::{Store, StoreError};
 use summaries::Summaries;
 pub(crate) use zoom::min_zoom;
 
@@ -36,8 +37,10 @@ use crate::runtime::{Problem, Runtime};
 /// What a node publishes.
 pub(crate) struct Published {
     pub(crate) collections: Vec<Collection>,
-    /// CRS84 first.
-    pub(crate) crs: Vec<Crs>,
+    /// Those of every collection, CRS84 first.
+    crs: Vec<Crs>,
+    /// For each table's layer, all that it has on offer.
+    table_crs: HashMap<Layer, Vec<Crs>>,
     /// The types that rules give, beside the stored ones.
     pub(crate) ruled_types: Vec<Type>,
     pub(crate) url: PublicUrl,
@@ -78,16 +81,58 @@ impl Engine {
         }
     }
 
+    /// The engine for other collections, which shares all that does not depend on them.
+    pub(crate) async fn publishing(&self, collections: Vec<Collection>) -> Self {
+        let Published { crs, ruled_types, url, .. } = &self.published;
+        self.summaries.keep_to(&collections).await;
+        let published =
+            Published::new(collections, crs.clone(), ruled_types.clone(), url.clone(), self.cache().store());
+        Self {
+            summaries: self.summaries.clone(),
+            ..Self::new(Arc::clone(&self.runtime), published, Arc::clone(&self.peers))
+        }
+    }
+
     pub(crate) fn cache(&self) -> &Cache {
         self.runtime.cluster.cache()
     }
 
-    pub(crate) async fn summary(&self, collection: &Collection) -> Result<Summary, StoreError> {
+    /// A table has none until it has been read whole.
+    pub(crate) async fn summary(&self, collection: &Collection) -> Result<Option<Summary>, StoreError> {
         self.summaries.of(collection, self.cache()).await
     }
 }
 
 impl Published {
+    pub(crate) fn new(
+        collections: Vec<Collection>,
+        crs: Vec<Crs>,
+        ruled_types: Vec<Type>,
+        url: PublicUrl,
+        store: &dyn Store,
+    ) -> Self {
+        let tables =
+            collections.iter().filter(|collection| !is_osm(collection)).map(|collection| collection.layer);
+        let table_crs = tables.map(|layer| (layer, Crs::on_offer(&crs, &store.storage(layer)))).collect();
+        Self { collections, crs, table_crs, ruled_types, url }
+    }
+
+    /// Those that a collection has on offer, its default first.
+    pub(crate) fn crs_of(&self, collection: &Collection) -> &[Crs] {
+        if is_osm(collection) { &self.crs } else { &self.table_crs[&collection.layer] }
+    }
+
+    /// The URI of each CRS that any collection has on offer, CRS84 first.
+    pub(crate) fn crs_uris(&self) -> Vec<&str> {
+        let of_collections = self.collections.iter().flat_map(|collection| self.crs_of(collection));
+        let mut seen = BTreeSet::new();
+        self.crs.iter().chain(of_collections).map(Crs::uri).filter(|uri| seen.insert(*uri)).collect()
+    }
+
+    pub(crate) fn sources(&self) -> BTreeSet<Source> {
+        self.collections.iter().map(|collection| collection.layer.source()).collect()
+    }
+
     /// The collection that a path under `/collections/` names.
     pub(crate) fn collection_at(&self, path: &str) -> Result<&Collection, Problem> {
         let id = path_segment(path, 1);

@@ -12,7 +12,7 @@ use crate::encode::mvt::{MAX_ZOOM, Tile};
 use crate::encode::{Added, Format, View};
 use crate::runtime::Problem;
 
-/// A tile with more is refused, since one that was cut short would look whole.
+/// A tile with more is thinned or refused, since one that was cut short would look whole.
 pub(super) const MAX_TILE_FEATURES: usize = 50_000;
 
 /// How a request wants its features written.

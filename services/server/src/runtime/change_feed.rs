@@ -1,13 +1,15 @@
 //! Follows the store's changes, and knows for how long that has failed.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::convert::Infallible;
 use std::mem::discriminant;
+use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use futures_util::future::join_all;
+use parking_lot::RwLock;
 use quadrat_cache::Cache;
 use quadrat_model::Source;
 use quadrat_store::StoreError;
@@ -22,18 +24,39 @@ const UP_TO_DATE: u64 = u64::MAX;
 pub(crate) struct ChangeFeed {
     started: Instant,
     /// For each source, the milliseconds from `started` to the first look that is still unanswered.
-    asked_at: Vec<(Source, AtomicU64)>,
+    asked_at: RwLock<BTreeMap<Source, Arc<AtomicU64>>>,
 }
 
 impl ChangeFeed {
-    pub(crate) fn new(sources: BTreeSet<Source>) -> Self {
-        let asked_at = sources.into_iter().map(|source| (source, UP_TO_DATE.into())).collect();
-        Self { started: Instant::now(), asked_at }
+    pub(crate) fn new() -> Self {
+        Self { started: Instant::now(), asked_at: RwLock::default() }
+    }
+
+    /// From now on follows these sources too, and brings the cache to their versions.
+    pub(crate) async fn follow(&self, sources: &BTreeSet<Source>, cache: &Cache) -> Result<(), StoreError> {
+        for source in sources {
+            self.asked_at.write().entry(*source).or_insert_with(|| Arc::new(UP_TO_DATE.into()));
+        }
+        self.catch_up(cache).await
+    }
+
+    /// Stops following all other sources, whose parcels go.
+    pub(crate) async fn keep_to(&self, sources: &BTreeSet<Source>, cache: &Cache) {
+        let gone: Vec<_> =
+            self.asked_at.read().keys().filter(|source| !sources.contains(source)).copied().collect();
+        for source in gone {
+            self.asked_at.write().remove(&source);
+            _ = cache.catch_up(source).await;
+        }
     }
 
     /// For how long a source's parcels may have been out of date, if they may be.
     pub(crate) fn staleness(&self, source: Source) -> Option<Duration> {
-        let asked_at = self.asked_at.iter().find(|(known, _)| *known == source)?.1.load(Relaxed);
+        self.staleness_since(self.asked_at.read().get(&source)?)
+    }
+
+    fn staleness_since(&self, asked_at: &AtomicU64) -> Option<Duration> {
+        let asked_at = asked_at.load(Relaxed);
         if asked_at == UP_TO_DATE {
             return None;
         }
@@ -41,7 +64,12 @@ impl ChangeFeed {
     }
 
     pub(crate) fn worst_staleness(&self) -> Duration {
-        self.asked_at.iter().filter_map(|(source, _)| self.staleness(*source)).max().unwrap_or_default()
+        self.asked_at
+            .read()
+            .values()
+            .filter_map(|asked_at| self.staleness_since(asked_at))
+            .max()
+            .unwrap_or_default()
     }
 
     pub(crate) async fn run(&self, cache: &Cache) -> Infallible {
@@ -61,8 +89,9 @@ impl ChangeFeed {
     }
 
     /// A source that fails does not hold the others back.
-    pub(crate) async fn catch_up(&self, cache: &Cache) -> Result<(), StoreError> {
-        let looks = self.asked_at.iter().map(|(source, asked_at)| async move {
+    async fn catch_up(&self, cache: &Cache) -> Result<(), StoreError> {
+        let sources = self.asked_at.read().clone();
+        let looks = sources.iter().map(|(source, asked_at)| async move {
             asked_at.fetch_min(self.started.elapsed().as_millis() as u64, Relaxed);
             cache.catch_up(*source).await.inspect(|()| asked_at.store(UP_TO_DATE, Relaxed))
         });

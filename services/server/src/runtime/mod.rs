@@ -10,7 +10,6 @@ pub(crate) mod probes;
 mod problem;
 mod query_stats;
 
-use std::collections::BTreeSet;
 use std::time::Duration;
 
 use change_feed::ChangeFeed;
@@ -19,7 +18,6 @@ use log_limiter::LogLimiter;
 pub(crate) use metrics::{Metrics, PeerCalls};
 pub(crate) use problem::{Cause, PROBLEM_JSON, Problem};
 use quadrat_cluster::{Cluster, Member};
-use quadrat_model::Source;
 use quadrat_store::Limiter;
 use query_stats::QueryStats;
 
@@ -43,16 +41,10 @@ pub(crate) struct Runtime {
 }
 
 impl Runtime {
-    pub(crate) fn new(
-        cluster: Cluster,
-        sources: BTreeSet<Source>,
-        limits: Limits,
-        metrics: Metrics,
-        target_load: f64,
-    ) -> Self {
+    pub(crate) fn new(cluster: Cluster, limits: Limits, metrics: Metrics, target_load: f64) -> Self {
         Self {
             cluster,
-            change_feed: ChangeFeed::new(sources),
+            change_feed: ChangeFeed::new(),
             limits,
             large_pages: Limiter::new("memory for large pages", limits.page_bytes() >> 10, STALL_TIMEOUT),
             search_bodies: Limiter::new("memory for long searches", limits.body_bytes() >> 10, STALL_TIMEOUT),

@@ -53,6 +53,9 @@ impl From<StoreError> for Problem {
         let unavailable = StatusCode::SERVICE_UNAVAILABLE;
         let (status, detail) = match &error {
             StoreError::Overloaded { .. } => (unavailable, "the server is overloaded; try again shortly"),
+            StoreError::Table { .. } => {
+                (unavailable, "the table cannot be read at present; the server's log says why")
+            }
             _ if error.is_transient() => {
                 (unavailable, "the database did not answer in time; try again shortly")
             }

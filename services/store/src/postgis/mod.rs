@@ -21,14 +21,15 @@ mod table;
 pub mod writer;
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use async_trait::async_trait;
 use futures_util::future::BoxFuture;
 use quadrat_model::filter::Fold;
 use quadrat_model::osm::TypeRule;
 use quadrat_model::{
-    Changes, Collection, Feature, FeatureKey, Layer, Page, Query, Source, Summary, TypeCounts, Version,
+    Changes, Collection, Feature, FeatureKey, Layer, Page, Query, Selection, Source, Storage, Summary,
+    TypeCounts, Version,
 };
 use sqlx::{Connection, PgConnection};
 
@@ -40,13 +41,24 @@ use read::Reader;
 use read_budget::{ReadBudget, ReadLimiters, Stop};
 use relation::Relation;
 use statistics::Statistics;
-use table::Table;
-pub use table::TableChoice;
+use table::{Catalogue, Table, Triggers, is_from_postgis};
+pub use table::{TableChoice, TableSettings};
 
-use crate::{Calls, Dataset, Load, Loaded, Store, StoreError};
+use crate::{Calls, Dataset, Deputy, Grid, Load, Loaded, Store, StoreError};
 
 /// A day's changes may take longer than any request should.
 const MIN_LOG_TIMEOUT: Duration = Duration::from_secs(30);
+
+/// For work on whole tables, which no request waits for.
+const BACKGROUND_TIMEOUT: Duration = Duration::from_secs(3600);
+
+/// Tables that are summed up at a time.
+const SUMMARY_CONNECTIONS: usize = 2;
+
+/// How often the catalogue is read. After a slow look the rest is this many times as long as that took.
+const REVIEW_INTERVAL: Duration = Duration::from_millis(500);
+const REVIEW_REST: u32 = 10;
+const MAX_REVIEW_INTERVAL: Duration = Duration::from_secs(5);
 
 /// Connections that are opened at the start. A new session's first read takes as long as a hundred others.
 const READY_CONNECTIONS: usize = 3;
@@ -72,12 +84,29 @@ pub struct PostgisStore {
     pool: Pool,
     /// Apart, so that no crowd of requests can keep changes from being followed.
     log_pool: Pool,
+    review_pool: Pool,
+    summary_pool: Pool,
     limiters: ReadLimiters,
     listener: log::ChangeListener,
     has_imports: bool,
     rules: Vec<TypeRule>,
     statistics: Statistics,
-    tables: Vec<Table>,
+    catalogue: Catalogue,
+    triggers: Triggers,
+}
+
+/// A layer, held for as long as it is read.
+enum Target {
+    Imported(Layer),
+    Table(Arc<Table>),
+}
+
+/// How a read ended, unless it failed.
+enum Attempt<T> {
+    Answered(T),
+    MustQueue,
+    /// PostGIS raised an error, perhaps for a geometry that the table was not known to have.
+    Tripped(StoreError),
 }
 
 impl PostgisStore {
@@ -86,6 +115,16 @@ impl PostgisStore {
         database: Database,
         rules: Vec<TypeRule>,
         choices: &[TableChoice],
+        limits: ReadLimits,
+    ) -> Result<Self, StoreError> {
+        Self::open_with(database, rules, choices.iter().cloned().map(Into::into).collect(), limits).await
+    }
+
+    /// The same, with more settings for the tables.
+    pub async fn open_with(
+        database: Database,
+        rules: Vec<TypeRule>,
+        choices: Vec<TableSettings>,
         limits: ReadLimits,
     ) -> Result<Self, StoreError> {
         let mut connection = database.connect().await?;
@@ -98,22 +137,22 @@ impl PostgisStore {
             }
             Err(error) => return Err(error),
         };
-        let mut tables = Vec::new();
-        for (choice, index) in choices.iter().zip(0..) {
-            tables.push(Table::inspect(&database, &mut connection, choice, Layer::Table(index)).await?);
-        }
+        let catalogue = Catalogue::open(&database, &mut connection, choices).await?;
         let health_check = HealthCheck::start(database.clone());
         let pool = |size, deadline| Pool::new(database.clone(), health_check.clone(), size, deadline);
         let store = Self {
             pool: pool(limits.connections, limits.query_timeout),
             log_pool: pool(1, limits.query_timeout.max(MIN_LOG_TIMEOUT)),
+            review_pool: pool(1, BACKGROUND_TIMEOUT),
+            summary_pool: pool(SUMMARY_CONNECTIONS, BACKGROUND_TIMEOUT),
             limiters: ReadLimiters::new(limits),
             listener: log::ChangeListener::new(database.clone()),
             database,
             has_imports,
             rules,
             statistics: Statistics::default(),
-            tables,
+            catalogue,
+            triggers: Triggers::default(),
         };
         if has_imports {
             // Making these would be most of the time of the first search by name.
@@ -129,51 +168,68 @@ impl PostgisStore {
     }
 
     /// Runs a read. One that turns out to be expensive while their share is in use waits without a connection.
-    async fn read<'a, T, F>(&'a self, layer: Layer, read: F) -> Result<T, StoreError>
+    async fn read<'a, T, F>(&'a self, pool: &Pool, target: &'a Target, read: F) -> Result<T, StoreError>
     where
         F: for<'c> Fn(Reader<'c, 'a>) -> BoxFuture<'c, Result<T, Stop>> + Copy + Send + Sync + 'a,
         T: Send + 'a,
     {
         let mut queued = None;
+        let mut odd_table =
+            if let Target::Table(table) = target { Some((table, table.searches())) } else { None };
         loop {
             let has_queued = queued.is_some();
-            let attempt = self
-                .pool
-                .run(move |lease: &mut Lease<'a>| Box::pin(self.attempt(lease, layer, read, has_queued)));
-            if let Some(answer) = attempt.await? {
-                return Ok(answer);
-            }
-            let waiting = Box::pin(self.limiters.expensive.acquire(1));
-            queued = Some(waiting.await.inspect_err(|_| self.pool.count_shed())?);
-        }
-    }
-
-    /// Gives nothing if the read has to queue.
-    async fn attempt<'a, T, F>(
-        &'a self,
-        lease: &mut Lease<'a>,
-        layer: Layer,
-        read: F,
-        has_queued: bool,
-    ) -> Result<Option<T>, StoreError>
-    where
-        F: for<'c> Fn(Reader<'c, 'a>) -> BoxFuture<'c, Result<T, Stop>>,
-    {
-        let mut relation = self.relation(layer);
-        loop {
-            let read_budget = &mut ReadBudget::new(&self.limiters, has_queued);
-            match read(Reader { connection: &mut lease.connection, read_budget, relation }).await {
-                Ok(answer) => return Ok(Some(answer)),
-                Err(Stop::Shed(error)) => return Err(error),
-                Err(Stop::MustQueue) => break,
-                Err(Stop::Driver(error)) => {
-                    relation = relation.after(&error).ok_or_else(|| self.database.explain(error))?;
+            let attempt = pool
+                .run(move |lease: &mut Lease<'a>| Box::pin(self.attempt(lease, target, read, has_queued)));
+            match attempt.await? {
+                Attempt::Answered(answer) => return Ok(answer),
+                Attempt::MustQueue => {
+                    let waiting = Box::pin(self.limiters.expensive.acquire(1));
+                    queued = Some(waiting.await.inspect_err(|_| pool.count_shed())?);
+                }
+                Attempt::Tripped(error) => {
+                    let (table, searches) = odd_table.take().ok_or(error)?;
+                    queued = None;
+                    let search = Arc::clone(table).find_oddities(self.database.clone(), searches);
+                    let timed_out = |_| StoreError::TimedOut { database: self.database.to_string() };
+                    Box::pin(tokio::time::timeout(pool.deadline(), search)).await.map_err(timed_out)??;
                 }
             }
         }
+    }
+
+    async fn attempt<'a, T, F>(
+        &'a self,
+        lease: &mut Lease<'a>,
+        target: &'a Target,
+        read: F,
+        has_queued: bool,
+    ) -> Result<Attempt<T>, StoreError>
+    where
+        F: for<'c> Fn(Reader<'c, 'a>) -> BoxFuture<'c, Result<T, Stop>>,
+    {
+        let explain = |error| match target {
+            Target::Imported(_) => self.database.explain(error),
+            Target::Table(table) => table.explain(&self.database, error),
+        };
+        let mut relation = self.relation(target);
+        let unfinished = loop {
+            let read_budget = &mut ReadBudget::new(&self.limiters, has_queued);
+            match read(Reader { connection: &mut lease.connection, read_budget, relation }).await {
+                Ok(answer) => return Ok(Attempt::Answered(answer)),
+                Err(Stop::Shed(error)) => return Err(error),
+                Err(Stop::MustQueue) => break Attempt::MustQueue,
+                Err(Stop::Driver(error)) => match (relation.after(&error), target) {
+                    (Some(other), _) => relation = other,
+                    (None, Target::Table(_)) if is_from_postgis(&error) => {
+                        break Attempt::Tripped(explain(error));
+                    }
+                    (None, _) => return Err(explain(error)),
+                },
+            }
+        };
         // This ends what was under way, whose locks would otherwise stay while the connection is idle.
-        lease.connection.ping().await.map_err(|error| self.database.explain(error))?;
-        Ok(None)
+        lease.connection.ping().await.map_err(explain)?;
+        Ok(unfinished)
     }
 
     async fn imported_changes_since(
@@ -192,12 +248,21 @@ impl PostgisStore {
         Ok(changes)
     }
 
-    fn relation(&self, layer: Layer) -> Relation<'_> {
-        match layer {
-            Layer::Table(index) => {
-                Relation::Table { table: &self.tables[usize::from(index)], transforms_boxes: true }
-            }
-            _ => Relation::Imported {
+    fn target(&self, layer: Layer) -> Result<Target, StoreError> {
+        if layer.source() == Source::Osm {
+            return Ok(Target::Imported(layer));
+        }
+        self.catalogue.readable(layer).map(Target::Table).ok_or_else(|| StoreError::Table {
+            database: self.database.to_string(),
+            table: "a table".into(),
+            fault: "has been altered or dropped since the request came".into(),
+        })
+    }
+
+    fn relation<'a>(&'a self, target: &'a Target) -> Relation<'a> {
+        match target {
+            Target::Table(table) => Relation::Table { table, transforms_boxes: true },
+            &Target::Imported(layer) => Relation::Imported {
                 layer,
                 rules: &self.rules,
                 statistics: &self.statistics,
@@ -211,14 +276,42 @@ impl PostgisStore {
 impl Store for PostgisStore {
     fn collections(&self) -> Vec<Collection> {
         let imported = if self.has_imports { Collection::built_in() } else { Vec::new() };
-        imported.into_iter().chain(self.tables.iter().map(|table| table.collection.clone())).collect()
+        imported
+            .into_iter()
+            .chain(self.catalogue.tables().iter().map(|table| table.collection.clone()))
+            .collect()
+    }
+
+    async fn wait_for_other_collections(&self) {
+        if self.catalogue.is_fixed() {
+            return std::future::pending().await;
+        }
+        let mut rest = REVIEW_INTERVAL;
+        loop {
+            tokio::time::sleep(rest).await;
+            let started = Instant::now();
+            let review = self
+                .review_pool
+                .run(|lease| Box::pin(self.catalogue.review(&self.database, &mut lease.connection)));
+            match review.await {
+                Ok(true) => return,
+                Ok(false) => {}
+                // The follower of changes reports an outage.
+                Err(error) => tracing::debug!("cannot look for new tables: {error}"),
+            }
+            rest = (REVIEW_REST * started.elapsed()).clamp(REVIEW_INTERVAL, MAX_REVIEW_INTERVAL);
+        }
+    }
+
+    fn storage(&self, layer: Layer) -> Storage {
+        self.catalogue.readable(layer).map(|table| table.storage()).unwrap_or_default()
     }
 
     async fn dataset(&self) -> Result<Dataset, StoreError> {
+        let tables = &self.catalogue.tables();
         let described = self.pool.run(|lease| {
             Box::pin(async move {
-                let described =
-                    dataset::describe(&mut lease.connection, self.has_imports, &self.tables).await;
+                let described = dataset::describe(&mut lease.connection, self.has_imports, tables).await;
                 described.map_err(|error| self.database.explain(error))
             })
         });
@@ -226,37 +319,60 @@ impl Store for PostgisStore {
     }
 
     async fn load(&self, load: &Load) -> Result<Loaded, StoreError> {
-        self.read(load.layer, |reader| Box::pin(reader.load(load))).await
+        self.read(&self.pool, &self.target(load.layer)?, |reader| Box::pin(reader.load(load))).await
     }
 
     async fn is_too_large(&self, load: &Load) -> Result<bool, StoreError> {
-        self.read(load.layer, |mut reader| Box::pin(async move { reader.is_too_large(load).await })).await
+        let target = &self.target(load.layer)?;
+        self.read(&self.pool, target, |mut reader| Box::pin(async move { reader.is_too_large(load).await }))
+            .await
     }
 
     async fn page(&self, query: &Query) -> Result<Page, StoreError> {
-        self.read(query.selection.layer, |reader| Box::pin(reader.answer(query))).await
+        self.read(&self.pool, &self.target(query.selection.layer)?, |reader| Box::pin(reader.answer(query)))
+            .await
     }
 
     async fn count_types(&self, query: &Query) -> Result<TypeCounts, StoreError> {
-        self.read(query.selection.layer, |reader| Box::pin(reader.count_types(query))).await
+        let target = &self.target(query.selection.layer)?;
+        self.read(&self.pool, target, |reader| Box::pin(reader.count_types(query))).await
+    }
+
+    async fn thinned(&self, selection: &Selection, grid: &Grid) -> Result<Option<Vec<Deputy>>, StoreError> {
+        let target = &self.target(selection.layer)?;
+        if matches!(target, Target::Imported(_)) || !selection.is_exact() {
+            return Ok(None);
+        }
+        self.read(&self.pool, target, |reader| Box::pin(reader.thinned(selection, grid))).await.map(Some)
     }
 
     async fn feature(&self, layer: Layer, key: &FeatureKey) -> Result<Option<Arc<Feature>>, StoreError> {
-        self.read(layer, |reader| Box::pin(reader.feature(key))).await
+        self.read(&self.pool, &self.target(layer)?, |reader| Box::pin(reader.feature(key))).await
     }
 
     async fn summary(&self, collection: &Collection) -> Result<Summary, StoreError> {
-        self.read(collection.layer, |reader| Box::pin(reader.summary(collection))).await
+        let target = &self.target(collection.layer)?;
+        let pool = if let Target::Table(_) = target { &self.summary_pool } else { &self.pool };
+        self.read(pool, target, |reader| Box::pin(reader.summary(collection))).await
     }
 
     async fn changes_since(&self, source: Source, known: Version) -> Result<Changes, StoreError> {
+        let table = match source {
+            Source::Osm => None,
+            Source::Table(index) => match self.catalogue.published(Layer::Table(index)) {
+                Some(table) => Some(table),
+                // It has gone, and so must its parcels.
+                None => return Ok(Changes { version: Version::default(), touched: None }),
+            },
+        };
+        let table = table.as_deref();
         let changes = self.log_pool.run(|lease| {
             Box::pin(async move {
                 let connection = &mut lease.connection;
-                let changes = match source {
-                    Source::Osm => self.imported_changes_since(connection, known).await,
-                    Source::Table(index) => {
-                        self.tables[usize::from(index)].change_tracker.changes_since(connection, known).await
+                let changes = match table {
+                    None => self.imported_changes_since(connection, known).await,
+                    Some(table) => {
+                        table.change_tracker.changes_since(connection, &self.triggers, known).await
                     }
                 };
                 changes.map_err(|error| self.database.explain(error))
@@ -266,7 +382,8 @@ impl Store for PostgisStore {
     }
 
     async fn wait_for_change(&self) {
-        let expiry = self.tables.iter().filter_map(|table| table.change_tracker.time_to_expiry()).min();
+        let expiry =
+            self.catalogue.tables().iter().filter_map(|table| table.change_tracker.time_to_expiry()).min();
         _ = tokio::time::timeout(expiry.unwrap_or(Duration::MAX), self.listener.wait()).await;
     }
 

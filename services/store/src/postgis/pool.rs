@@ -138,6 +138,10 @@ impl Pool {
         self.idle.lock().extend(opened.into_iter().flatten());
     }
 
+    pub(super) fn deadline(&self) -> Duration {
+        self.deadline
+    }
+
     /// Counts a read that was refused before it came here.
     pub(super) fn count_shed(&self) {
         self.shed.fetch_add(1, Relaxed);

@@ -1,8 +1,8 @@
 //! A layer as statements see it, whether imported or the user's own.
 //!
-//! Every relation has the columns `key`, `id`, `extent` (two-dimensional, in SRID 4326), and `p0`, `p1`
+//! Every relation has the columns `key`, `id`, `extent` (in SRID 4326), and `p0`, `p1`
 //! and so on for the fields of its schema. They hold exactly the values that features are served with:
-//! `boolean`, `bigint`, `float8`, `text`, `date`, `timestamptz`, `text[]`, `json` or `jsonb`.
+//! `boolean`, an integer, `float8`, `numeric`, `text`, `date`, `timestamptz`, `text[]`, or JSON.
 //! An imported layer also has `tags`, `types`, `stored_types`, `stored_keys` and `unlisted`, and the indexed `terms`,
 //! `name` and `updated`.
 
@@ -10,13 +10,12 @@ use std::sync::Arc;
 
 use quadrat_model::filter::Lookup;
 use quadrat_model::osm::TypeRule;
-use quadrat_model::{BBox, Feature, Filter, Geometry, Layer, Region, Selection, TypeSet};
+use quadrat_model::{BBox, Feature, FeatureKey, Filter, Geometry, Layer, Query, Region, Selection, TypeSet};
 use sqlx::postgres::PgRow;
 
-use super::database::sql_state;
-use super::params::{Params, any_of};
+use super::params::{Params, all_of, any_of};
 use super::statistics::Statistics;
-use super::table::Table;
+use super::table::{Table, is_from_postgis};
 use super::{imported, log, lookup};
 
 /// About two kilometres.
@@ -56,7 +55,7 @@ impl Relation<'_> {
     pub(super) fn source(self, params: &mut Params) -> String {
         match self {
             Self::Imported { layer, rules, .. } => imported::source(layer, rules, params),
-            Self::Table { table, .. } => table.source.clone(),
+            Self::Table { table, .. } => table.source(),
         }
     }
 
@@ -66,6 +65,7 @@ impl Relation<'_> {
             Self::Imported { layer, rules, .. } if self.is_found_by_terms(selection) => {
                 imported::source_for_terms(layer, rules, params)
             }
+            Self::Table { table, .. } if selection.region == Region::Everywhere => table.lazy_source(),
             _ => self.source(params),
         }
     }
@@ -108,6 +108,39 @@ impl Relation<'_> {
         match self {
             Self::Imported { layer, rules, .. } => params.lookup(layer, &lookup(rules)),
             Self::Table { .. } => "true".into(),
+        }
+    }
+
+    /// A condition with which indexes find what may pass the filters of a selection.
+    pub(super) fn may_pass(self, selection: &Selection, params: &mut Params) -> String {
+        match self {
+            Self::Imported { .. } => self.lookup(|rules| Lookup::of_filters(selection, rules), params),
+            Self::Table { table, .. } => {
+                all_of(selection.filters.iter().map(|filter| table.may_pass(filter.condition(), params)))
+            }
+        }
+    }
+
+    /// True for the row with this key.
+    pub(super) fn has_key(self, key: &FeatureKey, params: &mut Params) -> String {
+        match self {
+            Self::Imported { .. } => format!("key = {}", params.key(key)),
+            Self::Table { table, .. } => table.has_key(key, params),
+        }
+    }
+
+    /// What orders a query's rows by key, and a condition for those whose key follows its cursor's.
+    pub(super) fn key_order(self, query: &Query, params: &mut Params) -> (String, String) {
+        let last = query.after.as_ref().map(|cursor| &cursor.key);
+        match self {
+            Self::Imported { .. } => {
+                ("key".into(), last.map_or("true".into(), |last| format!("key > {}", params.key(last))))
+            }
+            Self::Table { table, .. } => table.key_order(
+                last,
+                query.is_by_key() && query.selection.region == Region::Everywhere,
+                params,
+            ),
         }
     }
 
@@ -175,16 +208,6 @@ impl Relation<'_> {
         Some((statistics.count(layer, types).map_or(size, |count| count.min(size)), size))
     }
 
-    /// The geometry in degrees that has a spatial index, if there is one.
-    pub(super) fn indexed_column(self) -> Option<&'static str> {
-        match self {
-            Self::Imported { .. } => Some("extent"),
-            Self::Table { table, .. } => {
-                (table.is_in_degrees() && table.has_spatial_index).then_some("native")
-            }
-        }
-    }
-
     /// Whether the region is so small that the spatial index is the best way in, whatever else is asked.
     pub(super) fn is_small(self, region: &Region) -> bool {
         let (Self::Imported { .. }, Region::Boxes(boxes)) = (self, region) else { return false };
@@ -194,16 +217,15 @@ impl Relation<'_> {
     /// True for whatever intersects the region, and for what else an index cannot tell from that.
     pub(super) fn may_meet(self, region: &Region, params: &mut Params) -> String {
         let Region::Boxes(boxes) = region else { return "true".into() };
-        let mut overlaps = |column: &str| match &boxes[..] {
-            [bbox] => format!("{column} && {}", params.envelope(bbox)),
-            _ => format!("{column} && ANY({})", params.shapes(boxes)),
+        let overlaps = match &boxes[..] {
+            [bbox] => format!("extent && {}", params.envelope(bbox)),
+            _ => format!("extent && ANY({})", params.shapes(boxes)),
         };
         match self {
-            Self::Table { table, .. } if table.is_in_degrees() => overlaps("native"),
             Self::Table { table, transforms_boxes: true } => {
-                format!("({} AND {})", overlaps("extent"), table.may_meet_natively(boxes, params))
+                format!("({} AND {overlaps})", table.may_meet(boxes, params))
             }
-            _ => overlaps("extent"),
+            _ => overlaps,
         }
     }
 
@@ -223,7 +245,9 @@ impl Relation<'_> {
     /// The relation to try again with, if the error may be that of a box outside the table's projection.
     pub(super) fn after(self, error: &sqlx::Error) -> Option<Self> {
         match self {
-            Self::Table { table, transforms_boxes: true } if sql_state(error) == "XX000" => {
+            Self::Table { table, transforms_boxes: true }
+                if table.transforms_boxes() && is_from_postgis(error) =>
+            {
                 Some(Self::Table { table, transforms_boxes: false })
             }
             _ => None,

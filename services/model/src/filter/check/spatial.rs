@@ -81,6 +81,7 @@ impl Checker<'_> {
         if self.vertices > MAX_VERTICES {
             return Err(FilterError::TooLarge(MAX_VERTICES, "vertices"));
         }
+        self.check_crs()?;
         let is_on_earth = |geometry: &geo::Geometry| {
             geometry.coords_iter().all(|at| WORLD_WITH_MARGIN.covers(&BBox::at(at)))
         };
@@ -90,6 +91,16 @@ impl Checker<'_> {
                     .into(),
             )
         })
+    }
+
+    fn check_crs(&self) -> Result<()> {
+        if self.crs.is_known() {
+            return Ok(());
+        }
+        invalid(format!(
+            "a geometry cannot be in EPSG:{}, which serves only for crs and bbox-crs",
+            self.crs.epsg()
+        ))
     }
 
     pub(super) fn bbox(&self, arguments: &[Syntax]) -> Result<geo::Geometry> {
@@ -106,6 +117,7 @@ impl Checker<'_> {
             }
             _ => return invalid("BBOX needs 4 or 6 numbers (west, south, east, north)"),
         };
+        self.check_crs()?;
         let boxes = match self.crs.box_to_crs84(edges) {
             Ok(Area::Shape(shape)) => return Ok(shape),
             Ok(Area::Region(Region::Boxes(boxes))) => boxes,

@@ -4,6 +4,7 @@ use std::f64::consts::{PI, TAU};
 
 use geo::Coord;
 use quadrat_model::BBox;
+use quadrat_store::Grid;
 
 pub(crate) const MAX_ZOOM: u8 = 22;
 
@@ -12,6 +13,9 @@ pub(super) const EXTENT: u32 = 4096;
 
 /// How many units a tile reaches into its neighbours, so that wide lines and symbols show no seams.
 const BUFFER: f64 = 64.0;
+
+/// The side of a cell in which a thinned tile has one feature: four pixels of 256.
+const CELL_UNITS: usize = 64;
 
 /// The least and the greatest coordinate in a tile, on either axis.
 pub(super) const EDGES: [f64; 2] = [-BUFFER, EXTENT as f64 + BUFFER];
@@ -38,10 +42,32 @@ impl Tile {
 
     /// The ground that it covers with its buffer, which stops at 180°.
     pub(crate) fn reach(self) -> BBox {
-        let share = |index: u32, units: f64| (f64::from(index) + units / f64::from(EXTENT)) / self.across();
-        let [west, east] = EDGES.map(|x| (share(self.column, x) * 360.0 - 180.0).clamp(-180.0, 180.0));
-        let [north, south] = EDGES.map(|y| (PI - TAU * share(self.row, y)).sinh().atan().to_degrees());
+        let [west, east] = EDGES.map(|x| self.longitude(x).clamp(-180.0, 180.0));
+        let [north, south] = EDGES.map(|y| self.latitude(y));
         BBox::new(west, south, east, north)
+    }
+
+    /// Its cells for thinning. They leave the buffer out, so that a point counts in one tile only.
+    pub(crate) fn grid(self) -> Grid {
+        let edges = || (0..=EXTENT).step_by(CELL_UNITS).map(f64::from);
+        // 180° has no tile to its east.
+        let closed = |longitude: f64| if longitude == 180.0 { longitude.next_up() } else { longitude };
+        let mut latitudes: Vec<f64> = edges().map(|y| self.latitude(y)).collect();
+        latitudes.reverse();
+        Grid { longitudes: edges().map(|x| closed(self.longitude(x))).collect(), latitudes }
+    }
+
+    fn longitude(self, units: f64) -> f64 {
+        self.share(self.column, units) * 360.0 - 180.0
+    }
+
+    fn latitude(self, units: f64) -> f64 {
+        (PI - TAU * self.share(self.row, units)).sinh().atan().to_degrees()
+    }
+
+    /// Of the way across the world.
+    fn share(self, index: u32, units: f64) -> f64 {
+        (f64::from(index) + units / f64::from(EXTENT)) / self.across()
     }
 
     /// Units east and south of its north-west corner.

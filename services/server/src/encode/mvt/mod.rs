@@ -14,23 +14,33 @@ use writer::TileWriter;
 use super::View;
 use super::view::{Column, TAG_PREFIX, id_name};
 
-pub(crate) fn write<'a>(view: &View, tile: Tile, features: impl Iterator<Item = &'a Feature>) -> Vec<u8> {
+const POINT_COUNT: &str = "point_count";
+
+/// Each feature comes with the number of points that it stands for, if it does.
+pub(crate) fn write<'a>(
+    view: &View,
+    tile: Tile,
+    features: impl Iterator<Item = (&'a Feature, Option<u64>)>,
+) -> Vec<u8> {
     let collection = &view.collection;
     let columns = columns(view);
     let id_name = id_name(&columns);
     let mut writer = TileWriter::new(tile, &collection.id);
     let mut id_text = String::new();
-    for feature in features {
+    for (feature, points) in features {
         let Some(geometry) = feature.geometry() else { continue };
         writer.feature(number(feature.key(), collection.layer.source()), geometry, |writer| {
             if let Some(name) = &id_name {
                 add(writer, name, collection.schema.id_kind, feature.id_json(&mut id_text));
             }
             view.for_each_cell(&columns, (feature, None), |column, value| {
-                if let Some(value) = value {
+                if let Some(value) = value.filter(|_| points.is_none() || column.name != POINT_COUNT) {
                     add(writer, &column.name, column.kind, value);
                 }
             });
+            if let Some(points) = points {
+                writer.attribute(POINT_COUNT, Value::Integer(points.cast_signed()));
+            }
         });
     }
     writer.finish()

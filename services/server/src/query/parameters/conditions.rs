@@ -9,7 +9,7 @@ use crate::runtime::Problem;
 
 const MAX_TYPES: usize = 100;
 
-pub(super) const BBOX: Parameter<Area> = Parameter {
+pub(super) const BBOX: Parameter<Window> = Parameter {
     name: "bbox",
     description: "Only features whose geometry intersects this box: west, south, east, north. With six numbers, \
         the third and sixth are heights and are ignored. A west edge greater than the east edge crosses 180°.",
@@ -61,6 +61,13 @@ pub(super) const FILTER_CRS: Parameter<Crs> =
 /// The first and the last moment, where it has them.
 type Interval = (Option<Timestamp>, Option<Timestamp>);
 
+/// What a box comes to.
+pub(super) enum Window {
+    Region(Region),
+    /// Its edges are no meridians and parallels.
+    Filter(Filter),
+}
+
 pub(super) enum Language {
     Text,
     Json,
@@ -74,8 +81,8 @@ impl Parameters<'_> {
         self.get(&BBOX_CRS)?;
         let (region, outline) = match self.get(&BBOX)? {
             None => (Region::Everywhere, None),
-            Some(Area::Region(region)) => (region, None),
-            Some(Area::Shape(outline)) => (Region::Everywhere, Some(Filter::intersects(outline))),
+            Some(Window::Region(region)) => (region, None),
+            Some(Window::Filter(outline)) => (Region::Everywhere, Some(outline)),
         };
         let types = if schema.has_tags() { self.get(&TYPE)? } else { None };
         let mut selection = self.collection.select(region, types.unwrap_or(TypeSet::All));
@@ -107,7 +114,7 @@ impl Parameters<'_> {
     }
 }
 
-fn bbox(text: &str, parameters: &Parameters) -> Result<Area, Invalid> {
+fn bbox(text: &str, parameters: &Parameters) -> Result<Window, Invalid> {
     let edges = match numbers(text)?[..] {
         // Features have no heights, so any range of heights holds them.
         [west, south, east, north] | [west, south, _, east, north, _] => [west, south, east, north],
@@ -115,8 +122,15 @@ fn bbox(text: &str, parameters: &Parameters) -> Result<Area, Invalid> {
             return Err(format!("needs 4 or 6 numbers (west,south,east,north), not {}", other.len()).into());
         }
     };
-    let area = parameters.crs(&BBOX_CRS)?.box_to_crs84(edges);
-    area.map_err(|error| format!("is not a box: {error}").into())
+    let crs = parameters.crs(&BBOX_CRS)?;
+    let no_box = |error| format!("is not a box: {error}");
+    if let Some(bbox) = crs.box_for_originals(edges).map_err(no_box)? {
+        return Ok(Window::Filter(Filter::original_intersects(bbox)));
+    }
+    Ok(match crs.box_to_crs84(edges).map_err(no_box)? {
+        Area::Region(region) => Window::Region(region),
+        Area::Shape(outline) => Window::Filter(Filter::intersects(outline)),
+    })
 }
 
 fn types(text: &str, parameters: &Parameters) -> Result<TypeSet, Invalid> {

@@ -94,7 +94,7 @@ impl<'a> Parameters<'a> {
         let chosen = self.get(&PROPERTIES)?.map(choose).transpose();
         let chosen = chosen.map_err(|complaint| Problem::parameter(PROPERTIES.name, complaint))?;
         let has_geometry = self.get(&SKIP_GEOMETRY)? != Some(true);
-        Ok(View::new(self.collection, self.crs(&CRS)?, chosen, has_geometry, added))
+        Ok(View::new(self.collection, self.output_crs(&CRS)?, chosen, has_geometry, added))
     }
 
     /// Whether the request is for a document's page, rather than its JSON.

@@ -18,6 +18,7 @@ const MIGRATIONS: &[(&str, &str)] = &[
     ("table triggers", include_str!("../../../../../migrations/0002_table_triggers.sql")),
     ("indexes", INDEXES),
     ("markers", include_str!("../../../../../migrations/0004_markers.sql")),
+    ("table boxes", include_str!("../../../../../migrations/0005_table_boxes.sql")),
 ];
 
 /// What an upgrade changes. They are locked together, or a reader that holds one could wait for another.

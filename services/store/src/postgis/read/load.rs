@@ -23,6 +23,12 @@ impl Reader<'_, '_> {
                 let loaded = Box::pin(snapshot.reader().fetch_by_plan(load)).await?;
                 return snapshot.end(loaded).await;
             }
+            Relation::Table { table, .. }
+                if !table.may_be_cached_whole()
+                    && load.wants.iter().any(|(region, _)| *region == Region::Everywhere) =>
+            {
+                return Ok(Loaded { version: Version::default(), features: None });
+            }
             Relation::Table { table, .. } if !table.has_spatial_index => {
                 let rows = self.rows_read_by(&statement::load::features(self.relation, load)).await?;
                 self.admit_rows(rows)?;

@@ -10,13 +10,12 @@ mod nearest;
 mod scan;
 mod sieve;
 mod sorted;
+mod summary;
 
 use std::sync::Arc;
 
-use chrono::{DateTime, Utc};
 use futures_util::TryStreamExt;
-use quadrat_model::filter::Lookup;
-use quadrat_model::{BBox, Collection, Feature, FeatureKey, Order, Page, Query, Summary, Timestamp};
+use quadrat_model::{Feature, FeatureKey, Order, Page, Query};
 use sqlx::{Connection, PgConnection, Postgres, Row, Transaction};
 
 use super::params::Statement;
@@ -41,7 +40,13 @@ struct Snapshot<'c, 'a> {
 impl<'a> Reader<'_, 'a> {
     pub(super) async fn answer(mut self, query: &Query) -> Result<Page, Stop> {
         match &query.order {
-            Order::By(keys) => self.sorted_page(query, keys).await,
+            Order::By(keys) => match (self.sorted_page(query, keys).await, &query.after) {
+                (Err(Stop::Driver(error)), Some(cursor)) => {
+                    Box::pin(self.excuse(error, &cursor.key)).await?;
+                    Ok(query.finish_page(Vec::new(), Vec::new(), None))
+                }
+                (page, _) => page,
+            },
             Order::Nearest(near) if query.selection.is_exact() => self.nearest_page(query, near).await,
             // These two are boxed, so that the future of a small box is small.
             Order::Nearest(near) => Box::pin(self.sieve_nearest(query, near)).await,
@@ -49,37 +54,19 @@ impl<'a> Reader<'_, 'a> {
         }
     }
 
-    pub(super) async fn feature(self, key: &FeatureKey) -> Result<Option<Arc<Feature>>, Stop> {
-        let row = statement::feature(self.relation, key).query().fetch_optional(self.connection).await?;
-        Ok(row.map_or(Ok(None), |row| self.relation.feature(&row))?)
+    pub(super) async fn feature(mut self, key: &FeatureKey) -> Result<Option<Arc<Feature>>, Stop> {
+        match statement::feature(self.relation, key).query().fetch_optional(&mut *self.connection).await {
+            Ok(row) => Ok(row.map_or(Ok(None), |row| self.relation.feature(&row))?),
+            Err(error) => self.excuse(error, key).await.map(|()| None),
+        }
     }
 
-    pub(super) async fn summary(mut self, collection: &Collection) -> Result<Summary, Stop> {
-        let everything = Query::first(0, collection.everything());
-        let statement =
-            statement::summary(self.relation, &everything.selection, collection.schema.time.as_ref());
-        let row = if everything.selection.is_tallied() {
-            statement.query().fetch_one(self.connection).await?
-        } else {
-            let mut snapshot = self.snapshot().await?;
-            let mut reader = snapshot.reader();
-            let rows = reader.estimate(&everything.selection, &Lookup::EVERYTHING).await?;
-            reader.admit(rows, &everything)?;
-            let row = statement.query().fetch_one(reader.connection).await?;
-            snapshot.end(row).await?
-        };
-        let bounds = match row.try_get::<Vec<Option<f64>>, _>(1)?[..] {
-            [Some(west), Some(south), Some(east), Some(north)] => Some(BBox::new(west, south, east, north)),
-            _ => None,
-        };
-        let time = |column: usize| {
-            row.try_get::<Option<DateTime<Utc>>, _>(column).map(|time| time.map(Timestamp::from))
-        };
-        Ok(Summary {
-            count: row.try_get::<i64, _>(0)?.cast_unsigned(),
-            bounds,
-            times: time(2)?.zip(time(3)?),
-        })
+    /// Passes an error on, unless it comes from a key that no row of a table can have.
+    async fn excuse(&mut self, error: sqlx::Error, key: &FeatureKey) -> Result<(), Stop> {
+        match self.relation {
+            Relation::Table { table, .. } if table.is_misspelt(self.connection, key, &error).await => Ok(()),
+            _ => Err(error.into()),
+        }
     }
 
     async fn snapshot(&mut self) -> Result<Snapshot<'_, 'a>, Stop> {

@@ -8,12 +8,13 @@ use futures_util::TryStreamExt;
 use quadrat_model::filter::Lookup;
 use quadrat_model::nearest::{Near, Search};
 use quadrat_model::{BBox, FeatureKey, Layer, Page, Query, Region, Selection, TypeSet};
-use sqlx::{Executor, Row};
+use sqlx::{AssertSqlSafe, Executor, Row};
 
 use super::Reader;
 use super::frontier::Frontier;
 use crate::postgis::params::Statement;
 use crate::postgis::read_budget::Stop;
+use crate::postgis::relation::Relation;
 use crate::postgis::statement;
 
 /// The more boxes cover a circle, the less of what lies outside it is read.
@@ -53,7 +54,7 @@ impl<'q> SearchState<'q> {
 impl Reader<'_, '_> {
     pub(super) async fn nearest_page(&mut self, query: &Query, near: &Near) -> Result<Page, Stop> {
         let can_walk = query.limit > 0 && !self.relation.is_small(&query.selection.region);
-        let column = self.relation.indexed_column().filter(|_| can_walk);
+        let column = if can_walk { self.indexed_column().await? } else { None };
         let mut found = Search::exhaustive(query, near);
         if let Some(column) = column.filter(|_| query.after.is_none())
             && self.search_nearby(column, query, near, &mut found).await?
@@ -69,6 +70,15 @@ impl Reader<'_, '_> {
             None => Box::pin(snapshot.reader().search_by_circles(query, near)).await?,
         };
         snapshot.end(page).await
+    }
+
+    /// The geometry in degrees that has a spatial index, if there is one.
+    async fn indexed_column(&mut self) -> Result<Option<&'static str>, Stop> {
+        let Relation::Table { table, .. } = self.relation else { return Ok(Some("extent")) };
+        let Some(question) = table.misplaced_in_index() else { return Ok(None) };
+        let is_misplaced: bool =
+            sqlx::query_scalar(AssertSqlSafe(question)).fetch_one(&mut *self.connection).await?;
+        Ok((!is_misplaced).then_some("native"))
     }
 
     /// `earlier` has what a short walk found, in data that may have changed since.

@@ -6,6 +6,7 @@
 pub(super) mod load;
 pub(super) mod nearest;
 pub(super) mod sorted;
+pub(super) mod thinned;
 pub(super) mod walk;
 
 use quadrat_model::filter::Lookup;
@@ -21,8 +22,8 @@ const MAX_SORTED_WHOLE: usize = 10_000;
 pub(super) fn feature(relation: Relation, key: &FeatureKey) -> Statement {
     let mut params = Params::default();
     let source = relation.source(&mut params);
-    let key = params.key(key);
-    params.into_statement(format!("SELECT {} FROM {source} WHERE key = {key}", relation.select_list()))
+    let has_key = relation.has_key(key, &mut params);
+    params.into_statement(format!("SELECT {} FROM {source} WHERE {has_key}", relation.select_list()))
 }
 
 /// One row: the count, the four edges, and the first and last time.
@@ -82,7 +83,9 @@ pub(super) fn indexed(relation: Relation, selection: &Selection, keys: &Lookup) 
     let mut params = Params::default();
     let source = relation.source_of(selection, &mut params);
     let condition = match (relation, &selection.region) {
-        (Relation::Table { .. }, Region::Everywhere) => passes(selection, &mut params),
+        (Relation::Table { .. }, Region::Everywhere) => {
+            all_of([relation.may_pass(selection, &mut params), passes(selection, &mut params)])
+        }
         _ => by_index(relation, selection, Demand::All, &mut params),
     };
     let in_range = relation.lookup(|_| keys.clone(), &mut params);
@@ -191,7 +194,7 @@ impl Ranking {
 
 /// True for every feature of a selection, and for what else the indexes cannot tell from those.
 fn by_index(relation: Relation, selection: &Selection, demand: Demand, params: &mut Params) -> String {
-    let lookup = relation.lookup(|rules| Lookup::of_filters(selection, rules), params);
+    let lookup = relation.may_pass(selection, params);
     all_of([
         relation.may_meet(&selection.region, params),
         relation.may_have(&selection.types, demand, params),

@@ -108,23 +108,31 @@ pub(super) fn first_rows(
 ) -> Statement {
     let Query { after, offset, limit, .. } = query;
     let values: Vec<String> = keys.iter().map(|key| params.property(&key.property)).collect();
-    let follows = after.as_ref().map_or("true".into(), |cursor| follows(keys, &values, cursor, &mut params));
+    let (by_key, key_follows) = relation.key_order(query, &mut params);
+    let follows = after
+        .as_ref()
+        .map_or("true".into(), |cursor| follows(keys, &values, cursor, key_follows, &mut params));
     let mut sort_columns = String::new();
     let mut order = String::new();
     for (index, (key, value)) in keys.iter().zip(&values).enumerate() {
         sort_columns += &format!(", {value} AS s{index}");
         order += &format!("s{index} {} NULLS LAST, ", if key.descending { "DESC" } else { "ASC" });
     }
-    let order = format!("ORDER BY {order}key");
+    let order = format!("ORDER BY {order}{by_key}");
     let sorted = format!("SELECT *{sort_columns} FROM {} AND {follows} {order}", ranking.rows);
     let page = ranking.first(&sorted, &order, &format!("OFFSET {offset} LIMIT {limit} + 1"));
     let sql = format!("SELECT {} FROM {page} {order}", relation.select_list());
     params.into_statement(sql).planned_each_time()
 }
 
-/// Whether a row comes after the cursor, given SQL for its value of each sort key. Nulls come last.
-fn follows(keys: &[SortKey], values: &[String], cursor: &Cursor, params: &mut Params) -> String {
-    let by_key = format!("key > {}", params.key(&cursor.key));
+/// Whether a row comes after the cursor, given SQL for its value of each sort key and for its key doing so. Nulls come last.
+fn follows(
+    keys: &[SortKey],
+    values: &[String],
+    cursor: &Cursor,
+    by_key: String,
+    params: &mut Params,
+) -> String {
     keys.iter().zip(values).zip(&cursor.values).rev().fold(by_key, |if_equal, ((key, value), last)| {
         let Some(last) = last else { return format!("({value} IS NULL AND {if_equal})") };
         let last = params.scalar(last);

@@ -2,7 +2,8 @@
 
 use sqlx::{AssertSqlSafe, Connection, Executor};
 
-use super::inspect::{Fault, find};
+use super::entry;
+use super::fault::Fault;
 use crate::StoreError;
 use crate::postgis::Database;
 
@@ -22,7 +23,7 @@ impl Database {
     pub async fn set_triggers(&self, name: &str, wanted: bool) -> Result<String, StoreError> {
         let mut connection = self.connect().await?;
         let checked = async {
-            let (table, ..) = find(&mut connection, name).await?;
+            let table = entry::named(&mut connection, name).await?.ok_or_else(Fault::absent)?.full_name;
             let plain = "SELECT relkind = 'r' AND NOT EXISTS (SELECT FROM pg_inherits WHERE oid IN (inhrelid, inhparent))
                 FROM pg_class WHERE oid = $1::regclass";
             if sqlx::query_scalar(plain).bind(&table).fetch_one(&mut connection).await? {

@@ -1,5 +1,5 @@
 -- The table or view that $1 names: exactly as it is spelt, or else as SQL would read the name.
-SELECT format('%I.%I', nspname, relname), relname::text, obj_description(pg_class.oid, 'pg_class')
+SELECT pg_class.oid
 FROM pg_class
 JOIN pg_namespace ON pg_namespace.oid = relnamespace,
 LATERAL (SELECT ARRAY[nspname || '.' || relname, CASE WHEN pg_table_is_visible(pg_class.oid) THEN relname::text END]) AS t (names)
