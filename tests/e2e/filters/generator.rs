@@ -68,7 +68,7 @@ impl Generator {
     fn any_condition(&mut self, depth: u8) -> String {
         let operator = self.pick(&["=", "=", "<>", "<", "<=", ">", ">="]);
         let not = self.pick(&["", "", "NOT"]);
-        match self.random.u8(if depth == 0 { 5 } else { 0 }..24) {
+        match self.random.u8(if depth == 0 { 5 } else { 0 }..28) {
             0 | 1 => format!("({}) AND {not} ({})", self.condition(depth - 1), self.condition(depth - 1)),
             2 | 3 => format!("({}) OR {not} ({})", self.condition(depth - 1), self.condition(depth - 1)),
             4 => format!("({}) {operator} {}", self.condition(depth - 1), self.pick(self.words.flags)),
@@ -107,8 +107,21 @@ impl Generator {
                 let listed = self.several(1, |this| format!("'{}'", this.pick(this.words.elements)));
                 format!("{} IN ({listed})", self.pick(self.words.texts))
             }
+            22 => format!("{} {operator} {}", self.pick(self.words.texts), self.number(0)),
+            23 => format!("{} IS {not} {}", self.text(), self.text()),
+            24 | 25 => self.on_spelling(not),
             _ => self.spatial(),
         }
+    }
+
+    /// `LIKE` on a property that is no text.
+    fn on_spelling(&mut self, not: &str) -> String {
+        let Vocabulary { numbers, times, lists, .. } = self.words;
+        let names = [numbers, times, lists].concat().into_iter().filter(|name| !name.contains(' '));
+        let name = self.pick(&Vec::from_iter(names));
+        let patterns =
+            ["2020-06%", "%:00Z", "%.500Z", "%9Z", "%-01", "0", "-%", "%.5", "%00", "1%", "%a", "%, a%"];
+        format!("{name} {not} {} '{}'", self.pick(&["LIKE", "ILIKE"]), self.pick(&patterns))
     }
 
     pub(super) fn spatial(&mut self) -> String {
@@ -163,7 +176,7 @@ impl Generator {
         match self.random.u8(..8) {
             0 => format!("CASEI({})", self.text()),
             1 => format!("ACCENTI({})", self.text()),
-            2 | 3 => format!("'{}'", self.pick(TEXTS).replace('\'', "''")),
+            2 | 3 => format!("'{}'", self.pick(TEXTS).replace('\\', "\\\\").replace('\'', "''")),
             _ => self.pick(self.words.texts).into(),
         }
     }

@@ -30,7 +30,9 @@ fn a_mistake_is_named() {
         ("S_WITHIN(geom, buffer(geom, 1))", "there is no function 'buffer'"),
         ("CASEI(name, name) = 'a'", "CASEI takes 1 argument, not 2"),
         ("name", "'name' (a text) is not a condition"),
-        ("name > 5", "'name' (a text) cannot be compared with a whole number"),
+        ("osm_id > 'many'", "'osm_id' (a whole number) cannot be compared with the text 'many'"),
+        ("name = TRUE", "'name' (a text) cannot be compared with true or false"),
+        ("name + category = 'a'", "arithmetic needs numbers"),
         ("updated > 'yesterday'", "cannot be compared with the text 'yesterday'"),
         ("updated > DATE('2020-02-30')", "DATE needs a day"),
         ("T_DURING(updated, INTERVAL('2021-01-01', '2020-01-01'))", "ends before it starts"),
@@ -93,6 +95,7 @@ fn a_filter_beyond_a_limit_is_refused() {
         (nested("", "0 = osm_id", "*2", 33), "more than 32 steps"),
         (nested("id=id or ", "true", "", 2000), "more than 5000 terms"),
         (nested("(", "id = 'a'", ") BETWEEN false AND true", 60), "more than 5000 terms"),
+        (nested("(", "id = 'a'", ") IS TRUE", 60), "more than 5000 terms"),
         (nested("(", "id = 'a'", ") IN (id = 'a', id = 'b')", 60), "more than 5000 terms"),
         (format!("name LIKE '{}'", "_".repeat(1001)), "more than 1000 characters"),
     ] {

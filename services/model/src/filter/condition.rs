@@ -23,9 +23,10 @@ pub enum Condition {
     Compare(Comparison, Scalar, Scalar),
     /// Equals one of these values, which are of its kind, sorted, and at least one.
     In(Scalar, Vec<Value<'static>>),
-    /// A text matches a pattern.
+    /// A text matches a pattern. A property of another kind does so by its spelling, and a list by its elements
+    /// with `, ` between them.
     Like(Scalar, Pattern),
-    /// Never unknown. Here alone the scalar may be a property that holds a list.
+    /// Never unknown. The scalar may be a property of any kind.
     IsNull(Scalar),
     /// The geometry is null. Never unknown.
     HasNoGeometry,
@@ -58,13 +59,13 @@ pub enum Scalar {
     Constant(Value<'static>),
     /// A property.
     Property(Property),
-    /// A tag as a double, or null unless it matches [`super::NUMBER_PATTERN`].
+    /// A tag or another text as a double, or null unless it matches [`super::NUMBER_PATTERN`].
     TagNumber(Property),
     /// The double nearest to an integer or a decimal.
     Double(Box<Self>),
     /// The last microsecond of a property that is a date.
     EndOfDay(Property),
-    /// A text without its case or its accents.
+    /// A text without its case or its accents. Another property is spelt first, as for [`Condition::Like`].
     Folded(Fold, Box<Self>),
     /// On two integers or two doubles, as [`Operator::apply`] does it.
     Arithmetic(Operator, Box<[Self; 2]>),

@@ -6,7 +6,7 @@ use std::cmp::Ordering;
 use super::condition::end_of;
 use super::{Condition, Fold, List, Scalar, SetRelation, arithmetic};
 use crate::json::Json;
-use crate::{Feature, Property, Value, osm};
+use crate::{Feature, Kind, Property, Value, osm};
 
 impl Condition {
     /// Whether it is known to be `truth`. Asking this lets `AND` stop at an unknown, such as an absent tag.
@@ -102,7 +102,10 @@ impl Scalar {
                 Value::Date(day) => Value::Timestamp(day),
                 value => value,
             },
-            Self::TagNumber(tag) => Value::Number(arithmetic::number_in(&tag.json(feature)?.as_str()?)?),
+            Self::TagNumber(tag) => match tag.value(feature)? {
+                Value::Text(text) => Value::Number(arithmetic::number_in(&text)?),
+                value => value,
+            },
             Self::Double(exact) => match exact.value(feature)? {
                 Value::Decimal(decimal) => Value::Number(decimal.to_double()),
                 Value::Integer(integer) => Value::Number(integer as f64),
@@ -120,8 +123,22 @@ impl Scalar {
         })
     }
 
+    /// Its value if that is a text, and else how that is spelt.
     fn text<'a>(&'a self, feature: &'a Feature) -> Option<Cow<'a, str>> {
-        if let Value::Text(text) = self.value(feature)? { Some(text) } else { None }
+        if let Self::Property(list @ Property::Field { kind: Kind::TextList, .. }) = self {
+            let elements = list.json(feature).filter(|json| json.0 != "null")?.elements();
+            return Some(elements.filter_map(Json::as_str).collect::<Vec<_>>().join(", ").into());
+        }
+        Some(match self.value(feature)? {
+            Value::Text(text) => text,
+            Value::Boolean(truth) => truth.to_string().into(),
+            Value::Integer(integer) => integer.to_string().into(),
+            Value::Decimal(decimal) => decimal.as_str().to_owned().into(),
+            // Adding zero takes the sign from a negative one.
+            Value::Number(double) => (double + 0.0).to_string().into(),
+            Value::Timestamp(at) if self.kind() == Kind::Timestamp => at.to_string().into(),
+            Value::Date(day) | Value::Timestamp(day) => day.day().into(),
+        })
     }
 }
 

@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use super::{Comparison, Condition, Scalar, implied};
 use crate::osm::{OsmId, OsmType, SHARED_TYPE_KEY, TYPE_KEYS, Term, TypeRule, is_name_key};
-use crate::{Property, Selection, Type, TypeSet, Value};
+use crate::{Kind, Property, Selection, Type, TypeSet, Value};
 
 /// More trigrams of one pattern cost more to look up than they rule out.
 const MAX_GRAMS: usize = 12;
@@ -276,7 +276,7 @@ fn field_name(scalar: &Scalar) -> Option<&str> {
 /// The key of the tag that a scalar is, with or without its case and accents.
 fn unfolded_tag(scalar: &Scalar) -> Option<&str> {
     match scalar {
-        Scalar::Property(property) => property.tag_key(),
+        Scalar::Property(property) if property.kind() == Kind::Text => property.tag_key(),
         Scalar::Folded(_, inner) => unfolded_tag(inner),
         _ => None,
     }

@@ -17,6 +17,7 @@ mod lookup;
 mod shape;
 mod syntax;
 
+use std::cmp::Reverse;
 use std::sync::{Arc, OnceLock};
 
 pub(crate) use arithmetic::number_in;
@@ -28,10 +29,11 @@ pub use fold::Fold;
 pub use like::Pattern;
 pub use lookup::Lookup;
 pub use shape::{STEPS_PER_DEGREE, Shape, Topology};
+use syntax::Syntax;
 
 use crate::hours::Opening;
 use crate::osm::{self, TagMask};
-use crate::{BBox, Crs, Feature, Geometry, Kind, Property, Region, Schema, Timestamp, TypeSet, Value};
+use crate::{BBox, Crs, Feature, Geometry, Kind, Property, Region, Schema, Timestamp, Type, TypeSet, Value};
 
 /// A condition that the cache tests in memory and a store may turn into SQL.
 ///
@@ -81,7 +83,27 @@ impl PartialEq for Filter {
 impl Filter {
     /// Reads CQL2 text. Its geometries are in `crs`.
     pub fn parse_text(text: &str, schema: &Schema, crs: &Crs) -> Result<Self, FilterError> {
-        Ok(Self::of(check::filter(&syntax::from_text(text)?, schema, crs)?, schema))
+        Self::from_text(text, schema, |syntax| check::filter(&syntax, schema, crs))
+    }
+
+    /// The same, but `IS NULL` may also test JSON. GDAL sends that for any field, whether it is a queryable or not.
+    pub fn parse_gdal_text(text: &str, schema: &Schema, crs: &Crs) -> Result<Self, FilterError> {
+        Self::from_text(text, schema, |syntax| check::filter_from_gdal(&syntax, schema, crs))
+    }
+
+    fn from_text(
+        text: &str,
+        schema: &Schema,
+        check: impl Fn(Syntax) -> Result<Condition, FilterError>,
+    ) -> Result<Self, FilterError> {
+        let condition = syntax::from_text(text).and_then(&check).or_else(|error| {
+            // GDAL quotes no name, and QGIS none that is only letters and digits.
+            let names = schema.fields.iter().map(|field| field.name.as_str());
+            let mut names: Vec<&str> = names.filter(|name| text.contains(name)).collect();
+            names.sort_by_key(|name| Reverse(name.len()));
+            syntax::from_text_with_bare_names(text, &names).and_then(&check).or(Err(error))
+        });
+        Ok(Self::of(condition?, schema))
     }
 
     /// Reads CQL2 JSON. Its geometries are in `crs`.
@@ -92,6 +114,27 @@ impl Filter {
     /// The named property equals `value`, which is read as whatever the property holds.
     pub fn equals(name: &str, value: &str, schema: &Schema) -> Result<Self, FilterError> {
         Ok(Self::of(check::equality(name, value, schema)?, schema))
+    }
+
+    /// The feature has one of these ids. A text that cannot be an id is no feature's.
+    pub(crate) fn has_id<'a>(ids: impl Iterator<Item = &'a str>, schema: &Schema) -> Self {
+        let read = |id: &str| match schema.id_kind {
+            Kind::Integer => id.parse().ok().map(Value::Integer),
+            _ => Some(Value::Text(syntax::without_nul(id).ok()?.to_owned().into())),
+        };
+        let mut ids: Vec<Value> = ids.filter_map(read).collect();
+        ids.sort_by(evaluate::order);
+        ids.dedup();
+        if ids.is_empty() {
+            return Self::of(Condition::Constant(Some(false)), schema);
+        }
+        Self::of(Condition::In(Scalar::Property(Property::Id(schema.id_kind)), ids), schema)
+    }
+
+    /// For markers: the feature is a POI, whether it is listed or closed.
+    pub(crate) fn is_poi() -> Self {
+        let is_place = Condition::HasType(TypeSet::of(Type::parse("place")));
+        Self::new(Condition::Any(vec![Condition::IsListedPoi, !is_place]), true)
     }
 
     /// The feature shares a point with a geometry in CRS84, which is repaired if it is not valid.

@@ -2,7 +2,7 @@
 
 use crate::hours::Opening;
 use crate::osm::TagMask;
-use crate::{Feature, Filter, Layer, Region, Source, TypeSet};
+use crate::{Feature, Filter, Layer, Region, Schema, Source, TypeSet};
 
 /// A set of features. The region and the types choose parcels; the filters then test each feature.
 #[derive(Clone, Debug, PartialEq)]
@@ -27,6 +27,15 @@ impl Selection {
             self.types = filter.implied_types();
         }
         self.filters.push(filter);
+    }
+
+    /// Keeps only the features with these ids. A closed POI is in no other list, but its id still finds it.
+    pub fn restrict_to_ids<'a>(&mut self, ids: impl Iterator<Item = &'a str>, schema: &Schema) {
+        self.restrict(Filter::has_id(ids, schema));
+        if self.layer == Layer::Pois {
+            self.layer = Layer::Markers;
+            self.filters.push(Filter::is_poi());
+        }
     }
 
     /// Whether only stored types restrict it. The importer tallies those, so any size is cheap to count.

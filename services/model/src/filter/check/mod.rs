@@ -1,10 +1,11 @@
 //! Checks syntax against a schema, and lowers it to a [`Condition`].
 
+mod coercion;
 mod scalar;
 mod spatial;
 mod temporal;
 
-use scalar::{alike, compare, instant};
+use coercion::{alike, compare, instant};
 
 use super::error::{FilterError, MAX_TERMS, Result, invalid};
 use super::evaluate::order;
@@ -20,10 +21,16 @@ struct Checker<'a> {
     crs: &'a Crs,
     terms: usize,
     vertices: usize,
+    /// Whether `IS NULL` may test it.
+    takes_json: bool,
 }
 
 pub(super) fn filter(syntax: &Syntax, schema: &Schema, crs: &Crs) -> Result<Condition> {
-    Checker { schema, crs, terms: 0, vertices: 0 }.condition(syntax)
+    Checker { schema, crs, terms: 0, vertices: 0, takes_json: false }.condition(syntax)
+}
+
+pub(super) fn filter_from_gdal(syntax: &Syntax, schema: &Schema, crs: &Crs) -> Result<Condition> {
+    Checker { schema, crs, terms: 0, vertices: 0, takes_json: true }.condition(syntax)
 }
 
 /// `name=text` in a query string.
@@ -34,11 +41,7 @@ pub(super) fn equality(name: &str, text: &str, schema: &Schema) -> Result<Condit
     let double = || signed().parse().ok().filter(|number: &f64| number.is_finite()).map(Value::Number);
     let value = match property.kind() {
         Kind::Text => Some(Value::Text(without_nul(text)?.to_owned().into())),
-        Kind::Boolean => match &*text.to_ascii_lowercase() {
-            "true" | "1" => Some(Value::Boolean(true)),
-            "false" | "0" => Some(Value::Boolean(false)),
-            _ => None,
-        },
+        Kind::Boolean => coercion::truth(text),
         Kind::Integer => signed().parse().ok().map(Value::Integer),
         Kind::Number => double(),
         Kind::Decimal => Decimal::parse(signed()).map(Value::Decimal),
@@ -82,6 +85,7 @@ impl Checker<'_> {
             "or" => self.conditions(arguments).map(Condition::Any),
             "not" => self.negation(arguments),
             "isnull" => self.is_null(arguments),
+            "is" => self.is_same(arguments),
             "like" => self.like(arguments),
             "between" => self.between(arguments),
             "in" => self.is_in(arguments),
@@ -114,6 +118,13 @@ impl Checker<'_> {
     fn is_null(&mut self, arguments: &[Syntax]) -> Result<Condition> {
         Ok(match exactly("isnull", arguments)? {
             [Syntax::Property(name)] if self.schema.is_geometry(name) => Condition::HasNoGeometry,
+            [Syntax::Property(name)] if self.takes_json => {
+                self.spend(1)?;
+                match self.schema.property(name)? {
+                    tags if tags.kind() == Kind::Tags => Condition::Constant(Some(false)),
+                    property => Condition::IsNull(Scalar::Property(property)),
+                }
+            }
             [Syntax::Property(name)] => Condition::IsNull(Scalar::Property(self.property(name)?)),
             [Syntax::Geometry(_)] => Condition::Constant(Some(false)),
             [Syntax::Call(name, edges)] if name == "bbox" => {
@@ -122,6 +133,18 @@ impl Checker<'_> {
             [interval @ Syntax::Call(name, _)] if name == "interval" => self.is_null_interval(interval)?,
             [other] => self.scalar(other)?.map_or(Condition::Constant(Some(true)), Condition::IsNull),
         })
+    }
+
+    /// QGIS's `IS`: equality, with null as a value like any other. It is never unknown.
+    fn is_same(&mut self, arguments: &[Syntax]) -> Result<Condition> {
+        let sides: &[Syntax; 2] = exactly("is", arguments)?;
+        let are_null = vec![self.is_null(&sides[..1])?, self.is_null(&sides[1..])?];
+        let is_unknown = Condition::IsNull(Scalar::Truth(self.comparison("=", sides)?.into()));
+        let are_equal = vec![self.comparison("=", sides)?, !is_unknown];
+        if sides.iter().any(Syntax::is_value) {
+            return Ok(Condition::All(are_equal));
+        }
+        Ok(Condition::Any(vec![Condition::All(are_equal), Condition::All(are_null)]))
     }
 
     fn like(&mut self, arguments: &[Syntax]) -> Result<Condition> {
@@ -151,8 +174,8 @@ impl Checker<'_> {
         let cost = self.terms - before;
         let mut tests = Vec::new();
         for item in items {
-            let test = match left.clone().zip(self.scalar(item)?).map(|(a, b)| alike(a, b)).transpose()? {
-                None => Condition::UNKNOWN,
+            let item = self.scalar(item)?;
+            let test = match left.clone().zip(item.clone()).and_then(|(a, b)| alike(a, b).ok()) {
                 Some((left, Scalar::Constant(value))) => match tests.iter_mut().find_map(|test| match test {
                     Condition::In(known, values) if *known == left => Some(values),
                     _ => None,
@@ -163,7 +186,7 @@ impl Checker<'_> {
                     }
                     None => Condition::In(left, vec![value]),
                 },
-                Some((left, right)) => Condition::Compare(Comparison::Equal, left, right),
+                _ => compare(Comparison::Equal, left.clone(), item)?,
             };
             self.spend(cost + 1)?;
             tests.push(test);

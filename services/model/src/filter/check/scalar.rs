@@ -1,10 +1,11 @@
-//! Checks values, and brings two of them to one kind. `None` is the constant null, which has every kind.
+//! Checks values. `None` is the constant null, which has every kind.
 
+use super::coercion::{double, instant, is_number, is_tag, is_text_property};
 use super::{Checker, TERMS_A_COSTLY_CALL, exactly};
 use crate::filter::error::{FilterError, MAX_CALCULATION_DEPTH, Result, invalid};
 use crate::filter::syntax::Syntax;
-use crate::filter::{Comparison, Condition, Fold, Operator, Scalar};
-use crate::{Decimal, Kind, Property, Timestamp, Value};
+use crate::filter::{Fold, Operator, Scalar};
+use crate::{Kind, Property, Value};
 
 /// Whether a call gives something other than a truth.
 pub(super) fn gives_value(name: &str) -> bool {
@@ -45,8 +46,11 @@ impl Checker<'_> {
         })))
     }
 
-    /// An argument of `user` that must be a text.
+    /// An argument of `user` that must be a text, or a property, which is then taken as it is spelt.
     pub(super) fn text(&mut self, user: &str, syntax: &Syntax) -> Result<Option<Scalar>> {
+        if let Syntax::Property(name) = syntax {
+            return Ok(Some(Scalar::Property(self.property(name)?)));
+        }
         match self.scalar(syntax)? {
             Some(other) if other.kind() != Kind::Text => {
                 invalid(format!("{} needs a text, not {}", user.to_uppercase(), describe(&other)))
@@ -72,7 +76,10 @@ impl Checker<'_> {
     }
 
     fn operation(&mut self, operator: Operator, left: Scalar, right: Scalar) -> Result<Option<Scalar>> {
-        if let Some(other) = [&left, &right].into_iter().find(|side| !is_number(side) && !is_tag(side)) {
+        // QGIS means the sum of two texts to join them.
+        let joins = operator == Operator::Add && !is_number(&left) && !is_number(&right);
+        let is_numeric = |side: &Scalar| is_number(side) || is_tag(side) || is_text_property(side) && !joins;
+        if let Some(other) = [&left, &right].into_iter().find(|side| !is_numeric(side)) {
             return invalid(format!("arithmetic needs numbers, not {}", describe(other)));
         }
         let is_whole = (left.kind(), right.kind()) == (Kind::Integer, Kind::Integer)
@@ -112,86 +119,6 @@ fn time_literal(name: &str, arguments: &[Syntax]) -> Result<Option<Scalar>> {
         ("date", _) => invalid("DATE needs a day such as '2024-05-01'"),
         _ => invalid("TIMESTAMP needs a time such as '2024-05-01T12:00:00Z'"),
     }
-}
-
-/// A date or a timestamp.
-pub(super) fn instant(text: &str) -> Option<Value<'static>> {
-    let day = || Timestamp::parse_day(text).map(|(first, _)| Value::Date(first));
-    // GDAL stops where its user did: `2024-05-01T`, `2024-05-01T12Z` or `2024-05-01T12:30Z`.
-    let shortened = || {
-        let start = text.strip_suffix('Z').unwrap_or(text);
-        let rest =
-            "0000-00-00T00:00:00".get(start.len()..).filter(|_| matches!(start.len(), 11 | 13 | 16))?;
-        Timestamp::parse(&[start, rest].concat())
-    };
-    Timestamp::parse(text).or_else(shortened).map(Value::Timestamp).or_else(day)
-}
-
-pub(super) fn compare(
-    comparison: Comparison,
-    left: Option<Scalar>,
-    right: Option<Scalar>,
-) -> Result<Condition> {
-    let Some((left, right)) = left.zip(right) else { return Ok(Condition::UNKNOWN) };
-    alike(left, right).map(|(left, right)| Condition::Compare(comparison, left, right))
-}
-
-/// The two sides of a comparison, as one kind.
-pub(super) fn alike(left: Scalar, right: Scalar) -> Result<(Scalar, Scalar)> {
-    let left = read_as(left, right.kind());
-    let right = read_as(right, left.kind());
-    match (left.kind(), right.kind()) {
-        (Kind::Date | Kind::Timestamp, Kind::Date | Kind::Timestamp) => Ok((dateless(left), dateless(right))),
-        (first, second) if first == second => Ok((left, right)),
-        _ if is_number(&left) && is_number(&right) => Ok((double(left), double(right))),
-        _ => invalid(format!("{} cannot be compared with {}", describe(&left), describe(&right))),
-    }
-}
-
-/// What may be meant as another kind: a tag as a number, and GDAL's way with times and booleans.
-pub(super) fn read_as(scalar: Scalar, kind: Kind) -> Scalar {
-    match (&scalar, kind) {
-        (_, Kind::Integer | Kind::Number | Kind::Decimal) if is_tag(&scalar) => double(scalar),
-        (Scalar::Constant(Value::Integer(number)), Kind::Decimal) => {
-            Scalar::Constant(Value::Decimal(Decimal::from(*number)))
-        }
-        (Scalar::Constant(Value::Number(number)), Kind::Decimal) => {
-            Scalar::Constant(Value::Decimal(Decimal::of_double(*number)))
-        }
-        (Scalar::Constant(Value::Text(text)), Kind::Date | Kind::Timestamp) => {
-            instant(text).map_or(scalar, Scalar::Constant)
-        }
-        (Scalar::Constant(Value::Integer(flag @ (0 | 1))), Kind::Boolean) => {
-            Scalar::Constant(Value::Boolean(*flag == 1))
-        }
-        _ => scalar,
-    }
-}
-
-fn dateless(scalar: Scalar) -> Scalar {
-    if let Scalar::Constant(Value::Date(day)) = scalar {
-        Scalar::Constant(Value::Timestamp(day))
-    } else {
-        scalar
-    }
-}
-
-fn double(scalar: Scalar) -> Scalar {
-    match scalar {
-        Scalar::Constant(Value::Integer(number)) => Scalar::Constant(Value::Number(number as f64)),
-        Scalar::Property(tag @ Property::Tag(_)) => Scalar::TagNumber(tag),
-        Scalar::Constant(Value::Decimal(number)) => Scalar::Constant(Value::Number(number.to_double())),
-        exact if matches!(exact.kind(), Kind::Integer | Kind::Decimal) => Scalar::Double(exact.into()),
-        double => double,
-    }
-}
-
-fn is_number(scalar: &Scalar) -> bool {
-    matches!(scalar.kind(), Kind::Integer | Kind::Number | Kind::Decimal)
-}
-
-fn is_tag(scalar: &Scalar) -> bool {
-    matches!(scalar, Scalar::Property(Property::Tag(_)))
 }
 
 pub(super) fn describe(scalar: &Scalar) -> String {

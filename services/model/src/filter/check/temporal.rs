@@ -2,7 +2,8 @@
 
 use chrono::{DateTime, Utc};
 
-use super::scalar::{compare, describe, read_as};
+use super::coercion::{compare, read_as};
+use super::scalar::describe;
 use super::{Checker, TERMS_A_COSTLY_CALL, exactly, unknown_function};
 use crate::filter::Comparison::{self, AtLeast, AtMost, Equal, Greater, Less};
 use crate::filter::error::{Result, invalid};

@@ -8,7 +8,7 @@ mod tests;
 mod text;
 
 pub(super) use json::from_json;
-pub(super) use text::from_text;
+pub(super) use text::{from_text, from_text_with_bare_names};
 
 use super::error::{FilterError, MAX_DEPTH, MAX_LENGTH, Result, invalid};
 use crate::Decimal;
@@ -43,6 +43,14 @@ impl Syntax {
             }
         }
         Some(Self::Call(name, flat)).filter(|call| call.depth() <= MAX_DEPTH).ok_or(FilterError::TOO_DEEP)
+    }
+
+    /// Whether it is a single literal that is not null.
+    pub(super) fn is_value(&self) -> bool {
+        matches!(
+            self,
+            Self::Boolean(_) | Self::Integer(_) | Self::Decimal(_) | Self::Number(_) | Self::Text(_)
+        )
     }
 
     fn depth(&self) -> usize {

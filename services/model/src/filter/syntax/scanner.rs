@@ -12,11 +12,15 @@ pub(super) struct Scanner<'a> {
     depth: usize,
     /// How many have begun here and not yet ended.
     pub(super) expressions: usize,
+    /// Whether strings here are patterns of `LIKE`.
+    pub(super) is_in_pattern: bool,
+    /// Names that are read as properties without quotes, whatever they hold. The longest come first.
+    bare_names: &'a [&'a str],
 }
 
 impl<'a> Scanner<'a> {
-    pub(super) fn new(whole: &'a str) -> Self {
-        Self { whole, rest: whole.trim_start(), depth: 0, expressions: 0 }
+    pub(super) fn new(whole: &'a str, bare_names: &'a [&'a str]) -> Self {
+        Self { whole, rest: whole.trim_start(), depth: 0, expressions: 0, is_in_pattern: false, bare_names }
     }
 
     pub(super) fn peek(&self) -> Option<char> {
@@ -52,8 +56,17 @@ impl<'a> Scanner<'a> {
     }
 
     fn next_word(&self) -> &'a str {
-        let continues = |letter: char| starts_word(letter) || letter.is_ascii_digit() || letter == '.';
-        &self.rest[..self.rest.find(|letter| !continues(letter)).unwrap_or(self.rest.len())]
+        &self.rest[..self.rest.find(|letter| !continues_word(letter)).unwrap_or(self.rest.len())]
+    }
+
+    /// Takes one of the bare names, if one comes next.
+    pub(super) fn bare_name(&mut self) -> Option<&'a str> {
+        let is_next = |name: &&str| {
+            self.rest.strip_prefix(*name).is_some_and(|after| !after.starts_with(continues_word))
+        };
+        let name = self.bare_names.iter().copied().find(is_next)?;
+        self.advance(name.len());
+        Some(name)
     }
 
     pub(super) fn word(&mut self) -> Option<&'a str> {
@@ -89,7 +102,7 @@ impl<'a> Scanner<'a> {
     }
 
     /// What is between `quote`, which comes next, and its partner. Within, a quote is doubled or follows a
-    /// backslash. Other backslashes stay, for `LIKE` to read.
+    /// backslash. In a string, a backslash also escapes itself and control characters. Any other stays.
     pub(super) fn quoted(&mut self, quote: char) -> Result<String> {
         let mut text = String::new();
         let mut letters = self.rest[1..].chars();
@@ -98,7 +111,13 @@ impl<'a> Scanner<'a> {
                 (_, Some(next)) if next == quote && (letter == quote || letter == '\\') => {
                     text.extend(letters.next());
                 }
-                ('\\', Some('\\')) => text.extend([letter].into_iter().chain(letters.next())),
+                // A pattern has escapes of its own, and this is one of them.
+                ('\\', Some('\\')) if self.is_in_pattern || quote == '"' => {
+                    text.extend([letter].into_iter().chain(letters.next()));
+                }
+                ('\\', Some(next)) if quote == '\'' && unescaped(next).is_some() => {
+                    text.extend(letters.next().and_then(unescaped));
+                }
                 _ if letter == quote => {
                     self.rest = letters.as_str().trim_start();
                     return Ok(text);
@@ -149,4 +168,23 @@ fn starts_word(letter: char) -> bool {
     letter.is_ascii_alphabetic()
         || matches!(letter, '_' | ':')
         || !letter.is_ascii() && !letter.is_whitespace()
+}
+
+fn continues_word(letter: char) -> bool {
+    starts_word(letter) || letter.is_ascii_digit() || letter == '.'
+}
+
+/// What a letter stands for after a backslash.
+fn unescaped(letter: char) -> Option<char> {
+    Some(match letter {
+        'a' => '\x07',
+        'b' => '\x08',
+        't' => '\t',
+        'n' => '\n',
+        'v' => '\x0b',
+        'f' => '\x0c',
+        'r' => '\r',
+        '\\' => '\\',
+        _ => return None,
+    })
 }

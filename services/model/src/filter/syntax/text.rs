@@ -37,8 +37,13 @@ const OPERATORS: [(&str, Level, Level); 16] = [
 ];
 
 pub(in crate::filter) fn from_text(text: &str) -> Result<Syntax> {
+    from_text_with_bare_names(text, &[])
+}
+
+/// The names need no quotes, even if they hold spaces or signs. The longest must come first.
+pub(in crate::filter) fn from_text_with_bare_names(text: &str, names: &[&str]) -> Result<Syntax> {
     check_length(text)?;
-    let mut scanner = Scanner::new(without_nul(text)?);
+    let mut scanner = Scanner::new(without_nul(text)?, names);
     let syntax = whole(&mut scanner)?;
     if scanner.peek().is_none() { Ok(syntax) } else { Err(scanner.error("an operator or the end")) }
 }
@@ -80,11 +85,12 @@ fn starts_predicate(mut scanner: Scanner) -> bool {
 
 /// The rest of a predicate that is spelt with words.
 fn predicate(scanner: &mut Scanner, left: Syntax) -> Result<Syntax> {
-    let tests_null = scanner.take("is");
+    let tests_identity = scanner.take("is");
     let is_negated = scanner.take("not");
-    let (name, operands) = if tests_null {
-        scanner.expect("null", "NULL")?;
+    let (name, operands) = if tests_identity && scanner.take("null") {
         ("isnull", vec![left])
+    } else if tests_identity {
+        ("is", vec![left, expression(scanner, Level::Sum)?])
     } else if scanner.take("in") {
         ("in", vec![left, Syntax::List(scanner.list(whole)?)])
     } else if scanner.take("between") {
@@ -92,17 +98,27 @@ fn predicate(scanner: &mut Scanner, left: Syntax) -> Result<Syntax> {
         scanner.expect("and", "AND")?;
         ("between", vec![left, low, expression(scanner, Level::Sum)?])
     } else if scanner.take("ilike") {
-        let sides = [left, expression(scanner, Level::Sum)?];
+        let sides = [left, pattern(scanner)?];
         ("like", sides.into_iter().map(|side| Syntax::call("casei", vec![side])).collect::<Result<_>>()?)
     } else {
         scanner.expect("like", "LIKE, BETWEEN or IN")?;
-        ("like", vec![left, expression(scanner, Level::Sum)?])
+        ("like", vec![left, pattern(scanner)?])
     };
     let call = Syntax::call(name, operands)?;
     if is_negated { Syntax::call("not", vec![call]) } else { Ok(call) }
 }
 
+fn pattern(scanner: &mut Scanner) -> Result<Syntax> {
+    let outside = std::mem::replace(&mut scanner.is_in_pattern, true);
+    let pattern = expression(scanner, Level::Sum);
+    scanner.is_in_pattern = outside;
+    pattern
+}
+
 fn operand(scanner: &mut Scanner) -> Result<Syntax> {
+    if let Some(name) = scanner.bare_name() {
+        return Ok(Syntax::Property(name.into()));
+    }
     match scanner.peek() {
         Some('(') => scanner.list(whole).map(|items| match <[Syntax; 1]>::try_from(items) {
             Ok([bracketed]) => bracketed,

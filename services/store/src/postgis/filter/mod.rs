@@ -6,7 +6,7 @@ mod spatial;
 
 use chrono::{DateTime, Utc};
 use quadrat_model::filter::{Condition, List, SetRelation};
-use quadrat_model::{Filter, Value};
+use quadrat_model::{Filter, Kind, Value};
 
 use super::params::{Params, all_of, any_of};
 
@@ -29,7 +29,11 @@ impl Params {
             }
             Condition::In(left, values) => format!("{} = ANY({})", self.operand(left), self.array(values)),
             Condition::Like(text, pattern) => {
-                format!("{} LIKE {}", self.operand(text), self.value(pattern.to_string()))
+                format!("{} LIKE {}", self.text(text), self.value(pattern.to_string()))
+            }
+            // JSON has a null of its own.
+            Condition::IsNull(json) if json.kind() == Kind::Json => {
+                format!("coalesce(btrim({}::text), 'null') = 'null'", self.operand(json))
             }
             Condition::IsNull(scalar) => self.operand(scalar) + " IS NULL",
             Condition::HasNoGeometry => "extent IS NULL".into(),

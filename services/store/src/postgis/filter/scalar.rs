@@ -46,8 +46,26 @@ impl Params {
         }
     }
 
+    /// Its value if that is a text, and else how that is spelt.
+    pub(super) fn text(&mut self, scalar: &Scalar) -> String {
+        let value = self.operand(scalar);
+        let spelling = match scalar.kind() {
+            Kind::Text => return value,
+            Kind::TextList => format!("array_to_string({value}, ', ')"),
+            // The shortest digits, without an exponent.
+            Kind::Number => format!("{value}::text::numeric::text"),
+            Kind::Date => format!("to_char({value}::timestamp, 'YYYY-MM-DD')"),
+            Kind::Timestamp => {
+                let in_full = format!(r#"to_char({value} AT TIME ZONE 'UTC', 'YYYY-MM-DD"T"HH24:MI:SS.US')"#);
+                format!("(regexp_replace({in_full}, '([.]000)?000$', '') || 'Z')")
+            }
+            _ => format!("{value}::text"),
+        };
+        format!("({spelling} COLLATE \"C\")")
+    }
+
     fn folded(&mut self, fold: Fold, text: &Scalar) -> String {
-        let text = self.operand(text);
+        let text = self.text(text);
         let table = self.value(fold.table());
         letter_by_letter(&text, &table, if fold == Fold::Case { "lower(a)" } else { "a" })
     }
