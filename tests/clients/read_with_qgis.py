@@ -23,11 +23,14 @@ from qgis.core import (
 
 def main(url: str, collection: str, requests: str) -> None:
     layer = open_layer(url, collection)
+    collections = browse(url)
     seen = {
         "version": Qgis.QGIS_VERSION_INT,
-        "collections": browse(url),
+        "collections": collections,
         "count": layer.featureCount(),
         "fields": layer.fields().names(),
+        "osm_ids": sorted(int(feature["osm_id"]) for feature in layer.getFeatures()),
+        "types": {name: field_types(open_layer(url, name)) for name in collections},
         "geometry": QgsWkbTypes.displayString(layer.wkbType()),
         "licences": layer.metadata().licenses(),
         "editable": bool(layer.dataProvider().capabilities() & QgsVectorDataProvider.AddFeatures),
@@ -56,6 +59,10 @@ def open_layer(url: str, collection: str) -> QgsVectorLayer:
     if not layer.isValid():
         sys.exit(f"QGIS cannot open {collection}")
     return layer
+
+
+def field_types(layer: QgsVectorLayer) -> dict[str, str]:
+    return {field.name(): field.typeName() for field in layer.fields()}
 
 
 def ids(layer: QgsVectorLayer, request: dict) -> list[str]:

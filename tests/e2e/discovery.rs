@@ -123,9 +123,9 @@ fn the_openapi_document_has_what_clients_look_for() {
     }
     let parameters = &api["components"]["parameters"];
     assert_eq!(parameters["limit"]["schema"]["maximum"], 10_000);
-    for (name, value) in [("resultType", "hits"), ("filter-lang", "cql-text")] {
-        assert!(parameters[name]["schema"]["enum"].as_array().unwrap().contains(&json!(value)), "{name}");
-    }
+    assert!(parameters["resultType"]["schema"]["enum"].as_array().unwrap().contains(&json!("hits")));
+    assert_eq!(parameters["filter-lang"]["schema"]["enum"], json!(["cql2-text", "cql2-json"]));
+    assert_eq!(parameters["tileMatrix"]["schema"]["type"], "string");
     assert_eq!(
         (&parameters["bbox"]["schema"]["minItems"], &parameters["bbox"]["schema"]["maxItems"]),
         (&json!(4), &json!(6))
@@ -148,7 +148,10 @@ fn each_route_takes_just_the_parameters_and_choices_that_are_described() {
         for parameter in item["get"]["parameters"].as_array().unwrap() {
             let parameter = parameter["$ref"].as_str().map_or(parameter, |to| api.pointer(&to[1..]).unwrap());
             let name = parameter["name"].as_str().unwrap();
-            described.extend((parameter["in"] == "query").then_some(name));
+            if parameter["in"] != "query" {
+                continue;
+            }
+            described.push(name);
             for choice in parameter["schema"]["enum"].as_array().into_iter().flatten() {
                 let target = format!("{path}?{name}={}", choice.as_str().unwrap());
                 assert_eq!(server.get(&target).status, 200, "{target}");

@@ -44,14 +44,7 @@ fn gdal(server: &Server, target: &str, format: &str, program: &[&str]) -> String
     let folder = TempDir::new().unwrap();
     let file = folder.path().join(format!("page.{format}"));
     std::fs::write(&file, reply.body).unwrap();
-    let of_csv = [
-        "-oo",
-        "GEOM_POSSIBLE_NAMES=extent",
-        "-oo",
-        "KEEP_GEOM_COLUMNS=NO",
-        "-oo",
-        "EMPTY_STRING_AS_NULL=YES",
-    ];
+    let of_csv = ["-oo", "KEEP_GEOM_COLUMNS=NO", "-oo", "EMPTY_STRING_AS_NULL=YES"];
     run(Command::new(program[0])
         .args(&program[1..])
         .arg(file)
@@ -135,10 +128,10 @@ fn flatgeobuf_names_its_crs_and_has_east_first() {
 #[test]
 fn an_empty_collection_keeps_its_fields_and_geometry_type() {
     let (_database, server) = tables();
-    assert_eq!(server.get("/collections/nothing/items?f=csv").text(), "id,height,extent\r\n");
+    assert_eq!(server.get("/collections/nothing/items?f=csv").text(), "id,height,extent,WKT\r\n");
     assert_eq!(
         server.get("/collections/nothing/items?f=csv&near=0,0").text(),
-        "id,height,distance,extent\r\n"
+        "id,height,distance,extent,WKT\r\n"
     );
     let summary = gdal(&server, "/collections/nothing/items?limit=1", "fgb", &["ogrinfo", "-so", "-al"]);
     for line in ["Geometry: Multi Polygon", "Feature Count: 0", "id: Integer64", "height: Real", "WGS 84"] {
@@ -265,5 +258,5 @@ fn alternate_links_lead_to_the_other_formats_and_each_representation_has_its_own
             }
         }
     }
-    assert_eq!(etags.len(), 2 * 4 * 5);
+    assert_eq!(etags.len(), 2 * 4 * 6);
 }

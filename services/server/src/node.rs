@@ -79,7 +79,14 @@ impl Node {
         let peers = Arc::new(PeerClient::new(peering.credentials, metrics.peer_calls.clone()));
         let protocol = Protocol::new(peering.settings, peering.placement, peers.now());
         let cluster = Cluster::new(cache, protocol, peers.clone());
-        let published = Published::new(collections, crs, ruled_types, public_url, cluster.cache().store());
+        let published = Published::new(
+            collections,
+            crs,
+            ruled_types,
+            public_url,
+            access.restrictions(),
+            cluster.cache().store(),
+        );
         let runtime = Arc::new(Runtime::new(cluster, limits, metrics, peering.target_load));
         let engine = Arc::new(Engine::new(runtime, published, peers));
 

@@ -94,17 +94,15 @@ fn gdal_pages_and_keeps_types_that_the_first_page_does_not_show() {
 
 #[needs(tools)]
 #[test]
-fn gdal_sends_its_conditions_and_boxes() {
+fn gdal_sends_equalities_times_and_boxes() {
     let stage = Stage::new();
     let tap = Wiretap::before(&stage.server);
     for (condition, sent, expected) in [
-        ("category = 'amenity.bar'", "category = 'amenity.bar'", nodes([5, 10, 15, 20, 25])),
-        ("name ILIKE 'PLACE 2%'", "name ILIKE 'PLACE 2%'", nodes([2, 20, 21, 22, 23, 24, 25])),
-        ("osm_id > 5000000000 OR osm_id BETWEEN 3 AND 4", "osm_id > 5000000000", nodes([3, 4, LARGE_ID])),
-        ("updated <= '2020-01-03T12:30'", "updated <= '2020-01-03T12:30Z'", nodes([1, 2, 3])),
-        ("updated < '2020/01/03 12:00:00'", "updated < '2020-01-03T12:00:00Z'", nodes([1, 2])),
-        ("updated < '2020-01-03'", "updated < '2020-01-03T", nodes([1, 2])),
-        ("name IS NOT NULL AND NOT (osm_id > 12)", "NOT (osm_id > 12)", nodes(1..=12)),
+        ("category = 'amenity.bar'", "category=amenity.bar", nodes([5, 10, 15, 20, 25])),
+        ("name = 'Place 4' AND osm_id < 9", "name=Place 4", nodes([4])),
+        ("updated <= '2020-01-03T12:30'", "datetime=../2020-01-03T12:30Z", nodes([1, 2, 3])),
+        ("updated < '2020/01/03 11:00:00'", "datetime=../2020-01-03T11:00:00Z", nodes([1, 2])),
+        ("updated < '2020-01-03'", "datetime=../2020-01-03T", nodes([1, 2])),
     ] {
         assert_eq!(
             column(&copy(&tap.url, &["pois", "-where", condition]), "id"),
@@ -113,18 +111,20 @@ fn gdal_sends_its_conditions_and_boxes() {
         );
         tap.expect(sent);
     }
-    let both = ["pois", "-where", "category <> 'amenity.cafe'", "-spat", "10.0075", "49", "10.0225", "51"];
+    let both = ["pois", "-where", "category = 'amenity.bar'", "-spat", "10.0075", "49", "10.0225", "51"];
     assert_eq!(column(&copy(&tap.url, &both), "id"), json!(nodes([10, 15, 20])));
-    tap.expect(",51&filter=category <> 'amenity.cafe'&filter-lang=cql-text");
+    tap.expect(",51&category=amenity.bar");
 
-    for (condition, sent, expected) in [
-        (r#""name:en" = 'Tree 7'"#, "name:en = 'Tree 7'", json!([7])),
-        ("height > 11.75", "height > 11.75", json!([24, 25])),
-        ("old = 1 AND id < 5", "old = 1", json!([2, 4])),
-        ("planted = '2000-01-04'", "planted = '2000-01-04T", json!([3])),
+    // On a table with dates, it has to compare for itself.
+    for (condition, expected) in [
+        (r#""name:en" = 'Tree 7'"#, json!([7])),
+        ("height > 11.75", json!([24, 25])),
+        ("old = 1 AND id < 5", json!([2, 4])),
+        ("planted > '2000-01-24'", json!([24, 25])),
     ] {
-        assert_eq!(column(&copy(&tap.url, &["trees", "-where", condition]), "id"), expected, "{condition}");
-        tap.expect(sent);
+        let condition = format!("labels IS NOT NULL AND {condition}");
+        assert_eq!(column(&copy(&tap.url, &["trees", "-where", &condition]), "id"), expected, "{condition}");
+        tap.expect("limit=10&filter=NOT ((labels IS NULL))&filter-lang=cql-text");
     }
 }
 

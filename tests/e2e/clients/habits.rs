@@ -25,6 +25,9 @@ fn the_classes_that_qgis_asks_for_are_declared_and_those_that_we_lack_are_not() 
         "ogcapi-features-3 filter",
         "ogcapi-features-3 features-filter",
         "ogcapi-features-5 schemas",
+        "ogcapi-common-3 schemas",
+        "ogcapi-common-3 returnables-and-receivables",
+        "json-fg-1 api",
         "cql2 basic-cql2",
         "cql2 cql2-text",
     ] {
@@ -54,6 +57,47 @@ fn filters_may_be_spelt_as_qgis_spells_them() {
             check(server, &format!("pois?{}&filter-lang=cql2-text", encoded("filter", filter)), expected);
         }
     });
+}
+
+#[needs(tools)]
+#[test]
+fn a_plus_is_a_space_only_in_a_filter_from_a_form() {
+    on_every_path("n1 Tshop=tea,name=a+b x1 y1\nn2 Tshop=tea,name=a%20%b x1 y1", |server| {
+        for (query, expected) in [
+            ("filter-lang=cql2-text&filter=name%20LIKE%20'%25+%25'", "n1"),
+            ("filter=(1e+06%20%3E%20(osm_id%20+%20999998))&filter-lang=cql2-text", "n1"),
+            ("filter=name%20%3D%20'a+b'&filter-lang=cql-text", "n1"),
+            ("filter=name+%3D+'a+b'&filter-lang=cql2-text", "n2"),
+            ("filter=name+%3D+'a%2Bb'&filter-lang=cql2-text", "n1"),
+            ("filter=name+%3D+'a%20b'&filter-lang=cql2-text", "n2"),
+            ("filter=name%20%3D%20'a+b'", "n2"),
+            ("name=a+b", "n2"),
+        ] {
+            check(server, &format!("pois?{query}"), &[expected]);
+        }
+    });
+}
+
+#[test]
+fn what_qgis_gets_wrong_is_mended_for_it_alone() {
+    let server = Server::sample(&[]);
+    let qgis = [
+        ("User-Agent", "Mozilla/5.0 QGIS/34006/Debian GNU/Linux 13 (trixie)"),
+        ("Accept", "application/geo+json, application/json"),
+    ];
+    let first_id = |headers| {
+        let page = server.request("GET", "/collections/pois/items?limit=10", headers).json();
+        page["features"][0]["properties"]["osm_id"].clone()
+    };
+    assert!(first_id(&qgis).is_f64() && first_id(&[]).is_u64());
+    assert_eq!(first_id(&qgis).as_f64(), first_id(&[]).as_f64());
+
+    // To QGIS this is an escaped underscore. To others it is a backslash and any character.
+    let target = "/collections/pois/items?limit=1&filter=category%20LIKE%20'%25%5C%5C_%25'";
+    let first = server.request("GET", target, &qgis).json();
+    let second = server.request("GET", link(&first, "next")["href"].as_str().unwrap(), &qgis).json();
+    assert!(second["features"][0]["properties"]["category"].as_str().unwrap().contains('_'));
+    assert_eq!(server.json(target)["numberReturned"], 0);
 }
 
 #[test]
@@ -91,9 +135,10 @@ fn each_format_has_an_items_link_and_an_alternate_one() {
         let links = page["links"].as_array().unwrap().iter();
         links.filter(|link| link["rel"] == rel).map(|link| link["type"].clone()).collect()
     };
-    let (collection, items) = (server.json("/collections/pois"), server.json("/collections/pois/items"));
+    let (mut collection, items) = (server.json("/collections/pois"), server.json("/collections/pois/items"));
+    collection["links"].as_array_mut().unwrap().retain(|link| link.get("profile").is_none());
     let offered = types(&collection, "items");
-    assert_eq!(offered.len(), 5);
+    assert_eq!(offered.len(), 6);
     assert_eq!(offered, [types(&items, "self"), types(&items, "alternate")].concat());
     assert_eq!(link(&collection, "items")["href"], format!("{}/collections/pois/items", server.url));
     assert_eq!(link(&items, "collection")["href"], link(&collection, "self")["href"]);

@@ -1,15 +1,20 @@
 //! Real clients and validators against a running node. Those in Python have their scripts in `tests/clients`.
 
 mod gdal;
+mod gdal_filters;
 mod habits;
+mod local_copy;
 mod owslib;
 mod qgis;
+mod qgis_filters;
 mod validators;
 mod wiretap;
 
 use std::process::Command;
 
-use crate::harness::{Database, Extract, Server};
+use serde_json::Value;
+
+use crate::harness::{Database, Extract, Server, run};
 
 /// Beyond 32 bits, as today's node ids are.
 const LARGE_ID: u64 = 12_000_000_001;
@@ -59,7 +64,7 @@ pub(crate) fn python() -> Command {
     on_loopback(Command::new(path.expect("this test needs Python packages: mark it #[needs(tools)]")))
 }
 
-fn script(name: &str) -> String {
+pub(crate) fn script(name: &str) -> String {
     format!("{}/tests/clients/{name}", env!("CARGO_MANIFEST_DIR"))
 }
 
@@ -67,4 +72,11 @@ fn script(name: &str) -> String {
 fn on_loopback(mut client: Command) -> Command {
     client.env("no_proxy", "127.0.0.1").env("PYTHONDONTWRITEBYTECODE", "1");
     client
+}
+
+/// What the GDAL in pyogrio makes of a file or URL: its `driver`, `crs`, `fields` and `points`.
+#[track_caller]
+pub(crate) fn read_with_pyogrio(source: &str) -> Value {
+    let printed = run(python().args([&script("read_with_pyogrio.py"), source]));
+    serde_json::from_str(&printed).unwrap()
 }

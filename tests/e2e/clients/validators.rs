@@ -10,9 +10,11 @@ use crate::harness::{Server, run, test_data};
 
 #[needs(tools)]
 #[test]
-fn the_openapi_document_is_valid_with_tables_too() {
+fn the_openapi_document_is_valid_with_tables_and_keys_too() {
     let mut document = NamedTempFile::new().unwrap();
-    document.write_all(&Stage::new().server.get("/api").body).unwrap();
+    let stage = Stage::new();
+    let server = stage.database.serve(&["--table", "public.trees", "--api-key", "sesame"]);
+    document.write_all(server.json("/api?api_key=sesame").to_string().as_bytes()).unwrap();
     let verdict =
         run(python().args(["-m", "openapi_spec_validator", "--schema", "3.0"]).arg(document.path()));
     assert!(verdict.trim_end().ends_with("OK"), "{verdict}");

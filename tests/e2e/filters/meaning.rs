@@ -182,3 +182,53 @@ fn a_tag_is_found_by_its_key_however_that_is_spelt_and_never_in_a_value() {
         }
     }
 }
+
+#[needs(tools)]
+#[test]
+fn escapes_and_comparisons_across_kinds_mean_what_the_standard_and_qgis_say() {
+    let database = Database::new();
+    database.sql(
+        r#"CREATE EXTENSION postgis;
+        CREATE TABLE plots (
+            id int PRIMARY KEY, code text, ok boolean, seen timestamptz, labels text[], "plot size" float8,
+            "a-b" int, notes jsonb, geom geometry(Point, 4326)
+        );
+        INSERT INTO plots VALUES (1, '20', true, '2023-05-01 12:00Z', '{red,cafe}', 1.5, 1, '{}'),
+            (2, '020.0', false, '2024-01-01 00:00:00.25Z', '{}', 1e15, NULL, 'null'), (3, 'x', NULL, NULL, NULL, NULL, 3, NULL),
+            (4, NULL, true, NULL, '{Cafe}', 4, NULL, '0');
+        INSERT INTO plots (id, code) VALUES (5, E'a\nb\tc'), (6, E'C:\\new'), (7, E'\x07\b\x0b\f\r'), (8, E'\\d')"#,
+    );
+    let cases = [
+        (r"code = 'a\nb\tc'", "5"),
+        (r"code LIKE '%\n%'", "5"),
+        (r"code = 'C:\\new'", "6"),
+        (r"code LIKE 'C:\\n%'", "6"),
+        (r"CASEI(code) LIKE CASEI('c:\\%')", "6"),
+        (r"code = '\a\b\v\f\r'", "7"),
+        (r"code IN ('\d', 'x')", "3 8"),
+        ("id = '1' OR id IN ('2', 'x') OR '3.0' = id", "1 2 3"),
+        ("code = 20", "1 2"),
+        ("code <> 20 AND id < 5", "3"),
+        ("code IN (7, 20.0, 'x')", "1 2 3"),
+        ("code / 4 = 5", "1 2"),
+        ("ok IS TRUE", "1 4"),
+        ("ok IS NOT TRUE AND id < 5", "2 3"),
+        ("ok = 'false'", "2"),
+        ("code IS NOT 'x' AND id < 5", "1 2 4"),
+        ("seen IS seen AND id < 4", "1 2 3"),
+        ("seen LIKE '2023%'", "1"),
+        ("seen LIKE '%T00:00:00.250Z'", "2"),
+        ("seen >= '2024'", "2"),
+        ("labels LIKE '%cafe%'", "1"),
+        ("labels NOT ILIKE '%cafe%'", "2"),
+        (r#""plot size" LIKE '1%0'"#, "2"),
+        (r#""plot size" <> ''"#, "1 2 4"),
+        ("NOT ((plot size IS NULL)) AND (a-b IS NULL)", "2 4"),
+    ];
+    let servers = both_ways(&database, &["--table", "plots"]);
+    check(&servers, "plots", &cases);
+    for server in servers {
+        let from_gdal = path("plots", "NOT ((notes IS NULL))") + "&filter-lang=cql-text";
+        assert_eq!(ids(&server.features(&from_gdal)), ["1", "4"]);
+    }
+}

@@ -1,5 +1,9 @@
 //! Keys, rate limits and proxies.
 
+use std::collections::BTreeSet;
+
+use serde_json::Value;
+
 use super::{logged, until};
 use crate::harness::{Server, error_line, quadrat};
 
@@ -81,5 +85,61 @@ fn only_trusted_proxies_decide_links() {
     assert_eq!(base(&trusting, &[("X-Forwarded-Host", "a\"b")]), trusting.url);
     for headers in [&usual[..], &standard, &[("Quadrat-Link-Base", "https://forged.test")]] {
         assert_eq!(base(&wary, headers), wary.url);
+    }
+}
+
+#[test]
+fn a_proxys_prefix_starts_every_path_on_a_page() {
+    let node = Server::sample(&["--trusted-proxy", "127.0.0.1", "--api-key", "sesame"]);
+    let page = |target: &str, prefix| {
+        node.request("GET", target, &[("X-Forwarded-Prefix", prefix), ("Accept", "text/html")]).text()
+    };
+    for path in [
+        "/",
+        "/api",
+        "/nearby",
+        "/collections/pois",
+        "/collections/pois/items",
+        "/collections/pois/items/n168",
+    ] {
+        let text = page(&format!("{path}?api_key=sesame"), "/geo/osm/");
+        let values =
+            [r#"href=""#, r#"src=""#, r#"action=""#].into_iter().flat_map(|it| text.split(it).skip(1));
+        let paths =
+            values.map(|rest| rest.trim_start_matches(&node.url)).filter(|rest| rest.starts_with('/'));
+        let paths: Vec<&str> = paths.map(|rest| rest.split('"').next().unwrap()).collect();
+        assert!(paths.len() > 3 && paths.iter().all(|it| it.starts_with("/geo/osm/")), "{path}: {paths:?}");
+    }
+    assert!(!page("/?api_key=sesame", "//other.test").contains("other.test"));
+}
+
+#[test]
+fn the_definition_tells_of_keys_and_of_the_rate_limit() {
+    let refusals = |api: &Value| {
+        let paths = api["paths"].as_object().unwrap().values();
+        let responses = paths.map(|path| &path.get("get").unwrap_or(&path["post"])["responses"]);
+        BTreeSet::from_iter(responses.map(|responses| ["401", "429"].map(|it| responses.get(it).is_some())))
+    };
+    let open = Server::sample(&[]).json("/api");
+    assert_eq!((refusals(&open), open.get("security")), ([[false, false]].into(), None));
+    assert_eq!(refusals(&Server::sample(&["--rate-limit", "100"]).json("/api")), [[false, true]].into());
+
+    let node = Server::sample(&["--api-key", "sesame"]);
+    let api = node.json("/api?api_key=sesame");
+    assert_eq!(refusals(&api), [[true, true]].into());
+    let choices = api["security"].as_array().unwrap();
+    assert_eq!(choices.len(), 3);
+    for name in choices.iter().flat_map(|choice| choice.as_object().unwrap().keys()) {
+        let scheme = &api["components"]["securitySchemes"][name];
+        let reply = match (scheme["in"].as_str(), scheme["name"].as_str()) {
+            (Some("query"), Some(name)) => node.get(&format!("/?{name}=sesame")),
+            (Some("header"), Some(name)) => node.request("GET", "/", &[(name, "sesame")]),
+            _ => node.request(
+                "GET",
+                "/",
+                &[("Authorization", &format!("{} sesame", scheme["scheme"].as_str().unwrap()))],
+            ),
+        };
+        assert_eq!(reply.status, 200, "{scheme}");
     }
 }

@@ -12,6 +12,9 @@ use super::{Encoder, Row, View, line_by_line};
 
 pub(super) const ENCODER: Encoder = Encoder { whole: write, chunked: |view, _| line_by_line(view, write) };
 
+/// Both hold the geometry. GDAL finds it only under the second name, and scripts rely on the first.
+const GEOMETRY_COLUMNS: [&str; 2] = ["extent", "WKT"];
+
 fn write(view: &View, rows: &[Row]) -> Vec<u8> {
     let columns = view.columns();
     let mut table = WriterBuilder::new().terminator(Terminator::CRLF).from_writer(Vec::new());
@@ -25,7 +28,7 @@ fn write(view: &View, rows: &[Row]) -> Vec<u8> {
     record.extend(&id);
     record.extend(columns.iter().map(|column| inert(column.name.as_str().into()).into_owned()));
     if view.has_geometry {
-        record.push_field(free_name("extent", &columns).as_bytes());
+        record.extend(GEOMETRY_COLUMNS.map(|name| free_name(name, &columns)));
     }
     end_line(&mut record);
 
@@ -39,7 +42,7 @@ fn write(view: &View, rows: &[Row]) -> Vec<u8> {
         });
         if view.has_geometry {
             let text = view.geometry(feature).map(|geometry| wkt_of(&geometry));
-            record.push_field(text.unwrap_or_default().as_bytes());
+            record.extend(GEOMETRY_COLUMNS.map(|_| text.as_deref().unwrap_or_default()));
         }
         end_line(&mut record);
     }

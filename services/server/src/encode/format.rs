@@ -10,12 +10,13 @@ pub(crate) enum Format {
     FlatGeobuf,
     Csv,
     Html,
+    JsonFg,
 }
 
 impl Format {
     /// The default first.
-    pub(crate) const ALL: [Self; 5] =
-        [Self::GeoJson, Self::Sequence, Self::FlatGeobuf, Self::Csv, Self::Html];
+    pub(crate) const ALL: [Self; 6] =
+        [Self::GeoJson, Self::Sequence, Self::FlatGeobuf, Self::Csv, Self::JsonFg, Self::Html];
 
     /// Other values of `f` that are in common use.
     pub(crate) const ALIASES: [(&str, Self); 2] =
@@ -34,6 +35,7 @@ impl Format {
             Self::Sequence => "geojsonseq",
             Self::FlatGeobuf => "fgb",
             Self::Csv => "csv",
+            Self::JsonFg => "jsonfg",
             Self::Html => "html",
         }
     }
@@ -44,6 +46,7 @@ impl Format {
             Self::Sequence => "application/geo+json-seq",
             Self::FlatGeobuf => "application/flatgeobuf",
             Self::Csv => "text/csv",
+            Self::JsonFg => "application/vnd.ogc.fg+json",
             Self::Html => HTML,
         }
     }
@@ -57,10 +60,10 @@ impl Format {
         }
     }
 
-    /// GeoJSON and HTML have none, since their bodies hold links too.
+    /// GeoJSON, JSON-FG and HTML have none, since their bodies hold links too.
     pub(crate) fn encoder(self) -> Option<Encoder> {
         match self {
-            Self::GeoJson | Self::Html => None,
+            Self::GeoJson | Self::JsonFg | Self::Html => None,
             Self::Sequence => Some(geojson::SEQUENCE_ENCODER),
             Self::FlatGeobuf => Some(flatgeobuf::ENCODER),
             Self::Csv => Some(csv::ENCODER),

@@ -1,7 +1,7 @@
 //! GeoJSON and its sequences (RFC 8142). Whatever a view leaves as it is, is copied from the feature's text.
 
-use quadrat_model::Page;
 use quadrat_model::json::{write_list, write_string};
+use quadrat_model::{Feature, Page};
 
 use super::{Added, ChunkWriter, Encoder, Row, View, line_by_line, rows_of};
 
@@ -24,6 +24,9 @@ pub(crate) trait Links {
 
     /// Appends them as an array.
     fn write_json(&self, out: &mut String);
+
+    /// The URL of the collection that the features are from.
+    fn collection_url(&self) -> &str;
 }
 
 /// A page as a FeatureCollection.
@@ -50,6 +53,14 @@ pub(crate) fn collection(view: &View, page: &Page, links: &impl Links) -> Vec<u8
 pub(crate) fn chunked_collection(page: &Page, links: &impl Links) -> ChunkWriter {
     let mut head = String::new();
     write_head(&mut head, page, links);
+    in_chunks(head, write_feature)
+}
+
+/// Writes the rest of a FeatureCollection, whose `head` reaches up to the value of `features`.
+pub(super) fn in_chunks(
+    mut head: String,
+    write_feature: impl Fn(&mut String, &View, Row) + Send + 'static,
+) -> ChunkWriter {
     head.push('[');
     Box::new(move |view, rows, is_last| {
         let mut chunk = std::mem::take(&mut head);
@@ -70,16 +81,26 @@ pub(crate) fn chunked_collection(page: &Page, links: &impl Links) -> ChunkWriter
 pub(crate) fn feature(view: &View, row: Row, links: &impl Links) -> String {
     let mut text = String::with_capacity(room_for(row) + links.json_bytes());
     write_feature(&mut text, view, row);
-    text.pop();
-    text.push_str(r#","links":"#);
-    links.write_json(&mut text);
-    text.push('}');
+    add_links(&mut text, links);
     text
+}
+
+/// Makes the links the last member of an object.
+pub(super) fn add_links(object: &mut String, links: &impl Links) {
+    object.pop();
+    object.push_str(r#","links":"#);
+    links.write_json(object);
+    object.push('}');
 }
 
 /// A FeatureCollection up to the value of `features`.
 fn write_head(out: &mut String, page: &Page, links: &impl Links) {
     out.push_str(r#"{"type":"FeatureCollection","#);
+    write_counts_and_links(out, page, links);
+}
+
+/// The last members of a FeatureCollection, up to the value of `features`.
+pub(super) fn write_counts_and_links(out: &mut String, page: &Page, links: &impl Links) {
     if let Some(matched) = page.matched {
         out.push_str(r#""numberMatched":"#);
         out.push_str(itoa::Buffer::new().format(matched));
@@ -123,15 +144,23 @@ fn sequence(view: &View, rows: &[Row]) -> Vec<u8> {
 
 /// Appends a Feature object.
 fn write_feature(out: &mut String, view: &View, row @ (feature, _): Row) {
-    feature.write_up_to_properties(out, |feature, out| {
-        if view.has_geometry && view.crs.is_crs84() {
-            return feature.write_geometry(out);
-        }
-        match view.geometry(feature) {
-            Some(geometry) => geometry.write_geojson(out),
-            None => out.push_str("null"),
-        }
-    });
+    feature.write_up_to_properties(out, |feature, out| write_geometry(out, view, feature));
+    write_properties(out, view, row);
+}
+
+/// Appends the geometry in the view's CRS, or `null`.
+pub(super) fn write_geometry(out: &mut String, view: &View, feature: &Feature) {
+    if view.has_geometry && view.crs.is_crs84() {
+        return feature.write_geometry(out);
+    }
+    match view.geometry(feature) {
+        Some(geometry) => geometry.write_geojson(out),
+        None => out.push_str("null"),
+    }
+}
+
+/// Appends the value of `properties`, and ends the Feature.
+pub(super) fn write_properties(out: &mut String, view: &View, row @ (feature, _): Row) {
     if let Some(columns) = view.chosen() {
         let mut separator = "";
         out.push('{');

@@ -1,4 +1,4 @@
-//! Writes features as bytes: GeoJSON, CSV, FlatGeobuf and vector tiles, and gzip for GeoJSON.
+//! Writes features as bytes: GeoJSON, JSON-FG, CSV, FlatGeobuf and vector tiles, and gzip for GeoJSON.
 //!
 //! [`Format`] lists the formats of items, and a [`View`] says what to show of each feature.
 
@@ -8,13 +8,16 @@ mod flatgeobuf;
 mod format;
 pub(crate) mod geojson;
 pub(crate) mod gzip;
+pub(crate) mod json_fg;
 pub(crate) mod media_types;
 pub(crate) mod mvt;
+mod profile;
 pub(crate) mod view;
 
 pub(crate) use added::Added;
 use axum::body::Bytes;
 pub(crate) use format::Format;
+pub(crate) use profile::Profile;
 use quadrat_model::{Distance, Feature, Page};
 pub(crate) use view::View;
 

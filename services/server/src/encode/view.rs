@@ -34,6 +34,8 @@ pub(crate) struct Column {
 #[derive(Clone)]
 enum Source {
     Field(usize),
+    /// An integer field, written with a fraction.
+    Real(usize),
     Tag(Property),
     TypedTag(Property),
     Added(AddedProperty),
@@ -57,6 +59,17 @@ impl<'a> View<'a> {
         }
         let chosen = chosen.map(|columns| with_added(columns, &added));
         Self { collection: Cow::Borrowed(collection), crs, has_geometry, chosen, added }
+    }
+
+    /// Writes the integers of a field that is never null as `12.0`.
+    pub(crate) fn write_as_real(&mut self, name: &str) {
+        let mut columns = self.columns().into_owned();
+        for column in columns.iter_mut().filter(|column| column.name == name) {
+            if let Source::Field(index) = column.source {
+                column.source = Source::Real(index);
+            }
+        }
+        self.chosen = Some(columns);
     }
 
     /// A copy that outlives the request, for a response that is streamed.
@@ -99,6 +112,10 @@ impl<'a> View<'a> {
         for column in columns {
             let value = match &column.source {
                 Source::Field(index) => fields.get(*index).copied(),
+                Source::Real(index) => {
+                    text = format!("{}.0", fields[*index].0);
+                    Some(Json(&text))
+                }
                 Source::Tag(tag) => tag.json(feature),
                 Source::TypedTag(tag) => {
                     text.clear();

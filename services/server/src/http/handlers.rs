@@ -11,13 +11,14 @@ use crate::encode::Format;
 use crate::ogc::{self, Resource};
 use crate::query::execute::{self, Outcome};
 use crate::query::request::{FeatureRequest, TileRequest, TypesRequest};
-use crate::query::respond;
 use crate::query::respond::document::Document;
 use crate::query::search_body::SearchBody;
+use crate::query::{quirks, respond};
 use crate::runtime::Problem;
 use crate::ui::{self, Site};
 
-pub(super) async fn items(site: Arc<Site>, head: Parts) -> Result<Response, Problem> {
+pub(super) async fn items(site: Arc<Site>, mut head: Parts) -> Result<Response, Problem> {
+    quirks::mend(&mut head, &site.engine.published);
     page(&site, &head, None).await
 }
 

@@ -20,6 +20,19 @@ const CLASSES: &[(&str, &[&str])] = &[
         "ogcapi-features-5",
         &["schemas", "core-roles-features", "returnables-and-receivables", "queryables", "sortables"],
     ),
+    // Part 5 was approved under these URIs. QGIS looks for those of its draft, above.
+    (
+        "ogcapi-common-3",
+        &[
+            "schemas",
+            "advanced-property-roles",
+            "returnables-and-receivables",
+            "queryables",
+            "sortables",
+            "profile-parameter",
+        ],
+    ),
+    ("json-fg-1", &["core", "types-schemas", "profiles", "api"]),
     ("ogcapi-tiles-1", &["core", "tileset", "tilesets-list", "geodata-tilesets", "mvt"]),
     (
         "cql2",

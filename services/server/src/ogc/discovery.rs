@@ -7,8 +7,9 @@ use serde_json::{Value, json};
 
 use super::schemas::Purpose;
 use super::{ATTRIBUTION, CRS84, tile_matrix_sets, tilesets};
-use crate::encode::Format;
-use crate::encode::media_types::{HTML, JSON, OPENAPI, XML};
+use crate::encode::media_types::{GEOJSON, HTML, JSON, OPENAPI, XML};
+use crate::encode::{Format, Profile};
+use crate::query::parameters::Route;
 use crate::query::respond::document::{Document, Layout};
 use crate::query::respond::links::{collection_url, link, own_links};
 use crate::query::{Engine, Published, is_osm, min_zoom};
@@ -93,6 +94,11 @@ fn links(collection: &Collection, url: &str) -> Vec<Value> {
         let query = if format == Format::GeoJson { String::new() } else { format!("?f={}", format.name()) };
         link("items", format.media_type(), "Its features", &format!("{url}/items{query}"))
     }));
+    // A table's column may have the parameter's name.
+    if Route::Items.yielding_entries(collection).any(|entry| entry.name == "profile") {
+        // Plain GeoJSON is both first and last, since clients take either of those.
+        links.extend(Profile::ALL.map(|profile| profile_link(profile, url)));
+    }
     links.push(tilesets::list_link(url));
     links.extend(Purpose::ALL.map(|purpose| purpose.link(url)));
     // Relations compare without case, but GDAL 3.6 knows only this spelling.
@@ -101,4 +107,14 @@ fn links(collection: &Collection, url: &str) -> Vec<Value> {
         links.push(link("license", HTML, "Open Database License", "https://www.openstreetmap.org/copyright"));
     }
     links
+}
+
+/// QGIS offers JSON-FG if it finds such a link.
+fn profile_link(profile: Profile, url: &str) -> Value {
+    let name = profile.name();
+    let query = if profile.is_json_fg() { format!("?profile={name}") } else { String::new() };
+    let mut link = link("items", GEOJSON, &format!("Its features ({name})"), &format!("{url}/items{query}"));
+    // QGIS knows these URIs as ldproxy spells them.
+    link["profile"] = json!([profile.uri().to_ascii_lowercase()]);
+    link
 }

@@ -13,6 +13,7 @@ use quadrat_store::Permit;
 
 use super::parameters::Parameters;
 use super::peer_client::relay::{self, Relayed};
+use super::quirks::qgis;
 use super::request::{FeatureRequest, MAX_TILE_FEATURES, TileRequest, TypesRequest};
 use super::respond::headers;
 use super::{Engine, read};
@@ -194,6 +195,7 @@ fn may_relay(request: &FeatureRequest, query: &Query) -> bool {
         && !is_sorted
         && !is_long
         && is_all_in_url
+        && !qgis::is_sampling_fields(request.head)
         && matches!(parameters.area(), Ok(None))
 }
 

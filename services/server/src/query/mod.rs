@@ -8,6 +8,7 @@ mod filter_cache;
 pub(crate) mod parameters;
 pub(crate) mod peer_client;
 mod public_url;
+pub(crate) mod quirks;
 pub(crate) mod read;
 pub(crate) mod request;
 pub(crate) mod respond;
@@ -24,8 +25,8 @@ use axum::http::Uri;
 use filter_cache::FilterCache;
 use peer_client::PeerClient;
 use percent_encoding::percent_decode_str;
-pub(crate) use public_url::LINK_BASE;
 pub use public_url::PublicUrl;
+pub(crate) use public_url::{ForwardedPrefix, LINK_BASE};
 use quadrat_cache::Cache;
 use quadrat_model::{Collection, Crs, Layer, Source, Summary, Type};
 use quadrat_store::{Store, StoreError};
@@ -44,6 +45,14 @@ pub(crate) struct Published {
     /// The types that rules give, beside the stored ones.
     pub(crate) ruled_types: Vec<Type>,
     pub(crate) url: PublicUrl,
+    pub(crate) restrictions: Restrictions,
+}
+
+/// Why the public port may refuse a request.
+#[derive(Clone, Copy)]
+pub(crate) struct Restrictions {
+    pub(crate) needs_key: bool,
+    pub(crate) is_rate_limited: bool,
 }
 
 /// The path and the query string of a request. Those of a search can be longer than a [`Uri`] may be.
@@ -83,10 +92,16 @@ impl Engine {
 
     /// The engine for other collections, which shares all that does not depend on them.
     pub(crate) async fn publishing(&self, collections: Vec<Collection>) -> Self {
-        let Published { crs, ruled_types, url, .. } = &self.published;
+        let Published { crs, ruled_types, url, restrictions, .. } = &self.published;
         self.summaries.keep_to(&collections).await;
-        let published =
-            Published::new(collections, crs.clone(), ruled_types.clone(), url.clone(), self.cache().store());
+        let published = Published::new(
+            collections,
+            crs.clone(),
+            ruled_types.clone(),
+            url.clone(),
+            *restrictions,
+            self.cache().store(),
+        );
         Self {
             summaries: self.summaries.clone(),
             ..Self::new(Arc::clone(&self.runtime), published, Arc::clone(&self.peers))
@@ -109,12 +124,13 @@ impl Published {
         crs: Vec<Crs>,
         ruled_types: Vec<Type>,
         url: PublicUrl,
+        restrictions: Restrictions,
         store: &dyn Store,
     ) -> Self {
         let tables =
             collections.iter().filter(|collection| !is_osm(collection)).map(|collection| collection.layer);
         let table_crs = tables.map(|layer| (layer, Crs::on_offer(&crs, &store.storage(layer)))).collect();
-        Self { collections, crs, table_crs, ruled_types, url }
+        Self { collections, crs, table_crs, ruled_types, url, restrictions }
     }
 
     /// Those that a collection has on offer, its default first.

@@ -3,10 +3,15 @@
 use std::net::SocketAddr;
 
 use axum::http::header::HOST;
+use axum::http::request::Parts;
 use axum::http::{HeaderMap, HeaderName};
 
 /// How the routes learn what a request's links start with, where that is not the usual.
 pub(crate) const LINK_BASE: HeaderName = HeaderName::from_static("quadrat-link-base");
+
+/// The path under which a trusted proxy serves this server's root. It goes with the request.
+#[derive(Clone)]
+pub(crate) struct ForwardedPrefix(pub(crate) String);
 
 /// Where clients reach this server.
 #[derive(Clone, Debug)]
@@ -33,8 +38,10 @@ impl PublicUrl {
     }
 
     /// What paths start with: nothing, or segments with a slash before each.
-    pub(crate) fn path(&self) -> &str {
-        let Self::Fixed(url) = self else { return "" };
+    pub(crate) fn path<'a>(&'a self, request: &'a Parts) -> &'a str {
+        let Self::Fixed(url) = self else {
+            return request.extensions.get().map_or("", |ForwardedPrefix(prefix)| prefix);
+        };
         url.match_indices('/').nth(2).map_or("", |(start, _)| &url[start..])
     }
 

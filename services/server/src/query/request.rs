@@ -6,10 +6,11 @@ use axum::http::request::Parts;
 use quadrat_model::{COUNT_LIMIT, Query, Region};
 
 use super::parameters::{self, Parameters, QueryString, Route};
+use super::quirks::qgis;
 use super::search_body::SearchBody;
 use super::{Engine, Target, min_zoom, path_segment};
 use crate::encode::mvt::{MAX_ZOOM, Tile};
-use crate::encode::{Added, Format, View};
+use crate::encode::{Added, Format, Profile, View};
 use crate::runtime::Problem;
 
 /// A tile with more is thinned or refused, since one that was cut short would look whole.
@@ -23,6 +24,7 @@ pub(crate) struct FeatureRequest<'a> {
     pub(super) body: Option<&'a SearchBody>,
     pub(crate) view: View<'a>,
     pub(crate) format: Format,
+    pub(super) profile: Option<Profile>,
     /// Whether `f` chose the format.
     pub(super) names_format: bool,
 }
@@ -51,7 +53,11 @@ impl<'a> FeatureRequest<'a> {
         let target = body.map_or(target, |body| Target { query: &body.query, ..target });
         let parameters = Parameters::read(engine, target, Route::Items)?;
         let query = parameters.query()?;
-        Ok((Self::new(head, parameters, body, Added::by(&query))?, query))
+        let mut request = Self::new(head, parameters, body, Added::by(&query))?;
+        if qgis::is_sampling_fields(head) {
+            qgis::widen_osm_id(&mut request.view);
+        }
+        Ok((request, query))
     }
 
     /// A request for `/collections/{id}/items/{id}`.
@@ -68,7 +74,8 @@ impl<'a> FeatureRequest<'a> {
         let named = parameters.get(&parameters::FORMAT)?;
         let view = parameters.view(added)?;
         let format = named.unwrap_or_else(|| parameters::accepted_format(&head.headers));
-        Ok(Self { head, parameters, body, view, format, names_format: named.is_some() })
+        let profile = parameters.profile(format, head)?;
+        Ok(Self { head, parameters, body, view, format, profile, names_format: named.is_some() })
     }
 
     pub(crate) fn query_string(&self) -> &QueryString<'a> {

@@ -81,7 +81,7 @@ async fn render_layout(
         // From a page, its JSON is the alternate.
         links.retain(|link| link.rel != "self" && link.rel != "alternate");
         links.push(Link::read(json_link));
-        Frame::new(site, &request.uri, title, links)
+        Frame::new(site, request, title, links)
     };
     let base_map = site.base_map.as_ref();
     let description = text(&body["description"]);
@@ -119,7 +119,7 @@ async fn render_layout(
 }
 
 pub(crate) async fn nearby(site: &Site, request: &Parts) -> Result<Response, Problem> {
-    let frame = Frame::new(site, &request.uri, "Nearby", Vec::new()).await;
+    let frame = Frame::new(site, request, "Nearby", Vec::new()).await;
     if !frame.has_nearby {
         return Err(Problem::no_such_route(&request.uri));
     }

@@ -72,7 +72,7 @@ pub(crate) async fn items(site: &Site, request: &FeatureRequest<'_>, found: Foun
     let links = FeatureLinks::of_page(request, page.next.as_ref());
     let rows: Vec<Row> = rows_of(&page).collect();
     let listing = Listing::new(request, &links, served, &rows);
-    let frame = Frame::new(site, &request.head.uri, &listing.title, Link::read_all(&listing.links)).await;
+    let frame = Frame::new(site, request.head, &listing.title, Link::read_all(&listing.links)).await;
     let count = count_text(rows.len() as u64, page.matched);
     let template = Many { frame, listing, count, type_keys: TYPE_KEYS };
     let response = render(&request.head.headers, site.base_map.as_ref(), &template);
@@ -87,7 +87,7 @@ pub(crate) async fn item(
 ) -> Response {
     let listing = Listing::new(request, &FeatureLinks::of_feature(request), served, &[(feature, None)]);
     let card = &listing.table.cards[0];
-    let frame = Frame::new(site, &request.head.uri, &card.title, Link::read_all(&listing.links)).await;
+    let frame = Frame::new(site, request.head, &card.title, Link::read_all(&listing.links)).await;
     let response =
         render(&request.head.headers, site.base_map.as_ref(), &One { frame, listing: &listing, card });
     with_feature_headers(response, request, served)

@@ -1,6 +1,6 @@
 //! What surrounds every public page: the way back, the links, and what its map needs to know.
 
-use axum::http::Uri;
+use axum::http::request::Parts;
 use percent_encoding::percent_decode_str;
 use quadrat_model::{Layer, TypeSet};
 use serde_json::{Value, json};
@@ -29,9 +29,9 @@ pub(super) struct Link {
 }
 
 impl Frame {
-    pub(super) async fn new(site: &Site, uri: &Uri, title: &str, links: Vec<Link>) -> Self {
+    pub(super) async fn new(site: &Site, request: &Parts, title: &str, links: Vec<Link>) -> Self {
         let published = &site.engine.published;
-        let root = published.url.path();
+        let root = published.url.path(request);
         // A table may have taken the id of a built-in collection.
         let whole = |layer: Layer| {
             let mut all = published
@@ -47,7 +47,7 @@ impl Frame {
             "baseMap": site.base_map.as_ref().map(BaseMap::settings),
             "collections": {"points": points, "lines": lines, "areas": areas, "pois": pois},
         });
-        let path = uri.path();
+        let path = request.uri.path();
         let ends = path.match_indices('/').skip(1).map(|(end, _)| &path[..end]);
         let step = |above: &str| {
             let name = percent_decode_str(above.rsplit('/').next().unwrap_or_default()).decode_utf8_lossy();
@@ -81,6 +81,7 @@ impl Link {
             "application/geo+json" => "GeoJSON",
             "application/geo+json-seq" => "GeoJSON sequence",
             "application/flatgeobuf" => "FlatGeobuf",
+            "application/vnd.ogc.fg+json" => "JSON-FG",
             "text/csv" => "CSV",
             "text/html" => "HTML",
             other => other,

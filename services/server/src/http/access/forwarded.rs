@@ -9,12 +9,14 @@ pub(super) struct Origin {
     pub(super) address: IpAddr,
     /// The URL at which the client sees this server's root.
     pub(super) base: Option<String>,
+    /// That URL's path, if it has one.
+    pub(super) prefix: Option<String>,
 }
 
 pub(super) fn origin(request: &HeaderMap, peer: IpAddr, proxies: &[IpNet]) -> Origin {
     let is_trusted = |address: IpAddr| proxies.iter().any(|proxy| proxy.contains(&address));
     if !is_trusted(peer) {
-        return Origin { address: peer, base: None };
+        return Origin { address: peer, base: None, prefix: None };
     }
     // Each proxy appends, so whatever comes before the last untrusted address is the client's own invention.
     let from_last = |name: &'static str| {
@@ -36,19 +38,26 @@ pub(super) fn origin(request: &HeaderMap, peer: IpAddr, proxies: &[IpNet]) -> Or
     let said = |name, header| element.and_then(|it| parameter(it, name)).or_else(|| from_last(header).next());
     let scheme = said("proto", "x-forwarded-proto");
     let host = said("host", "x-forwarded-host");
-    let prefix = from_last("x-forwarded-prefix").next();
+    let prefix = from_last("x-forwarded-prefix").next().and_then(path_in);
     let own_host = request.get("host").map(HeaderValue::to_str).and_then(Result::ok);
     let base = scheme.or(host).or(prefix).and_then(|_| base(scheme, host.or(own_host)?, prefix));
-    Origin { address, base }
+    Origin { address, base, prefix: prefix.map(String::from) }
 }
 
 fn base(scheme: Option<&str>, host: &str, prefix: Option<&str>) -> Option<String> {
-    let is_made_of =
-        |text: &str, marks: &[u8]| text.bytes().all(|it| it.is_ascii_alphanumeric() || marks.contains(&it));
     let scheme = if scheme.is_some_and(|it| it.eq_ignore_ascii_case("https")) { "https" } else { "http" };
-    let prefix = prefix.filter(|it| it.starts_with('/') && is_made_of(it, b"/-._~")).unwrap_or("");
     (!host.is_empty() && is_made_of(host, b"-._:[]"))
-        .then(|| format!("{scheme}://{host}{}", prefix.trim_end_matches('/')))
+        .then(|| format!("{scheme}://{host}{}", prefix.unwrap_or("")))
+}
+
+/// A plain path, without a slash at its end. One that starts with two would name a host.
+fn path_in(prefix: &str) -> Option<&str> {
+    let is_plain = prefix.starts_with('/') && !prefix.starts_with("//") && is_made_of(prefix, b"/-._~");
+    is_plain.then(|| prefix.trim_end_matches('/'))
+}
+
+fn is_made_of(text: &str, marks: &[u8]) -> bool {
+    text.bytes().all(|byte| byte.is_ascii_alphanumeric() || marks.contains(&byte))
 }
 
 /// A value in one element of `Forwarded` (RFC 7239).

@@ -15,7 +15,7 @@ pub use keys::Keys;
 use rate::Client;
 pub use rate::RateLimit;
 
-use crate::query::{LINK_BASE, PublicUrl};
+use crate::query::{ForwardedPrefix, LINK_BASE, PublicUrl, Restrictions};
 use crate::runtime::Problem;
 
 /// The rules of the public port. By default there are none.
@@ -42,6 +42,11 @@ pub(crate) enum Refusal {
 }
 
 impl Access {
+    /// What the API's definition has to say of them.
+    pub(crate) fn restrictions(&self) -> Restrictions {
+        Restrictions { needs_key: !self.keys.is_empty(), is_rate_limited: self.rate_limit.is_some() }
+    }
+
     /// Gives the client's address and the verdict, and takes any key out of the request's URI.
     pub(crate) fn admit<B>(
         &self,
@@ -52,6 +57,9 @@ impl Access {
         request.headers_mut().remove(LINK_BASE);
         let origin = forwarded::origin(request.headers(), peer, &self.trusted_proxies);
         let mut base = origin.base.filter(|_| matches!(public_url, PublicUrl::FromHost(_)));
+        if let Some(prefix) = origin.prefix {
+            request.extensions_mut().insert(ForwardedPrefix(prefix));
+        }
         let mut admission = Admission::default();
         if !self.keys.is_empty() || self.rate_limit.is_some() {
             let key = self.keys.take_from(request);

@@ -3,8 +3,10 @@
 mod admission;
 mod compression;
 mod cors;
+mod ranges;
 mod request_id;
 mod request_log;
+mod trailing_slash;
 
 use std::any::Any;
 use std::convert::Infallible;
@@ -74,6 +76,8 @@ pub(super) fn stack(router: Router, audience: &Audience, peer: IpAddr) -> impl S
         .layer_fn(|inner| cors::wrap(inner, allows_any_origin))
         .layer_fn(compression::wrap)
         .layer_fn(|inner| admission::wrap(inner, rules.clone(), peer, logs_all))
+        .map_request(trailing_slash::trim)
+        .layer_fn(ranges::wrap)
         .map_response(|response: Response<_>| response.map(Body::new))
         .layer(CatchPanicLayer::custom(after_panic))
         .service(router)

@@ -76,7 +76,8 @@ fn document(description: &str, media_type: &str, schema: impl Into<RefOr<Schema>
 fn features(description: &str, geojson_schema: &str) -> ResponseBuilder {
     let mut response = response(description, &["ETag", "Cache-Status", "Content-Crs"]);
     for format in Format::ALL {
-        let schema = (format == Format::GeoJson).then(|| Ref::from_schema_name(geojson_schema));
+        let schema =
+            matches!(format, Format::GeoJson | Format::JsonFg).then(|| Ref::from_schema_name(geojson_schema));
         response = response.content(format.media_type(), Content::new(schema));
     }
     response

@@ -3,8 +3,8 @@
 use axum::http::HeaderMap;
 use axum::http::header::ACCEPT;
 
-use crate::encode::Format;
 use crate::encode::media_types::{HTML, JSON};
+use crate::encode::{Format, Profile};
 
 /// The format that the client likes best. One that accepts none still gets GeoJSON, which is more use than a 406.
 pub(crate) fn accepted_format(request: &HeaderMap) -> Format {
@@ -12,6 +12,13 @@ pub(crate) fn accepted_format(request: &HeaderMap) -> Format {
         return Format::GeoJson;
     }
     Format::ALL[favourite(request, Format::ALL.map(Format::media_type))]
+}
+
+/// The first known profile that a media range names in its `profile` parameter.
+pub(super) fn accepted_profile(request: &HeaderMap) -> Option<Profile> {
+    let (_, parameters) = request.get(ACCEPT)?.to_str().ok()?.split_once(';')?;
+    let mut lists = parameters.split([';', ',']).filter_map(|it| it.trim().strip_prefix("profile="));
+    lists.find_map(|uris| uris.trim_matches('"').split(' ').find_map(Profile::named))
 }
 
 /// Whether the client likes a page better than JSON of this type.

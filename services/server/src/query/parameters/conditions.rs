@@ -1,4 +1,4 @@
-//! The parameters that say which features are meant: a box, types, a time, a filter and `property=value`.
+//! The parameters that say which features are meant: a box, types, ids, a time, a filter and `property=value`.
 
 use quadrat_model::{Area, Crs, Filter, FilterError, Region, Selection, Timestamp, Type, TypeSet};
 
@@ -8,6 +8,7 @@ use crate::encode::view::TAG_PREFIX;
 use crate::runtime::Problem;
 
 const MAX_TYPES: usize = 100;
+const MAX_IDS: usize = 1000;
 
 pub(super) const BBOX: Parameter<Window> = Parameter {
     name: "bbox",
@@ -28,6 +29,17 @@ pub(super) const TYPE: Parameter<TypeSet> = Parameter {
     parse: types,
 };
 
+pub(super) const IDS: Parameter<String> = Parameter {
+    name: "ids",
+    description: "Only the features with these ids. An id that no feature has is passed over.",
+    schema: |_| bounded_list(string(), 1, MAX_IDS).into(),
+    parse: |text, _| match text.split(',').count() {
+        _ if text.is_empty() => Err("needs at least one id".into()),
+        ..=MAX_IDS => Ok(text.into()),
+        _ => Err(format!("lists more than {MAX_IDS} ids").into()),
+    },
+};
+
 pub(super) const DATETIME: Parameter<Interval> = Parameter {
     name: "datetime",
     description: "Only features whose time, which in OpenStreetMap is the last edit, is this one or in this range: \
@@ -46,10 +58,11 @@ pub(super) const FILTER: Parameter<Filter> = Parameter {
 
 pub(super) const FILTER_LANG: Parameter<Language> = Parameter {
     name: "filter-lang",
-    description: "The encoding of filter. cql-text is the name under which GDAL sends text.",
-    schema: |_| one_of(["cql2-text", "cql2-json", "cql-text"]).default(Some("cql2-text".into())).into(),
+    description: "The encoding of filter.",
+    schema: |_| one_of(["cql2-text", "cql2-json"]).default(Some("cql2-text".into())).into(),
     parse: |name, _| match name {
-        "cql2-text" | "cql-text" => Ok(Language::Text),
+        "cql2-text" => Ok(Language::Text),
+        "cql-text" => Ok(Language::GdalText),
         "cql2-json" | "json" => Ok(Language::Json),
         _ => Err("must be cql2-text or cql2-json".into()),
     },
@@ -70,6 +83,7 @@ pub(super) enum Window {
 
 pub(super) enum Language {
     Text,
+    GdalText,
     Json,
 }
 
@@ -86,6 +100,9 @@ impl Parameters<'_> {
         };
         let types = if schema.has_tags() { self.get(&TYPE)? } else { None };
         let mut selection = self.collection.select(region, types.unwrap_or(TypeSet::All));
+        if let Some(ids) = self.get_unless_column(&IDS)? {
+            selection.restrict_to_ids(ids.split(','), schema);
+        }
         let equalities = self.equalities()?;
         self.get(&FILTER_LANG)?;
         self.get(&FILTER_CRS)?;
@@ -149,6 +166,7 @@ fn filter(text: &str, parameters: &Parameters) -> Result<Filter, Invalid> {
     let parse_text = || Filter::parse_text(text, &collection.schema, &crs);
     let parsed = match parameters.get(&FILTER_LANG)? {
         Some(Language::Json) => Filter::parse_json(text, &collection.schema, &crs),
+        Some(Language::GdalText) => Filter::parse_gdal_text(text, &collection.schema, &crs),
         _ if crs.is_crs84() => engine.filters.get(&collection.id, text, parse_text),
         _ => parse_text(),
     };

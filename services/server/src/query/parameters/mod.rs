@@ -23,7 +23,7 @@ pub(crate) use paging::POSITION;
 pub(super) use places::WITHIN;
 use quadrat_model::{Collection, Timestamp};
 pub(crate) use query_string::QueryString;
-pub(crate) use routes::{Route, property_parameters};
+pub(crate) use routes::{Route, is_reserved, property_parameters};
 use utoipa::openapi::path::{self, ParameterBuilder, ParameterIn, ParameterStyle};
 use utoipa::openapi::{RefOr, Required, Schema};
 

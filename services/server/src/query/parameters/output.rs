@@ -7,7 +7,7 @@ use super::value_schema::{boolean, list, one_of, string};
 use super::{Entry, Invalid, Parameter, Parameters, QueryString, accept, crs};
 use crate::encode::media_types::JSON;
 use crate::encode::view;
-use crate::encode::{Added, Format, View};
+use crate::encode::{Added, Format, Profile, View};
 use crate::runtime::Problem;
 
 /// Every route calls its format so, whichever formats it has.
@@ -45,6 +45,15 @@ pub(crate) const FORMAT: Parameter<Format> = Parameter {
         let known = || Format::ALL.map(Format::name).join(", ");
         Format::named(name).ok_or_else(|| format!("must be one of {}, not '{name}'", known()).into())
     },
+};
+
+/// A profile that is not known is passed over, as OGC API - Common, Part 3 recommends.
+pub(super) const PROFILE: Parameter<Option<Profile>> = Parameter {
+    name: "profile",
+    description: "The profile of GeoJSON, by name or URI: rfc7946, jsonfg, or jsonfg-plus, which also keeps a \
+        geometry in CRS84. The first of these in the list is used.",
+    schema: |_| list(string()).into(),
+    parse: |names, _| Ok(names.split(',').find_map(Profile::named)),
 };
 
 pub(crate) const TILE_FORMAT: Parameter<()> = Parameter {
@@ -95,6 +104,17 @@ impl<'a> Parameters<'a> {
         let chosen = chosen.map_err(|complaint| Problem::parameter(PROPERTIES.name, complaint))?;
         let has_geometry = self.get(&SKIP_GEOMETRY)? != Some(true);
         Ok(View::new(self.collection, self.output_crs(&CRS)?, chosen, has_geometry, added))
+    }
+
+    /// The profile of a response in this format, by the parameter or else by `Accept`. Plain GeoJSON needs none.
+    pub(crate) fn profile(&self, format: Format, request: &Parts) -> Result<Option<Profile>, Problem> {
+        let named = self.get_unless_column(&PROFILE)?.flatten();
+        let asked = named.or_else(|| accept::accepted_profile(&request.headers));
+        Ok(match format {
+            Format::GeoJson => asked,
+            Format::JsonFg => asked.filter(|profile| profile.is_json_fg()).or(Some(Profile::JsonFg)),
+            _ => None,
+        })
     }
 
     /// Whether the request is for a document's page, rather than its JSON.

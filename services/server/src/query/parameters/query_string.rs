@@ -111,16 +111,18 @@ fn pairs_in(query: &str) -> impl Iterator<Item = Pair<'_>> {
             return Some(Pair { name: raw[..equals].into(), value: raw[equals + 1..].into(), raw });
         }
         let (name, value) = form_urlencoded::parse(raw.as_bytes()).next()?;
-        Some(Pair { name, value: filter_from_gdal(raw, query).unwrap_or(value), raw })
+        Some(Pair { name, value: filter_with_literal_pluses(raw, query).unwrap_or(value), raw })
     })
 }
 
-/// GDAL writes a space as `%20` and leaves a plus as it is, so in its filters `+` is no space.
-fn filter_from_gdal<'a>(pair: &'a str, query: &str) -> Option<Cow<'a, str>> {
-    let filter =
-        pair.strip_prefix("filter=").filter(|filter| filter.contains('+') && filter.contains("%20"))?;
-    let is_from_gdal = query.split('&').any(|pair| pair == "filter-lang=cql-text");
-    is_from_gdal.then(|| percent_decode_str(filter).decode_utf8_lossy())
+/// QGIS and GDAL name the language, write a space as `%20` and leave a plus as it is. A form has no `%20`.
+fn filter_with_literal_pluses<'a>(pair: &'a str, query: &str) -> Option<Cow<'a, str>> {
+    let filter = pair.strip_prefix("filter=").filter(|filter| filter.contains('+'))?;
+    let names_language = |pair| matches!(pair, "filter-lang=cql2-text" | "filter-lang=cql-text");
+    query.split('&').find(|pair| names_language(*pair))?;
+    let filter = percent_decode_str(filter).decode_utf8_lossy();
+    let has_space_outside_strings = filter.split('\'').step_by(2).any(|part| part.contains(' '));
+    has_space_outside_strings.then_some(filter)
 }
 
 #[cfg(test)]

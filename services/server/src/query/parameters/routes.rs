@@ -4,10 +4,10 @@ use quadrat_model::hours::Opening;
 use quadrat_model::{Collection, Schema};
 
 use super::Entry;
-use super::conditions::{BBOX, BBOX_CRS, DATETIME, FILTER, FILTER_CRS, FILTER_LANG, TYPE};
+use super::conditions::{BBOX, BBOX_CRS, DATETIME, FILTER, FILTER_CRS, FILTER_LANG, IDS, TYPE};
 use super::order::{ALONG, NEAR, RADIUS, SORTBY};
 use super::output::{
-    CRS, DOCUMENT_FORMAT, FORMAT, PROPERTIES, SKIP_GEOMETRY, TILE_FORMAT, TILESET_FORMAT, XML_FORMAT,
+    CRS, DOCUMENT_FORMAT, FORMAT, PROFILE, PROPERTIES, SKIP_GEOMETRY, TILE_FORMAT, TILESET_FORMAT, XML_FORMAT,
 };
 use super::paging::{CURSOR, LIMIT, OFFSET, RESULT_TYPE, STARTINDEX};
 use super::places::{OPEN, Q, WITHIN};
@@ -52,7 +52,10 @@ const TYPES: &[Entry] = &[
 ];
 
 /// These give way to a table's column of the same name, so that adding one changes the meaning of no request.
-const YIELDING: &[Entry] = &[Q.entry(), OPEN.entry(), WITHIN.entry(), ALONG.entry()];
+const YIELDING: &[Entry] =
+    &[Q.entry(), OPEN.entry(), WITHIN.entry(), ALONG.entry(), IDS.entry(), PROFILE.entry()];
+const YIELDING_FOR_ITEM: &[Entry] = &[PROFILE.entry()];
+const YIELDING_FOR_TYPES: &[Entry] = &[Q.entry(), OPEN.entry(), WITHIN.entry(), ALONG.entry(), IDS.entry()];
 const YIELDING_FOR_TILES: &[Entry] = &[Q.entry(), OPEN.entry(), WITHIN.entry()];
 
 /// The routes under a collection that have parameters of their own.
@@ -98,9 +101,11 @@ impl Route {
         collection: &Collection,
     ) -> impl Iterator<Item = &'static Entry> + Clone {
         let entries = match self {
-            Self::Items | Self::Types => YIELDING,
+            Self::Items => YIELDING,
+            Self::Item => YIELDING_FOR_ITEM,
+            Self::Types => YIELDING_FOR_TYPES,
             Self::Tile | Self::Tileset => YIELDING_FOR_TILES,
-            Self::Item | Self::XmlSchema => &[],
+            Self::XmlSchema => &[],
         };
         let schema = &collection.schema;
         let applies = |entry: &&Entry| entry.name != OPEN.name || Opening::applies_to(schema);
@@ -134,6 +139,6 @@ pub(super) fn is_column(schema: &Schema, name: &str) -> bool {
 }
 
 /// Whether a parameter of items has the name, so that no property can.
-pub(super) fn is_reserved(name: &str) -> bool {
+pub(crate) fn is_reserved(name: &str) -> bool {
     ITEMS.iter().any(|entry| entry.name == name)
 }

@@ -10,8 +10,7 @@ use xxhash_rust::xxh3::xxh3_64;
 use super::headers::{self, NUMBER_MATCHED, NUMBER_RETURNED};
 use super::links::FeatureLinks;
 use super::stream;
-use crate::encode::media_types::GEOJSON;
-use crate::encode::{Row, geojson, rows_of};
+use crate::encode::{Row, geojson, json_fg, rows_of};
 use crate::query::execute::{Found, Served};
 use crate::query::request::FeatureRequest;
 
@@ -27,11 +26,25 @@ pub(crate) fn items(request: &FeatureRequest, found: Found) -> Response {
             let writer = (encoder.chunked)(view, &rows);
             stream::page_body(view, page, permit, writer)
         }),
-        None => headers::with_etag(&request.head.headers, GEOJSON, contents.etag(&links), || {
-            let Some(permit) = permit else { return geojson::collection(view, &page, &links).into() };
-            let writer = geojson::chunked_collection(&page, &links);
-            stream::page_body(view, page, permit, writer)
-        }),
+        None => headers::with_etag(
+            &request.head.headers,
+            request.format.media_type(),
+            contents.etag(&links),
+            || {
+                let profile = request.profile.filter(|profile| profile.is_json_fg());
+                let Some(permit) = permit else {
+                    return match profile {
+                        Some(profile) => json_fg::collection(view, profile, &page, &links).into(),
+                        None => geojson::collection(view, &page, &links).into(),
+                    };
+                };
+                let writer = match profile {
+                    Some(profile) => json_fg::chunked_collection(view, profile, &page, &links),
+                    None => geojson::chunked_collection(&page, &links),
+                };
+                stream::page_body(view, page, permit, writer)
+            },
+        ),
     };
     with_page_headers(response, request, &links, served)
 }
@@ -45,8 +58,16 @@ pub(crate) fn item(request: &FeatureRequest, feature: &Feature, served: Served) 
             with_links_in_headers(request, &links, contents, || (encoder.whole)(&request.view, &[row]).into())
         }
         None => {
-            let body = geojson::feature(&request.view, row, &links);
-            headers::with_etag(&request.head.headers, GEOJSON, xxh3_64(body.as_bytes()), || body)
+            let body = match request.profile.filter(|profile| profile.is_json_fg()) {
+                Some(profile) => json_fg::feature(&request.view, profile, row, &links),
+                None => geojson::feature(&request.view, row, &links),
+            };
+            headers::with_etag(
+                &request.head.headers,
+                request.format.media_type(),
+                xxh3_64(body.as_bytes()),
+                || body,
+            )
         }
     };
     with_feature_headers(response, request, served)
@@ -71,6 +92,9 @@ pub(crate) fn with_feature_headers(
 ) -> Response {
     headers::set_cache_status(&mut response, served);
     headers::set_crs(&mut response, &request.view.crs);
+    if let Some(profile) = request.profile {
+        response.headers_mut().append(LINK, link_header(format!(r#"<{}>; rel="profile""#, profile.uri())));
+    }
     response
 }
 

@@ -6,9 +6,9 @@ use quadrat_model::json::write_string;
 use serde_json::{Value, json};
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::encode::Format;
 use crate::encode::geojson::Links;
 use crate::encode::media_types::{HTML, JSON};
+use crate::encode::{Format, Profile};
 use crate::query::parameters::{FORMAT_NAME, POSITION, QueryString};
 use crate::query::request::FeatureRequest;
 use crate::query::search_body::SearchBody;
@@ -41,6 +41,10 @@ pub(crate) fn own_links(title: &str, url: &str) -> Vec<Value> {
     vec![link("self", JSON, title, url), link("alternate", HTML, &format!("{title}, as a page"), &page)]
 }
 
+fn profile_link(profile: Profile) -> Value {
+    link("profile", HTML, "The profile of GeoJSON that this follows", &profile.uri())
+}
+
 /// The links of a response with features.
 pub(crate) struct FeatureLinks {
     /// The request's URL without `f`.
@@ -49,6 +53,7 @@ pub(crate) struct FeatureLinks {
     collection_bytes: usize,
     next: Option<String>,
     format: Format,
+    profile: Option<Profile>,
     /// Whether links name the format, so that they lead to it whatever the client accepts.
     names_format: bool,
     /// What `open=now` stands for, on which the features' `open_until` depends.
@@ -111,6 +116,7 @@ impl FeatureLinks {
             collection_bytes,
             next: None,
             format: request.format,
+            profile: request.profile,
             names_format: request.names_format || request.format != Format::GeoJson,
             minute: request.parameters.pinned_minute(),
             search: None,
@@ -131,17 +137,19 @@ impl FeatureLinks {
         [self.collection_url(), "/items"].concat()
     }
 
-    fn collection_url(&self) -> &str {
-        &self.unformatted[..self.collection_bytes]
-    }
-
     /// A hash of all that they are made from.
     pub(super) fn digest(&self) -> u64 {
         let next = self.next.as_ref().map_or(0, |next| xxh3_64(next.as_bytes()));
         let format = (self.format as u64) << 1 | u64::from(self.names_format);
+        let profile = self.profile.map_or(0, |profile| profile as u64 + 1) << 5;
         let minute = self.minute.unwrap_or(0).cast_unsigned() << 8;
         let search = self.search.as_ref().map_or(0, |search| search.digest);
-        xxh3_64(self.unformatted.as_bytes()) ^ next.rotate_left(1) ^ search.rotate_left(2) ^ minute ^ format
+        xxh3_64(self.unformatted.as_bytes())
+            ^ next.rotate_left(1)
+            ^ search.rotate_left(2)
+            ^ minute
+            ^ profile
+            ^ format
     }
 
     /// A `Link` header (RFC 8288). It has only self and next, since proxies limit the size of headers.
@@ -165,6 +173,7 @@ impl FeatureLinks {
         let post = |rel: &str| json!({"rel": rel, "type": self.format.media_type(), "href": search.url, "method": "POST"});
         let mut links =
             vec![post("self"), json!({"rel": "collection", "type": JSON, "href": self.collection_url()})];
+        links.extend(self.profile.map(profile_link));
         if let Some(body) = &search.next_body {
             let mut next = post("next");
             next["body"] = body.clone();
@@ -217,6 +226,14 @@ impl Links for FeatureLinks {
             open(out, r#"},{"rel":"next","type":""#, own_type);
             write_string(out, next);
         }
-        out.push_str("}]");
+        out.push('}');
+        if let Some(profile) = self.profile {
+            out.extend([",", &profile_link(profile).to_string()]);
+        }
+        out.push(']');
+    }
+
+    fn collection_url(&self) -> &str {
+        &self.unformatted[..self.collection_bytes]
     }
 }
