@@ -63,6 +63,7 @@ const ON_TREES: &[&str] = &[
     r#""leaf type" IS NULL"#,
     r#""crown-width" IS NOT NULL AND "3d" IS NOT NULL"#,
     "notes IS NOT NULL",
+    "species IS NOT NULL OR NOT (height > 5)",
 ];
 
 const ON_SIGNS: &[&str] = &[
@@ -75,22 +76,30 @@ const ON_SIGNS: &[&str] = &[
     r#"NOT (words IN ('stop') AND "is-lit" = 1)"#,
 ];
 
+const ON_DEEDS: &[&str] = &["id = 'b'", "id IN ('b', 'n')", "signed < '2000-01-04'", "price > 12.25"];
+
 const ON_ZONES: &[&str] = &[r#""limit" = 2"#, "radius = 1"];
 
 /// The faults that docs/api.md lists.
 const WRONG_ON_POIS: &[&str] =
     &["name = 'coop'", "updated > '2020-01-12T12:00:00'", "updated >= '2020-01-12 13:00:00'"];
 const WRONG_ON_TREES: &[&str] = &["NOT (species IS NULL AND height > 5)"];
+const WRONG_ON_DEEDS: &[&str] = &["id = 'b' OR id = 'n'"];
 
 /// Returns GDAL's version.
 fn compare(gdal: impl Fn() -> Command) -> String {
     let town = Town::new(&[]);
-    for (collection, clauses) in
-        [("pois", ON_POIS), ("trees", ON_TREES), ("signs", ON_SIGNS), ("zones", ON_ZONES)]
-    {
+    for (collection, clauses) in [
+        ("pois", ON_POIS),
+        ("trees", ON_TREES),
+        ("signs", ON_SIGNS),
+        ("deeds", ON_DEEDS),
+        ("zones", ON_ZONES),
+    ] {
         town.filter(gdal(), collection, clauses).assert_equal();
     }
     town.filter(gdal(), "trees", WRONG_ON_TREES).assert_different();
+    town.filter(gdal(), "deeds", WRONG_ON_DEEDS).assert_different();
     let answers = town.filter(gdal(), "pois", WRONG_ON_POIS);
     answers.assert_different();
     answers.version

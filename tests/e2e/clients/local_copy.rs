@@ -42,6 +42,10 @@ const TABLES: &str = r#"
     SELECT 's' || n, (ARRAY['stop', '+41 1', '+411', ' 411', NULL])[n % 5 + 1], nullif(n % 4, 0), n % 2 = 0,
         ST_Point(10 + n / 1000.0, 50, 4326)
     FROM generate_series(1, 20) AS n;
+    CREATE TABLE deeds (id text PRIMARY KEY, signed date, price numeric, geom geometry(Point, 4326));
+    INSERT INTO deeds
+    SELECT chr(96 + n), DATE '2000-01-01' + n, CASE WHEN n > 11 THEN n + 0.5 WHEN n > 1 THEN n END, ST_Point(10, 50, 4326)
+    FROM generate_series(1, 14) AS n;
     CREATE TABLE zones AS SELECT n AS id, n % 3 AS "limit", n % 2 AS radius, ST_Point(10, 50, 4326) AS geom
     FROM generate_series(1, 12) AS n;
     ALTER TABLE zones ADD PRIMARY KEY (id)"#;
@@ -52,7 +56,7 @@ pub(super) struct Town {
 }
 
 impl Town {
-    /// `pois`, of which node N was edited on N January 2020 at noon, and the tables `trees`, `signs` and `zones`.
+    /// `pois`, of which node N was edited on N January 2020 at noon, and the tables `trees`, `signs`, `deeds` and `zones`.
     pub(super) fn new(flags: &[&str]) -> Self {
         let mut opl = String::new();
         for (n, name) in (1..).zip(NAMES) {
@@ -66,7 +70,7 @@ impl Town {
         );
         let database = Database::with(Extract::new("town", &opl));
         database.sql(TABLES);
-        let server = database.serve(&[flags, &["--table", "trees,signs,zones"]].concat());
+        let server = database.serve(&[flags, &["--table", "trees,signs,deeds,zones"]].concat());
         Self { server, _database: database }
     }
 

@@ -96,8 +96,13 @@ fn lists_pages_and_filters(qgis: &Qgis) {
     assert_eq!(seen["osm_ids"], Value::from_iter((1..=25).chain([LARGE_ID])));
     let types = &seen["types"];
     if seen["version"].as_u64().unwrap() < FIRST_WITH_SCHEMAS {
-        let guessed = json!([types["pois"]["osm_id"], types["trees"]["serial"], types["stumps"]]);
-        assert_eq!(guessed, json!(["Real", "Integer", {}]));
+        let guessed = json!([
+            types["pois"]["osm_id"],
+            types["trees"]["serial"],
+            types["trees"]["height"],
+            types["stumps"]
+        ]);
+        assert_eq!(guessed, json!(["Real", "Integer", "String", {}]));
     }
     let sends_cql2 = seen["version"].as_u64().unwrap() >= FIRST_WITH_CQL2;
     let filters =

@@ -66,6 +66,9 @@ const ON_TREES: &[&str] = &[
     r#"("species" = 'oak' AND length("code") = 2) OR FALSE"#,
 ];
 
+/// The first ten prices are whole. QGIS applies the second expression itself.
+const ON_DEEDS: &[&str] = &[r#""price" = '12.5'"#, r#"round("price") <> "price""#, r#""price" LIKE '%.5'"#];
+
 /// QGIS 3.22 sends these as `datetime`, whatever the column.
 const ON_DATES: &[&str] = &[r#""planted" > '2000-01-20'"#, r#""seen" < '2023-12-25T13:00:00Z'"#];
 
@@ -78,7 +81,9 @@ fn qgis_3_40_finds_what_it_does_in_a_local_copy() {
     let qgis = Qgis::of_debian_13();
     for cache_size in ["64MiB", "0"] {
         let town = Town::new(&["--cache-size", cache_size]);
-        for (collection, expressions) in [("trees", ON_TREES), ("trees", ON_DATES), ("pois", ON_POIS)] {
+        for (collection, expressions) in
+            [("trees", ON_TREES), ("trees", ON_DATES), ("deeds", ON_DEEDS), ("pois", ON_POIS)]
+        {
             let answers = town.filter(qgis.run("filter_with_qgis.py"), collection, expressions);
             assert!(answers.version.starts_with("3.40."), "{}", answers.version);
             answers.assert_equal();
@@ -94,7 +99,7 @@ fn qgis_3_40_finds_what_it_does_in_a_local_copy() {
 fn the_systems_qgis_finds_what_it_does_in_a_local_copy() {
     let qgis = Qgis::of_this_system();
     let town = Town::new(&[]);
-    for (collection, expressions) in [("trees", ON_TREES), ("pois", ON_POIS)] {
+    for (collection, expressions) in [("trees", ON_TREES), ("deeds", ON_DEEDS), ("pois", ON_POIS)] {
         town.filter(qgis.run("filter_with_qgis.py"), collection, expressions).assert_equal();
     }
     let on_dates = town.filter(qgis.run("filter_with_qgis.py"), "trees", ON_DATES);

@@ -17,6 +17,8 @@ fn a_relayed_response_has_the_body_and_headers_of_a_local_one() {
         ("HEAD", "", ("Accept", "*/*")),
         ("GET", "", ("Accept", "text/csv")),
         ("GET", "", ("Accept-Encoding", "gzip")),
+        ("GET", "", ("Range", "bytes=10-99")),
+        ("GET", "&profile=jsonfg&crs=EPSG:3857", ("Accept", "*/*")),
         ("GET", "&f=fgb&crs=EPSG:3857", ("Accept", "text/html")),
         ("GET", "&filter=name%20LIKE%20%27%251%25%27&properties=name", ("Accept", "*/*")),
     ];
@@ -24,7 +26,8 @@ fn a_relayed_response_has_the_body_and_headers_of_a_local_one() {
         let path = town::random_box(random) + more;
         let first = nodes[1].request(method, &path, &[header]);
         let [local, relayed] = [0, 1].map(|node| nodes[node].request(method, &path, &[header]));
-        assert!(local.status == 200 && relayed.body == local.body && first.body == local.body, "{path}");
+        assert_eq!(local.status, if header.0 == "Range" { 206 } else { 200 }, "{path}");
+        assert!(relayed.body == local.body && first.body == local.body, "{path}");
         for name in
             ["content-type", "content-length", "content-encoding", "content-crs", "etag", "link", "vary"]
         {

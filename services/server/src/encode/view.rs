@@ -34,7 +34,7 @@ pub(crate) struct Column {
 #[derive(Clone)]
 enum Source {
     Field(usize),
-    /// An integer field, written with a fraction.
+    /// A field whose numbers are all written with a fraction.
     Real(usize),
     Tag(Property),
     TypedTag(Property),
@@ -61,10 +61,10 @@ impl<'a> View<'a> {
         Self { collection: Cow::Borrowed(collection), crs, has_geometry, chosen, added }
     }
 
-    /// Writes the integers of a field that is never null as `12.0`.
-    pub(crate) fn write_as_real(&mut self, name: &str) {
+    /// Writes the whole numbers of some fields as `12.0`.
+    pub(crate) fn write_as_reals(&mut self, is_meant: impl Fn(&Column) -> bool) {
         let mut columns = self.columns().into_owned();
-        for column in columns.iter_mut().filter(|column| column.name == name) {
+        for column in columns.iter_mut().filter(|column| is_meant(column)) {
             if let Source::Field(index) = column.source {
                 column.source = Source::Real(index);
             }
@@ -112,10 +112,13 @@ impl<'a> View<'a> {
         for column in columns {
             let value = match &column.source {
                 Source::Field(index) => fields.get(*index).copied(),
-                Source::Real(index) => {
-                    text = format!("{}.0", fields[*index].0);
-                    Some(Json(&text))
-                }
+                Source::Real(index) => match fields.get(*index) {
+                    Some(whole) if whole.0.parse::<i64>().is_ok() => {
+                        text = format!("{}.0", whole.0);
+                        Some(Json(&text))
+                    }
+                    other => other.copied(),
+                },
                 Source::Tag(tag) => tag.json(feature),
                 Source::TypedTag(tag) => {
                     text.clear();

@@ -55,7 +55,7 @@ impl<'a> FeatureRequest<'a> {
         let query = parameters.query()?;
         let mut request = Self::new(head, parameters, body, Added::by(&query))?;
         if qgis::is_sampling_fields(head) {
-            qgis::widen_osm_id(&mut request.view);
+            qgis::widen_fields(&mut request.view);
         }
         Ok((request, query))
     }

@@ -3,6 +3,7 @@
 use axum::http::HeaderMap;
 use axum::http::header::{ACCEPT, USER_AGENT};
 use axum::http::request::Parts;
+use quadrat_model::Kind;
 
 use crate::encode::View;
 
@@ -43,9 +44,8 @@ pub(in crate::query) fn is_sampling_fields(request: &Parts) -> bool {
     request.uri.query().is_some_and(is_first_ten) && is_sender(&request.headers)
 }
 
-/// The first ids are the smallest, and QGIS would give the field 32 bits. A double holds every OSM id.
-pub(in crate::query) fn widen_osm_id(view: &mut View) {
-    if view.collection.schema.has_tags() {
-        view.write_as_real("osm_id");
-    }
+/// QGIS would give 32 bits to `osm_id`, whose first values are the smallest, and drop the later fractions of a
+/// decimal whose first values have none. A double holds every OSM id.
+pub(in crate::query) fn widen_fields(view: &mut View) {
+    view.write_as_reals(|column| column.kind == Kind::Decimal || column.name == "osm_id");
 }
