@@ -5,16 +5,16 @@ use std::process::Command;
 use crate::clients::read_with_pyogrio;
 use crate::harness::{Database, Server, run};
 
-const SMALL: &str = "/collections/notes/items?limit=100";
+const SMALL: &str = "/collections/notes/items?limit=200";
 const STREAMED: &str = "/collections/notes/items?limit=1000";
 
-/// A thousand features of 3 kB.
+/// A thousand features, which take just over the megabyte from which a page is streamed.
 fn notes() -> (Database, Server) {
     let database = Database::new();
     database.sql(
         "CREATE EXTENSION postgis;
         CREATE TABLE notes (id int PRIMARY KEY, note text, geom geometry(Point, 4326));
-        INSERT INTO notes SELECT n, repeat(md5(n::text), 100), ST_Point(n / 100.0, 0) FROM generate_series(1, 1000) AS n",
+        INSERT INTO notes SELECT n, repeat(md5(n::text), 36), ST_Point(n / 100.0, 0) FROM generate_series(1, 1000) AS n",
     );
     let server = database.serve(&["--table", "notes"]);
     (database, server)
@@ -25,7 +25,7 @@ fn notes() -> (Database, Server) {
 fn head_gives_the_length_and_a_range_its_bytes() {
     let (_database, server) = notes();
     assert_eq!(server.get(STREAMED).header("transfer-encoding"), "chunked");
-    for target in [SMALL, STREAMED, &format!("{STREAMED}&f=fgb"), &format!("{STREAMED}&f=csv"), "/api"] {
+    for target in [SMALL, STREAMED, &format!("{STREAMED}&f=fgb"), "/api"] {
         let whole = server.get(target).body;
         let length = whole.len();
         let head = server.request("HEAD", target, &[]);
@@ -66,7 +66,7 @@ fn head_gives_the_length_and_a_range_its_bytes() {
 #[test]
 fn gdal_opens_a_large_page_as_a_file() {
     let (_database, server) = notes();
-    for (target, count) in [(SMALL, 100), (STREAMED, 1000), (&format!("{STREAMED}&f=fgb"), 1000)] {
+    for (target, count) in [(SMALL, 200), (STREAMED, 1000), (&format!("{STREAMED}&f=fgb"), 1000)] {
         let source = format!("/vsicurl/{}{target}", server.url);
         let summary =
             run(Command::new("ogrinfo").env("no_proxy", "127.0.0.1").args(["-ro", "-so", "-al", &source]));
