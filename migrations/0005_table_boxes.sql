@@ -39,7 +39,8 @@ BEGIN
                     SELECT ST_Extent(extent) AS box, bool_and(
                         greatest(ST_XMax(extent), -ST_XMin(extent)) <= 180
                         AND greatest(ST_YMax(extent), -ST_YMin(extent)) < 90
-                        AND greatest(ST_XMax(extent) - ST_XMin(extent), ST_YMax(extent) - ST_YMin(extent)) <= %s
+                        AND greatest(ST_XMax(extent) - ST_XMin(extent), ST_YMax(extent) - ST_YMin(extent))
+                            <= CASE WHEN greatest(ST_YMax(extent), -ST_YMin(extent)) < 75 THEN %s ELSE 10 END
                     ) AS are_plain
                     FROM (
                         SELECT extent, ntile(1000) OVER (ORDER BY extent) AS tile

@@ -117,3 +117,50 @@ fn a_mistake_is_reported_with_its_line() {
         assert!(printed.contains(&format!(", line {line}: ")) && printed.contains(phrase), "{printed}");
     }
 }
+
+#[needs(tools)]
+#[test]
+fn a_collection_serves_tags_as_typed_columns() {
+    let extract = Extract::new(
+        "towers",
+        "n1 Tman_made=tower,height=9.5,building:levels=3,lit=yes,ref=A x1 y1
+        n2 Tman_made=tower,height=120,building:levels=2.5,lit=no x1 y1
+        n3 Tman_made=tower,height=tall,lit=sometimes x1 y1",
+    );
+    let text = r#"[collections.towers]
+        from = "points"
+        columns = { height = "number", "building:levels" = "integer", lit = "boolean", ref = "text" }"#;
+    let file = file(text);
+    let flags = ["--config", file.path().to_str().unwrap()];
+    let database = Database::with(&extract);
+    let uncached = database.serve(&[&flags[..], &["--cache-size", "0"]].concat());
+    for server in [Server::embedded(&extract, &flags), database.serve(&flags), uncached] {
+        let names = ["height", "building:levels", "lit", "ref"];
+        let features = server.features("/collections/towers/items");
+        let values: Vec<_> =
+            features.iter().map(|feature| names.map(|name| &feature["properties"][name])).collect();
+        assert_eq!(
+            json!(values),
+            json!([[9.5, 3, true, "A"], [120.0, null, false, null], [null, null, null, null]])
+        );
+        let schema = server.json("/collections/towers/schema");
+        assert_eq!(
+            names.map(|name| &schema["properties"][name]["type"]),
+            ["number", "integer", "boolean", "string"]
+        );
+        for (query, expected) in [
+            ("filter=height%3E10", &["n2"][..]),
+            ("filter=height+IS+NULL", &["n3"]),
+            ("filter=NOT+lit&bbox=0,0,2,2", &["n2"]),
+            ("building:levels=3&ref=A", &["n1"]),
+            ("sortby=-height&limit=1", &["n2", "n1", "n3"]),
+            ("sortby=lit,ref&limit=1", &["n2", "n1", "n3"]),
+        ] {
+            check(&server, &format!("towers?{query}"), expected);
+        }
+        let csv =
+            server.get("/collections/towers/items?f=csv&properties=lit,height&skipGeometry=true").text();
+        assert_eq!(csv, "id,lit,height\r\nn1,true,9.5\r\nn2,false,120.0\r\nn3,,\r\n");
+        assert!(server.json("/collections/points/items/n1")["properties"].get("height").is_none());
+    }
+}

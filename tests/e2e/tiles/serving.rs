@@ -128,7 +128,7 @@ fn a_table_keeps_its_kinds_of_value_and_of_geometry() {
 
 #[needs(tools)]
 #[test]
-fn a_full_tile_is_whole_through_any_node_and_one_too_full_is_refused() {
+fn a_full_tile_is_whole_through_any_node_and_one_too_full_is_thinned() {
     let database = Database::new();
     // More than a page of items can hold in one spot, and more than a tile can hold in another.
     database.sql(
@@ -149,6 +149,12 @@ fn a_full_tile_is_whole_through_any_node_and_one_too_full_is_refused() {
         });
         assert_eq!(read(node, &target).len(), 10_500);
     }
-    let refusal = nodes[0].get(&path("dots", tile_at(14, (20.0, 50.0))));
-    assert!(refusal.status == 422 && refusal.text().contains("more than 50000"), "{}", refusal.text());
+    for (zoom, place, points) in [(14, (20.0, 50.0), 50_001), (0, TOWN, 60_501)] {
+        let target = path("dots", tile_at(zoom, place));
+        let counts = read(&nodes[0], &target)
+            .into_iter()
+            .map(|feature| feature["properties"]["point_count"].as_u64().unwrap());
+        assert_eq!(counts.sum::<u64>(), points);
+        assert_eq!(nodes[1].get(&target).header("quadrat-thinned"), "?1");
+    }
 }

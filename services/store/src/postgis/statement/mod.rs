@@ -19,6 +19,8 @@ use super::relation::{Demand, Relation};
 /// More rows than this are not worth sorting before they are tested, since the sort could not drop any.
 const MAX_SORTED_WHOLE: usize = 10_000;
 
+const NO_LIMIT: i32 = i32::MAX;
+
 pub(super) fn feature(relation: Relation, key: &FeatureKey) -> Statement {
     let mut params = Params::default();
     let source = relation.source(&mut params);
@@ -180,12 +182,26 @@ impl Ranking {
         }
     }
 
+    /// A table's geometries are costly to work out, which makes the planner walk through all rows by key in the
+    /// hope of stopping early. So it is shown only the indexes, and the geometries come after the sort.
+    fn of_table_in_boxes(relation: Relation, selection: &Selection, params: &mut Params) -> Option<Self> {
+        let (Relation::Table { table, transforms_boxes: true }, Region::Boxes(boxes)) =
+            (relation, &selection.region)
+        else {
+            return None;
+        };
+        let by_index = all_of([table.may_meet(boxes, params), relation.may_pass(selection, params)]);
+        let rows = format!("{} WHERE {by_index}", table.lazy_source());
+        Some(Self { rows, deferred: Some(exactly(relation, selection, params)) })
+    }
+
     /// A subquery for the first of the sorted rows that pass. `sorted` selects from [`Ranking::rows`], and ends
     /// in `order`.
     fn first(&self, sorted: &str, order: &str, limit: &str) -> String {
         match &self.deferred {
+            // With any limit, costly columns are worked out after the sort.
             Some(deferred) => format!(
-                "(SELECT * FROM ({sorted} OFFSET 0) AS layer WHERE {deferred} {order} {limit}) AS first"
+                "(SELECT * FROM ({sorted} LIMIT {NO_LIMIT}) AS layer WHERE {deferred} {order} {limit}) AS first"
             ),
             None => format!("({sorted} {limit}) AS first"),
         }

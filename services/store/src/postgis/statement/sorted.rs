@@ -23,6 +23,9 @@ pub(in crate::postgis) fn collect(
     rows: usize,
 ) -> Statement {
     let mut params = Params::default();
+    if let Some(ranking) = Ranking::of_table_in_boxes(relation, &query.selection, &mut params) {
+        return first_rows(relation, query, keys, &ranking, params);
+    }
     let source = relation.source_of(&query.selection, &mut params);
     let ahead = relation.lookup(|_| keys_ahead(query), &mut params);
     let ranking = Ranking::of(relation, &source, &query.selection, &ahead, rows, &mut params);

@@ -18,6 +18,8 @@ pub(super) struct Column {
     pub(super) sql_type: String,
     /// What the type has in brackets, as PostgreSQL packs it. It is -1 if there is nothing.
     pub(super) modifier: i32,
+    /// Those of its enum.
+    pub(super) labels: Vec<String>,
     /// Whether it is a range of dates or times.
     pub(super) is_period: bool,
     comment: Option<String>,
@@ -34,6 +36,7 @@ pub(super) async fn of(connection: &mut PgConnection, table: &str) -> sqlx::Resu
             type_name: row.try_get("type_name")?,
             sql_type: row.try_get("sql_type")?,
             modifier: row.try_get("modifier")?,
+            labels: row.try_get("labels")?,
             is_period: row.try_get("is_period")?,
             comment: row.try_get("comment")?,
             is_never_null: row.try_get("is_never_null")?,

@@ -100,15 +100,17 @@ impl Table {
             "int2" => |text| text.parse::<i16>().is_ok(),
             "int4" => |text| text.parse::<i32>().is_ok(),
             "int8" => |text| text.parse::<i64>().is_ok(),
+            // The planner has no statistics for an array that is cast to an enum's.
             "anyenum" => {
-                let labels = format!("SELECT label FROM unnest(enum_range(NULL::{sql_type})) AS label");
-                let named = format!("ARRAY({labels} WHERE label::text = ANY({}))", params.value(texts));
-                return Some(format!("r{index}::{sql_type} = ANY({named})"));
+                let labels = column.labels.iter().filter(|label| texts.contains(&label.as_str()));
+                return Some(any_of(
+                    labels.map(|label| format!("r{index}::{sql_type} = {}::{sql_type}", params.value(label))),
+                ));
             }
             _ => return None,
         };
         texts.retain(|text| is_value(text));
-        Some(format!("r{index} = ANY({}::{sql_type}[])", params.value(texts)))
+        Some(format!("r{index}::{sql_type} = ANY({}::{sql_type}[])", params.value(texts)))
     }
 }
 

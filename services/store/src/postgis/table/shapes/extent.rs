@@ -16,7 +16,10 @@ const OVERSHOOT: f64 = 1e-9;
 const MAX_FLAT_DEGREES: f64 = 10.0;
 const STEP_METRES: f64 = 25_000.0;
 
-/// A shape on a map that has to be cut gets vertices at these parts of its size.
+/// On a map, a shape of that many degrees is traced only if it reaches this latitude, or has to be cut.
+const POLAR_LATITUDE: f64 = 75.0;
+
+/// It then gets vertices at these parts of its size.
 const STEPS_ACROSS: f64 = 128.0;
 
 /// A longitude beyond this is no mistake of one turn.
@@ -66,18 +69,14 @@ impl Shapes {
         )
     }
 
-    /// In degrees, from the columns `native` and `extent`.
+    /// About the longest edge that a row may have in degrees, from the columns `native` and `extent`.
     pub(super) fn longest_edge(&self) -> String {
-        let diagonal = "ST_Length(ST_BoundingDiagonal(extent))";
-        let height = "ST_YMax(extent) - ST_YMin(extent)";
-        let is_traced = match self.surface {
-            Surface::Globe => {
-                format!("greatest(ST_XMax(extent) - ST_XMin(extent), {height}) > {MAX_FLAT_DEGREES}")
-            }
-            _ => "ST_XMax(extent) - ST_XMin(extent) > 180".into(),
-        };
-        let is_whole = "ST_NumGeometries(native) = 1";
-        format!("CASE WHEN {is_traced} AND {is_whole} THEN ({height}) / 16 ELSE {diagonal} END")
+        // The edges of a shape that is traced are far shorter than it is.
+        format!(
+            "CASE WHEN ST_NumGeometries(native) > 1 OR {} THEN ST_Length(ST_BoundingDiagonal(extent))
+                ELSE (ST_YMax(extent) - ST_YMin(extent)) / 16 END",
+            self.is_plain("native", "extent")
+        )
     }
 
     /// With an SRID, and without curves, measures or empty members.
@@ -98,11 +97,9 @@ impl Shapes {
 
     /// With the winding of RFC 7946, and of the collection's type.
     fn finished(&self, shape: &str) -> String {
-        let wound = if self.may_be(&[Polygon, MultiPolygon]) {
-            format!("ST_ForcePolygonCCW({shape})")
-        } else {
-            shape.into()
-        };
+        // `ST_ForcePolygonCCW` would reverse lines too.
+        let wound = format!("ST_Reverse(ST_ForcePolygonCW(ST_Reverse({shape})))");
+        let wound = if self.may_be(&[Polygon, MultiPolygon]) { wound } else { shape.into() };
         if self.makes_multi { format!("ST_Multi({wound})") } else { wound }
     }
 
@@ -125,7 +122,11 @@ impl Shapes {
             }
             // A pole has no longitude of its own.
             Surface::Map => format!(
-                "ST_SRID({drawn}) = 4326 OR {} <= 180 AND greatest(ST_YMax({moved}), -ST_YMin({moved})) < 90 - {OVERSHOOT}",
+                "ST_SRID({drawn}) = 4326 OR {} <= CASE
+                    WHEN greatest(ST_YMax({moved}), -ST_YMin({moved})) < {POLAR_LATITUDE} THEN 180
+                    WHEN greatest(ST_YMax({moved}), -ST_YMin({moved})) < 90 - {OVERSHOOT} THEN {MAX_FLAT_DEGREES}
+                    ELSE -1
+                END",
                 width(moved)
             ),
         };
@@ -161,10 +162,10 @@ impl Shapes {
             Surface::Globe => (format!("ST_Segmentize(part::geography, {STEP_METRES})::geometry"), "true"),
             _ => (format!("ST_Segmentize(part, {size} / {STEPS_ACROSS})"), "true"),
         };
-        let cut = include_str!("../sql/cut.sql");
+        let cut = seldom(include_str!("../sql/cut.sql"));
         let piece = format!(
             "CASE WHEN {} THEN vertices WHEN dimension = 0 THEN {} ELSE (
-                SELECT CASE WHEN {} AND ST_XMax(traced) - ST_XMin(traced) <= 180 THEN traced ELSE ({cut}) END
+                SELECT CASE WHEN {} AND ST_XMax(traced) - ST_XMin(traced) <= 180 THEN traced ELSE {cut} END
                 FROM (SELECT ST_Transform({traced}, 4326) AS traced, {jumps} AS jumps OFFSET 0) AS traced
             ) END",
             self.is_plain("part", "vertices"),
@@ -173,22 +174,27 @@ impl Shapes {
         );
         let whole = "CASE WHEN GeometryType(drawn) = 'GEOMETRYCOLLECTION' THEN ST_ForceCollection(whole)
             WHEN ST_NumGeometries(whole) = 1 AND NOT ST_IsCollection(drawn) THEN ST_GeometryN(whole, 1) ELSE whole END";
-        // The planner would take every row to cost all this. So it is spread over rows that are never asked for.
-        format!(
-            "CASE WHEN {} AND greatest(ST_XMax(moved), -ST_XMin(moved), ST_YMax(moved), -ST_YMin(moved)) <= {MAX_LONGITUDE}
-            THEN (SELECT (
-                SELECT {whole} FROM (
-                    SELECT ST_Collect(piece.geom ORDER BY parts.path, piece.path) AS whole
-                    FROM (
-                        SELECT path, geom AS part, ST_Transform(geom, 4326) AS vertices, ST_Dimension(geom) AS dimension
-                        FROM ST_Dump(drawn) WHERE NOT ST_IsEmpty(geom) OFFSET 0
-                    ) AS parts, ST_Dump({piece}) AS piece
-                    WHERE NOT ST_IsEmpty(piece.geom)
-                ) AS collected WHERE number = 1
-            ) FROM (SELECT generate_series(1, 1e18::bigint) AS number) AS spread LIMIT 1) END",
-            self.is_finite()
-        )
+        let collected = seldom(&format!(
+            "SELECT {whole} FROM (
+                SELECT ST_Collect(piece.geom ORDER BY parts.path, piece.path) AS whole
+                FROM (
+                    SELECT path, geom AS part, ST_Transform(geom, 4326) AS vertices, ST_Dimension(geom) AS dimension
+                    FROM ST_Dump(drawn) WHERE NOT ST_IsEmpty(geom) OFFSET 0
+                ) AS parts, ST_Dump({piece}) AS piece
+                WHERE NOT ST_IsEmpty(piece.geom)
+            ) AS collected"
+        ));
+        let reach = "greatest(ST_XMax(moved), -ST_XMin(moved), ST_YMax(moved), -ST_YMin(moved))";
+        format!("CASE WHEN {} AND {reach} <= {MAX_LONGITUDE} THEN {collected} END", self.is_finite())
     }
+}
+
+/// The value of a query that few rows need. The planner would charge every row for it, and then see no difference
+/// between a scan and an index. So its cost is spread over rows that are never asked for.
+fn seldom(query: &str) -> String {
+    format!(
+        "(SELECT ({query} WHERE turn_of_many = 1) FROM (SELECT generate_series(1, 1e18::bigint) AS turn_of_many) AS many LIMIT 1)"
+    )
 }
 
 fn wrapped_point(point: &str) -> String {

@@ -15,7 +15,8 @@ SELECT
         AS type_name,
     format_type(type, -1) AS sql_type,
     modifier,
-    typtype = 'r' AND type IN ('tstzrange'::regtype, 'tsrange'::regtype, 'daterange'::regtype) AS is_period,
+    ARRAY(SELECT enumlabel::text FROM pg_enum WHERE enumtypid = type) AS labels,
+    type IN ('tstzrange'::regtype, 'tsrange'::regtype, 'daterange'::regtype) AS is_period,
     col_description(attrelid, typed.attnum) AS comment,
     attnotnull AS is_never_null
 FROM typed

@@ -16,7 +16,11 @@ SELECT
         ARRAY(
             SELECT (
                 attnum, attname, atttypid, atttypmod, attnotnull, attcollation, col_description(attrelid, attnum),
-                has_column_privilege(attrelid, attnum, 'SELECT')
+                has_column_privilege(attrelid, attnum, 'SELECT'),
+                ARRAY(
+                    SELECT enumlabel FROM pg_enum JOIN pg_type ON pg_type.oid = atttypid
+                    WHERE enumtypid IN (atttypid, typbasetype) ORDER BY enumsortorder
+                )
             )::text
             FROM pg_attribute WHERE attrelid = own.oid AND attnum > 0 AND NOT attisdropped ORDER BY attnum
         )

@@ -1,12 +1,68 @@
 //! Users' own tables and views.
 
+mod catalogue;
+mod geometries;
+mod indexes;
+mod keys;
+mod random;
+mod values;
+
+use std::process::Command;
 use std::time::{Duration, Instant};
 
 use fastrand::Rng;
 use serde_json::json;
+use tempfile::NamedTempFile;
 
 use crate::harness::{Database, Extract, Server, error_line, ids, quadrat};
 use crate::items::check;
+
+/// Changes to the catalogue are noticed within a second, unless the machine is busy.
+const PATIENCE: Duration = Duration::from_secs(20);
+
+/// A node whose log can be read.
+struct Logged {
+    server: Server,
+    log: NamedTempFile,
+}
+
+impl Logged {
+    fn spawn(command: &mut Command) -> Self {
+        let log = NamedTempFile::new().unwrap();
+        Self { server: Server::spawn(command.stderr(log.reopen().unwrap())), log }
+    }
+
+    /// Asserts that one line has all the phrases.
+    #[track_caller]
+    fn has_said(&self, phrases: &[&str]) {
+        let log = std::fs::read_to_string(&self.log).unwrap();
+        assert!(
+            log.lines().any(|line| phrases.iter().all(|phrase| line.contains(phrase))),
+            "{phrases:?} in {log}"
+        );
+    }
+}
+
+fn config(text: &str) -> NamedTempFile {
+    let file = NamedTempFile::new().unwrap();
+    std::fs::write(&file, text).unwrap();
+    file
+}
+
+/// `serve` as a role that `grants` gives its rights, where that has `{role}`. It may write nothing.
+fn as_reader(database: &Database, grants: &str) -> impl Fn() -> Command + use<> {
+    let role = format!("reader_{}", database.name);
+    database.sql(&format!(
+        "CREATE ROLE {role} LOGIN; ALTER ROLE {role} SET default_transaction_read_only = on; {}",
+        grants.replace("{role}", &role)
+    ));
+    let url = database.url.replace("postgres@", &format!("{role}@"));
+    move || {
+        let mut command = quadrat();
+        command.args(["serve", "--database-url", &url]);
+        command
+    }
+}
 
 fn database(statements: &str) -> Database {
     let database = Database::new();
@@ -132,23 +188,17 @@ fn any_kind_of_key_pages_and_leads_to_its_feature() {
 #[test]
 fn a_read_only_role_serves_only_what_is_named_beside_the_imported_data() {
     let database = Database::with(Extract::new("one", "n1 Tamenity=cafe x1 y1"));
-    let role = format!("reader_{}", database.name);
-    database.sql(&format!(
+    let reader = as_reader(
+        &database,
         "CREATE TABLE parks (id int PRIMARY KEY, secret text, geom geometry(Point, 4326));
         CREATE TABLE hidden (LIKE parks); CREATE TABLE denied (LIKE parks);
         INSERT INTO parks VALUES (1, 'x', ST_Point(1, 1, 4326));
-        CREATE ROLE {role} LOGIN; ALTER ROLE {role} SET default_transaction_read_only = on;
-        GRANT SELECT (id, geom) ON parks TO {role}; GRANT SELECT ON hidden TO {role};"
-    ));
+        GRANT SELECT (id, geom) ON parks TO {role}; GRANT SELECT ON hidden TO {role};",
+    );
+    let role = format!("reader_{}", database.name);
     let serve = |table: &str| {
-        let mut command = quadrat();
-        command.args([
-            "serve",
-            "--database-url",
-            &database.url.replace("postgres@", &format!("{role}@")),
-            "--table",
-            table,
-        ]);
+        let mut command = reader();
+        command.args(["--table", table]);
         command
     };
     assert_eq!(Server::spawn(&mut serve("public.parks")).get("/collections/pois").status, 404);
@@ -191,8 +241,8 @@ fn a_table_that_cannot_be_published_says_why() {
     for (tables, phrase) in [
         ("public.absent", "does not exist"),
         ("a'; DROP TABLE flat; --", "does not exist"),
-        ("flat", "no geometry or geography column"),
-        ("nowhere", "has no SRID"),
+        ("nope.*", "names no schema"),
+        ("nowhere", "`srid = 4326`"),
         ("public.twin,other.twin", "two tables would be the collection 'twin'"),
     ] {
         let line = error_line(database.command("serve").args(["--listen", "127.0.0.1:0", "--table", tables]));
