@@ -53,7 +53,9 @@ fn numbers(coordinates: &Value) -> Vec<f64> {
 fn check_coordinates(database: &Database, server: &Server, (code, is_north_first): (u32, bool), within: f64) {
     let flip = if is_north_first { "ST_FlipCoordinates" } else { "" };
     let expected = database.sql(&format!(
-        "SELECT ST_AsGeoJSON({flip}(ST_Transform(geom, {code})), 12) FROM shapes WHERE id > 0 ORDER BY id"
+        "SELECT ST_AsGeoJSON({flip}(ST_Transform(wound, {code})), 12) FROM shapes,
+            LATERAL (SELECT CASE ST_Dimension(geom) WHEN 2 THEN ST_ForcePolygonCCW(geom) ELSE geom END AS wound) AS served
+        WHERE id > 0 ORDER BY id"
     ));
     let features = server.features(&format!("/collections/shapes/items?limit=250&crs={EPSG}/{code}"));
     assert_eq!((features.len(), &features[0]["geometry"]), (601, &Value::Null));

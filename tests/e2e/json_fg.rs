@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use crate::clients::{python, read_with_pyogrio, script};
 use crate::discovery::link;
-use crate::harness::{Database, Server, ids, run, test_data};
+use crate::harness::{Database, Server, ids, run};
 
 const CORE: &str = "http://www.opengis.net/spec/json-fg-1/1.0/conf/core";
 const PROFILES: &str = "http://www.opengis.net/def/profile/OGC/0/";
@@ -34,7 +34,7 @@ fn assert_near(position: &Value, expected: &str) {
     }
 }
 
-#[needs(tools, data)]
+#[needs(tools, json_fg)]
 #[test]
 fn json_fg_is_valid_by_the_schemas_of_ogc() {
     let (sample, (_database, tables)) = (Server::sample(&[]), tables());
@@ -55,8 +55,8 @@ fn json_fg_is_valid_by_the_schemas_of_ogc() {
         }
     }
     let plain = format!("{}/collections/pois/items", sample.url);
-    let printed =
-        run(python().arg(script("validate_json_fg.py")).arg(test_data("json-fg")).arg(plain).args(&urls));
+    let schemas = std::env::var_os("QUADRAT_TEST_JSON_FG").unwrap();
+    let printed = run(python().arg(script("validate_json_fg.py")).arg(schemas).arg(plain).args(&urls));
     let verdicts: Vec<&str> = printed.lines().collect();
     assert_eq!((verdicts[0], verdicts.len()), ("invalid", 1 + urls.len()));
     for (url, verdict) in urls.iter().zip(&verdicts[1..]) {

@@ -131,7 +131,7 @@ fn entry(collection: &Value) -> Entry<'_> {
         id: text(&collection["id"]),
         title: text(&collection["title"]),
         description: text(&collection["description"]),
-        count: grouped(collection["itemCount"].as_u64().unwrap_or(0)),
+        count: collection["itemCount"].as_u64().map_or("All".into(), grouped),
         rest: Outline::without(collection, &["id", "title", "description", "itemCount"]),
     }
 }

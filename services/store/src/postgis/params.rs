@@ -178,6 +178,16 @@ impl Params {
     }
 }
 
+/// The value of a query that few rows need, which is of `sql_type`. The planner would charge every row for it, and
+/// then see no difference between a scan and an index. So it is put between a start that is free and many rows that are
+/// never asked for. The start has no row, since the column `present` is not NULL.
+pub(super) fn seldom(query: &str, sql_type: &str, present: &str) -> String {
+    format!(
+        "(SELECT NULL::{sql_type} WHERE {present} IS NULL UNION ALL ({query} OFFSET 0)
+            UNION ALL SELECT NULL FROM (SELECT generate_series(1, 1e15::bigint)) AS many LIMIT 1)"
+    )
+}
+
 pub(super) fn any_of(conditions: impl IntoIterator<Item = String>) -> String {
     joined(conditions, " OR ", "false")
 }

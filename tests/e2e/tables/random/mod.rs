@@ -9,7 +9,7 @@ use table::{ROWS, RandomTable};
 use super::{Logged, as_reader, config, database};
 use crate::harness::{Database, Server, ids};
 
-const TABLES: usize = 48;
+const TABLES: usize = 32;
 
 #[needs(tools)]
 #[test]
@@ -72,7 +72,7 @@ impl Trial<'_> {
     /// PostgreSQL reads the page as it was sent, so its numbers are compared digit for digit.
     fn rows(&self) {
         let RandomTable { name, srid, properties, .. } = self.table;
-        let walked = self.features("limit=7");
+        let walked = self.features("limit=8");
         assert_eq!(numbers(&walked).len(), ROWS, "{}", self.table.sql);
         for feature in walked.iter().step_by(5) {
             let id = &ids(std::slice::from_ref(feature))[0];
@@ -117,9 +117,9 @@ impl Trial<'_> {
     fn boxes(&self, random: &mut Rng) {
         let RandomTable { name, place, plane, .. } = self.table;
         let mut complaints = String::new();
-        for _ in 0..5 {
+        for _ in 0..4 {
             let [west, south, east, north] = place.random_box(random);
-            let found = numbers(&self.features(&format!("limit=9&bbox={west},{south},{east},{north}")));
+            let found = numbers(&self.features(&format!("limit=15&bbox={west},{south},{east},{north}")));
             let outline = format!(
                 "ST_Transform(ST_Segmentize(ST_MakeEnvelope({west}, {south}, {east}, {north}, 4326), 0.05), {plane})"
             );

@@ -4,7 +4,7 @@ use quadrat_model::filter::{STEPS_PER_DEGREE, Shape, Topology};
 use quadrat_model::{BBox, Geometry};
 
 use super::scalar::given;
-use crate::postgis::params::Params;
+use crate::postgis::params::{Params, seldom};
 
 /// GEOS may raise an error for any other geometry.
 const IS_VALID: &str = "(GeometryType(extent) <> 'GEOMETRYCOLLECTION' AND ST_IsValid(extent, 0))";
@@ -73,8 +73,8 @@ impl Params {
     fn intersects_piece_by_piece(&mut self, shape: &Shape, literal: &str) -> String {
         let anchors = self.geometry(&shape.anchors());
         let vertices = intersects("ST_Points(extent)", literal, shape);
-        format!(
-            "({vertices} OR EXISTS (
+        let query = format!(
+            "SELECT {vertices} OR EXISTS (
                 SELECT FROM ST_Dump(extent) AS part WHERE CASE ST_Dimension(part.geom)
                     WHEN 1 THEN ST_Intersects(part.geom, {literal})
                     WHEN 2 THEN ST_Intersects(ST_Boundary(part.geom), {literal}) OR EXISTS (
@@ -83,8 +83,9 @@ impl Params {
                         GROUP BY anchor.path HAVING max(ring.path[1]) = 0
                     )
                 END
-            ))"
-        )
+            )"
+        );
+        seldom(&query, "boolean", "extent")
     }
 }
 

@@ -27,6 +27,9 @@ const ALTERED: &str = "quadrat.pois, quadrat.features, quadrat.tallies, quadrat.
 /// The version that this program reads and writes.
 pub(super) const KNOWN: i64 = MIGRATIONS.len() as i64;
 
+/// Objects of an earlier version lack what no SQL can work out, and are written anew.
+const REWRITTEN: i64 = 4;
+
 /// What a migration did.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Migrated {
@@ -90,7 +93,7 @@ async fn upgrade(
         "DO $$ BEGIN IF to_regnamespace('quadrat') IS NULL THEN CREATE SCHEMA quadrat; END IF; END $$";
     transaction.execute(create).await?;
     let mut objects = 0;
-    if from == 0 {
+    if from == 0 || from >= REWRITTEN {
         migrator().run_direct(None, &mut *transaction, false).await?;
     } else {
         let rewrite = Rewrite::prepare(&mut transaction, INDEXES, progress).await?;

@@ -239,7 +239,7 @@ fn report(name: &str, earlier: Option<&Verdict>, outcome: &Result<Arc<Table>, St
         (_, Err(fault)) => tracing::warn!("left out: {name} {fault}"),
         (Some(Ok(before)), Ok(table)) if before.collection.schema == table.collection.schema => {}
         (_, Ok(table)) if !is_start => {
-            tracing::info!("{name} is now served as the collection {}", table.collection.id)
+            tracing::info!("{name} is now served as the collection {}", table.collection.id);
         }
         _ => {}
     }

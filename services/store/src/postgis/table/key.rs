@@ -274,7 +274,7 @@ fn members_of_row(text: &str) -> Option<Vec<String>> {
     while let Some(letter) = letters.next() {
         match letter {
             '"' | '\\' if is_quoted && letters.next_if_eq(&letter).is_some() => {
-                members.last_mut()?.push(letter)
+                members.last_mut()?.push(letter);
             }
             '"' => is_quoted = !is_quoted,
             ',' if !is_quoted => members.push(String::new()),

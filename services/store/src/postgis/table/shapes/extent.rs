@@ -7,7 +7,7 @@
 use quadrat_model::GeometryType::{MultiLineString, MultiPoint, MultiPolygon, Polygon};
 
 use super::{Shapes, Surface};
-use crate::postgis::params::all_of;
+use crate::postgis::params::{all_of, seldom};
 
 /// Degrees by which a line or an area may overshoot the world, as rounding makes many do.
 const OVERSHOOT: f64 = 1e-9;
@@ -19,7 +19,7 @@ const STEP_METRES: f64 = 25_000.0;
 /// On a map, a shape of that many degrees is traced only if it reaches this latitude, or has to be cut.
 const POLAR_LATITUDE: f64 = 75.0;
 
-/// It then gets vertices at these parts of its size.
+/// It then gets vertices at these parts of its size, and so does geography at that latitude.
 const STEPS_ACROSS: f64 = 128.0;
 
 /// A longitude beyond this is no mistake of one turn.
@@ -159,13 +159,20 @@ impl Shapes {
         let size = "greatest(ST_XMax(part) - ST_XMin(part), ST_YMax(part) - ST_YMin(part), 1e-9)";
         let (traced, jumps) = match self.surface {
             Surface::Degrees if self.srid == Some(4326) => ("part".into(), "false"),
-            Surface::Globe => (format!("ST_Segmentize(part::geography, {STEP_METRES})::geometry"), "true"),
+            Surface::Globe => {
+                let outline = "ST_Length(part::geography, false) + ST_Perimeter(part::geography, false)";
+                let step = format!(
+                    "CASE WHEN greatest(ST_YMax(part), -ST_YMin(part)) < {POLAR_LATITUDE} THEN {STEP_METRES}
+                        ELSE least({STEP_METRES}, greatest({outline}, 1) / 4 / {STEPS_ACROSS}) END"
+                );
+                (format!("ST_Segmentize(part::geography, {step})::geometry"), "true")
+            }
             _ => (format!("ST_Segmentize(part, {size} / {STEPS_ACROSS})"), "true"),
         };
-        let cut = seldom(include_str!("../sql/cut.sql"));
+        let cut = include_str!("../sql/cut.sql");
         let piece = format!(
             "CASE WHEN {} THEN vertices WHEN dimension = 0 THEN {} ELSE (
-                SELECT CASE WHEN {} AND ST_XMax(traced) - ST_XMin(traced) <= 180 THEN traced ELSE {cut} END
+                SELECT CASE WHEN {} AND ST_XMax(traced) - ST_XMin(traced) <= 180 THEN traced ELSE ({cut}) END
                 FROM (SELECT ST_Transform({traced}, 4326) AS traced, {jumps} AS jumps OFFSET 0) AS traced
             ) END",
             self.is_plain("part", "vertices"),
@@ -174,7 +181,7 @@ impl Shapes {
         );
         let whole = "CASE WHEN GeometryType(drawn) = 'GEOMETRYCOLLECTION' THEN ST_ForceCollection(whole)
             WHEN ST_NumGeometries(whole) = 1 AND NOT ST_IsCollection(drawn) THEN ST_GeometryN(whole, 1) ELSE whole END";
-        let collected = seldom(&format!(
+        let collected = format!(
             "SELECT {whole} FROM (
                 SELECT ST_Collect(piece.geom ORDER BY parts.path, piece.path) AS whole
                 FROM (
@@ -183,18 +190,11 @@ impl Shapes {
                 ) AS parts, ST_Dump({piece}) AS piece
                 WHERE NOT ST_IsEmpty(piece.geom)
             ) AS collected"
-        ));
+        );
+        let collected = seldom(&collected, "geometry", "drawn");
         let reach = "greatest(ST_XMax(moved), -ST_XMin(moved), ST_YMax(moved), -ST_YMin(moved))";
         format!("CASE WHEN {} AND {reach} <= {MAX_LONGITUDE} THEN {collected} END", self.is_finite())
     }
-}
-
-/// The value of a query that few rows need. The planner would charge every row for it, and then see no difference
-/// between a scan and an index. So its cost is spread over rows that are never asked for.
-fn seldom(query: &str) -> String {
-    format!(
-        "(SELECT ({query} WHERE turn_of_many = 1) FROM (SELECT generate_series(1, 1e18::bigint) AS turn_of_many) AS many LIMIT 1)"
-    )
 }
 
 fn wrapped_point(point: &str) -> String {
