@@ -177,6 +177,11 @@ impl Origin {
         {
             return;
         }
+        // An area round a pole has an edge along it, whose points are all the same place.
+        if a.y.abs() == 90.0 && a.y == b.y {
+            *least = least.min(self.to_point(a));
+            return;
+        }
         // Seen from afar, a longer piece is straight enough.
         let straight = STRAIGHT_PIECE.max(self.least_distance_to(&bounds) / 1e7);
         if (a.x - b.x).abs().max((a.y - b.y).abs()) > straight {
