@@ -161,6 +161,8 @@ fn a_collection_serves_tags_as_typed_columns() {
         let csv =
             server.get("/collections/towers/items?f=csv&properties=lit,height&skipGeometry=true").text();
         assert_eq!(csv, "id,lit,height\r\nn1,true,9.5\r\nn2,false,120.0\r\nn3,,\r\n");
+        let tile = server.get("/collections/towers/tiles/WebMercatorQuad/13/4073/4118").text();
+        assert!(tile.contains("building:levels") && !tile.contains("tags."), "{tile}");
         assert!(server.json("/collections/points/items/n1")["properties"].get("height").is_none());
     }
 }

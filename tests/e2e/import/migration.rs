@@ -145,7 +145,7 @@ fn the_old_data_is_read_until_the_commit_and_a_killed_migration_changes_nothing(
     let migration = waiting();
     drop(reader);
     assert!(migration.succeeds());
-    assert_eq!((version(&database), features(&database)), ("4".into(), features(&current())));
+    assert_eq!((version(&database), features(&database)), ("5".into(), features(&current())));
 }
 
 #[needs(tools)]
@@ -153,7 +153,7 @@ fn the_old_data_is_read_until_the_commit_and_a_killed_migration_changes_nothing(
 fn an_import_migrates_first_and_nothing_else_needs_to() {
     let database = released_copy_of(&current());
     run(database.command("import").arg(Extract::new("town", TOWN).as_ref()).arg("--if-missing"));
-    assert_eq!(version(&database), "4");
+    assert_eq!(version(&database), "5");
 
     let only_tables = released_copy_of(&current());
     only_tables.sql("DROP TABLE quadrat.objects_1, quadrat.objects_2; DELETE FROM quadrat.regions");

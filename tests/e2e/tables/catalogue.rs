@@ -6,7 +6,7 @@ use std::process::{Command, Stdio};
 use serde_json::{Value, json};
 
 use super::{Logged, PATIENCE, as_reader, config, database};
-use crate::harness::{Database, Extract, Server, eventually};
+use crate::harness::{Database, Extract, Server, eventually, run};
 use crate::items::check;
 
 fn collections(server: &Server) -> Vec<String> {
@@ -124,4 +124,25 @@ fn a_table_that_is_locked_or_fails_holds_no_other_collection_up() {
     drop(session);
     assert!(locker.wait().unwrap().success());
     await_value(&server, "/collections/busy", "/itemCount", &json!(2));
+}
+
+#[needs(tools)]
+#[test]
+fn a_new_policy_or_a_row_in_a_new_srid_is_noticed() {
+    let database = database(
+        "CREATE TABLE sites (id int PRIMARY KEY, at geometry); INSERT INTO sites VALUES (1, 'SRID=4326;POINT(1 1)')",
+    );
+    run(database.command("trigger").arg("sites"));
+    let reader = as_reader(
+        &database,
+        "GRANT SELECT ON sites TO {role}; GRANT USAGE ON SCHEMA quadrat TO {role}; GRANT SELECT ON ALL TABLES IN SCHEMA quadrat TO {role}",
+    );
+    let server = Server::spawn(reader().args(["--table", "sites"]));
+    let sites = "/collections/sites/items";
+    database.sql("INSERT INTO sites VALUES (2, 'SRID=3857;POINT(0 0)')");
+    await_value(&server, sites, "/features/1/geometry/coordinates", &json!([0.0, 0.0]));
+    database.sql("ALTER TABLE sites ENABLE ROW LEVEL SECURITY; CREATE POLICY shown ON sites USING (id = 2)");
+    await_value(&server, sites, "/features/0/id", &json!(2));
+    database.sql("ALTER POLICY shown ON sites USING (id = 1)");
+    await_value(&server, sites, "/features/0/id", &json!(1));
 }

@@ -96,6 +96,31 @@ fn a_shape_across_180_degrees_or_round_a_pole_is_found_at_its_place() {
 
 #[needs(tools)]
 #[test]
+fn a_box_at_the_seam_of_a_world_map_finds_every_row() {
+    let seams = [(3857, 180), (6933, 180), (54009, 180), (3832, -30)];
+    let tables = seams.map(|(srid, seam)| {
+        format!(
+            "CREATE TABLE in_{srid} AS SELECT n AS id, ST_Transform(ST_Point({seam} - 9.75 + n / 2.0, -17, 4326), {srid}) AS at
+            FROM generate_series(0, 39) AS n;"
+        )
+    });
+    let database = database(&tables.concat());
+    for server in with_and_without_the_cache(&database, "public.*") {
+        for (srid, seam) in seams {
+            for (west, east, count) in [(-10, 0, 20), (0, 10, 20), (-5, 5, 20), (-1, 0, 2)] {
+                let target = format!(
+                    "/collections/in_{srid}/items?limit=50&bbox={},-20,{},-10",
+                    seam + west,
+                    seam + east
+                );
+                assert_eq!(server.features(&target).len(), count, "{target}");
+            }
+        }
+    }
+}
+
+#[needs(tools)]
+#[test]
 fn outer_rings_run_anticlockwise_and_the_extent_holds_every_vertex_in_seven_decimals() {
     let database = database(
         "CREATE TABLE plots (id int PRIMARY KEY, at geometry(Polygon, 4326));

@@ -55,6 +55,8 @@ fn an_item_and_a_page_use_the_index_of_any_kind_of_key() {
         let items = format!("/collections/{collection}/items");
         assert_eq!(ids(&[server.json(&format!("{items}/{id}"))]), [id]);
         assert_eq!(server.get(&format!("{items}/x")).status, 404);
+        let by_id = server.features(&format!("{items}?filter=id+IN+('{id}')"));
+        assert_eq!(ids(&by_id), [id]);
         let first = server.json(&format!("{items}?limit=3"));
         let next = first["links"].as_array().unwrap().iter().find(|link| link["rel"] == "next").unwrap();
         let pages = [first.clone(), server.json(next["href"].as_str().unwrap())];

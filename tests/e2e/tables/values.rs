@@ -68,3 +68,16 @@ fn datetime_filters_or_the_start_says_why_not() {
     node.has_said(&["datetime matches every row of public.leases", "starts, ends", "time_column"]);
     node.has_said(&["datetime matches every row of public.shifts", "during", "lower()"]);
 }
+
+#[needs(tools)]
+#[test]
+fn a_table_may_have_all_the_columns_it_can_and_a_key_of_a_type_that_is_off_the_search_path() {
+    let columns: String = (0..1598).map(|index| format!(", c{index} int2")).collect();
+    let database = database(&format!(
+        "CREATE SCHEMA apart; CREATE EXTENSION ltree SCHEMA apart;
+        CREATE TABLE wide (label text {columns}, id apart.ltree PRIMARY KEY); INSERT INTO wide (id, label, c7) VALUES ('a.b', 'x', 5)"
+    ));
+    let server = database.serve(&["--table", "wide", "--cache-size", "0"]);
+    check(&server, "wide?label=x&sortby=c9,c8&c7=5", &["a.b"]);
+    assert_eq!(server.json("/collections/wide/items/a.b")["properties"]["c7"], 5);
+}

@@ -20,6 +20,8 @@ pub(crate) struct View<'a> {
     pub(crate) has_geometry: bool,
     /// None where they are the feature's own, whose text can then be copied.
     chosen: Option<Vec<Column>>,
+    /// Whether the request names them.
+    pub(super) are_named: bool,
     pub(crate) added: Added,
 }
 
@@ -51,6 +53,7 @@ impl<'a> View<'a> {
         added: Added,
     ) -> Self {
         let schema = &collection.schema;
+        let are_named = chosen.is_some();
         // An added property takes the place of a table's own field of that name.
         let is_a_field =
             |property: AddedProperty| schema.fields.iter().any(|field| field.name == property.name());
@@ -58,7 +61,7 @@ impl<'a> View<'a> {
             chosen = Some(every_field(schema));
         }
         let chosen = chosen.map(|columns| with_added(columns, &added));
-        Self { collection: Cow::Borrowed(collection), crs, has_geometry, chosen, added }
+        Self { collection: Cow::Borrowed(collection), crs, has_geometry, chosen, are_named, added }
     }
 
     /// Writes the whole numbers of some fields as `12.0`.
@@ -79,6 +82,7 @@ impl<'a> View<'a> {
             crs: self.crs.clone(),
             has_geometry: self.has_geometry,
             chosen: self.chosen.clone(),
+            are_named: self.are_named,
             added: self.added.clone(),
         }
     }

@@ -57,7 +57,7 @@ pub(crate) fn attributes(view: &View) -> Vec<(String, Kind)> {
 /// Tags would be most of a tile, so they come only when asked for.
 fn columns(view: &View) -> Vec<Column> {
     let mut columns = view.columns().into_owned();
-    let has_all_tags = view.chosen().is_some() && columns.iter().any(|column| column.kind == Kind::Tags);
+    let has_all_tags = view.are_named && columns.iter().any(|column| column.kind == Kind::Tags);
     let is_tag = |column: &Column| column.name.starts_with(TAG_PREFIX);
     // An attribute must not come twice.
     columns.retain(|column| if has_all_tags { !is_tag(column) } else { column.kind != Kind::Tags });

@@ -46,6 +46,12 @@ struct Wanted {
     entry: Option<Entry>,
 }
 
+impl Verdict {
+    fn stands_for(&self, wanted: &Wanted) -> bool {
+        self.entry == wanted.entry && !self.outcome.as_ref().is_ok_and(|table| table.is_outdated())
+    }
+}
+
 impl Catalogue {
     /// Fails if a table that is named cannot be served. Those of a schema are only left out.
     pub(in crate::postgis) async fn open(
@@ -112,7 +118,7 @@ impl Catalogue {
             let key = (wanted.position, wanted.name.clone());
             let earlier = verdicts.get(&key);
             let started = Instant::now();
-            let is_unchanged = earlier.is_some_and(|verdict| verdict.entry == wanted.entry);
+            let is_unchanged = earlier.is_some_and(|verdict| verdict.stands_for(&wanted));
             if !earlier.is_some_and(|verdict| is_unchanged && started < verdict.until) {
                 let served = earlier.and_then(|verdict| verdict.outcome.clone().ok());
                 let kept = served.clone().filter(|_| is_unchanged);
@@ -190,7 +196,7 @@ impl Catalogue {
             )));
         }
         if let Some(table) = kept
-            && table.key.holds(connection).await?
+            && !table.key_watch.has_failed(connection, &table.key).await?
         {
             return Ok(table);
         }

@@ -20,6 +20,8 @@ pub(super) struct Column {
     pub(super) modifier: i32,
     /// Those of its enum.
     pub(super) labels: Vec<String>,
+    /// Whether `=` and `<` are those of its type. An extension's may be in a schema that is not on the search path.
+    pub(super) is_comparable: bool,
     /// Whether it is a range of dates or times.
     pub(super) is_period: bool,
     comment: Option<String>,
@@ -37,6 +39,7 @@ pub(super) async fn of(connection: &mut PgConnection, table: &str) -> sqlx::Resu
             sql_type: row.try_get("sql_type")?,
             modifier: row.try_get("modifier")?,
             labels: row.try_get("labels")?,
+            is_comparable: row.try_get("is_comparable")?,
             is_period: row.try_get("is_period")?,
             comment: row.try_get("comment")?,
             is_never_null: row.try_get("is_never_null")?,

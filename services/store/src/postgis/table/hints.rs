@@ -4,7 +4,7 @@
 //! is true wherever the filter is, and raises no error for any value.
 
 use quadrat_model::filter::{Comparison, Condition, Scalar};
-use quadrat_model::{Decimal, Kind, Property, Value};
+use quadrat_model::{Decimal, Kind, Property, Timestamp, Value};
 
 use super::Table;
 use crate::postgis::params::{Params, all_of, any_of};
@@ -22,9 +22,8 @@ impl Table {
                 (!hints.is_empty()).then(|| all_of(hints))
             }
             Condition::Any(parts) => {
-                // A value that is bound has to be used, so this first looks without binding any.
-                parts.iter().all(|part| self.hint(part, &mut Params::default()).is_some()).then_some(())?;
-                Some(any_of(parts.iter().filter_map(|part| self.hint(part, params))))
+                let hints: Option<Vec<String>> = parts.iter().map(|part| self.hint(part, params)).collect();
+                hints.map(any_of)
             }
             Condition::Compare(comparison, Scalar::Property(property), Scalar::Constant(value)) => {
                 self.comparing(property, *comparison, value, params)
@@ -34,7 +33,7 @@ impl Table {
             }
             Condition::In(Scalar::Property(property), values) => self.among(property, values, params),
             Condition::IsNull(Scalar::Property(Property::Field { index, .. }))
-                if self.fields[*index].is_time() =>
+                if self.fields[*index].is_time() && self.has_stored(*index) =>
             {
                 Some(format!("(r{index} IS NULL OR r{index} < '0001-01-01' OR r{index} >= '10000-01-01')"))
             }
@@ -84,6 +83,7 @@ impl Table {
     /// A number or a time that the stored values compare with as the served ones do with `value`.
     fn as_stored<'v>(&self, index: usize, value: &Value<'v>) -> Option<Value<'v>> {
         match (&*self.fields[index].type_name, value) {
+            _ if !self.has_stored(index) => None,
             ("numeric", Value::Number(number)) => Some(Value::Decimal(Decimal::of_double(*number))),
             ("numeric" | "float8" | "date" | "timestamp" | "timestamptz", _) => Some(value.clone()),
             _ => None,
@@ -95,11 +95,14 @@ impl Table {
         let column = &self.fields[index];
         let sql_type = &column.sql_type;
         let is_value: fn(&str) -> bool = match &*column.type_name {
+            _ if !self.has_stored(index) || !column.is_comparable => return None,
             "text" | "varchar" | "bpchar" | "citext" | "name" => |_| true,
             "uuid" => is_uuid,
             "int2" => |text| text.parse::<i16>().is_ok(),
             "int4" => |text| text.parse::<i32>().is_ok(),
             "int8" => |text| text.parse::<i64>().is_ok(),
+            "numeric" => |text| Decimal::parse(text).is_some(),
+            "date" => |text| Timestamp::parse_day(text).is_some() && !text.starts_with("0000"),
             // The planner has no statistics for an array that is cast to an enum's.
             "anyenum" => {
                 let labels = column.labels.iter().filter(|label| texts.contains(&label.as_str()));

@@ -8,6 +8,7 @@ use super::columns::{self, Column};
 use super::entry::Entry;
 use super::fault::Fault;
 use super::key::Rows;
+use super::key_watch::KeyWatch;
 use super::shapes::Shapes;
 use super::{ChangeTracker, Table, TableSettings, plan};
 
@@ -78,7 +79,16 @@ impl Table {
             filters: Vec::new(),
         };
         let change_tracker = ChangeTracker::new(entry.oid, choice.expiry, key.is_numbered(), hash);
-        Ok(Self { collection, entry: entry.clone(), fields, key, shapes, has_spatial_index, change_tracker })
+        Ok(Self {
+            collection,
+            entry: entry.clone(),
+            fields,
+            key,
+            key_watch: KeyWatch::default(),
+            shapes,
+            has_spatial_index,
+            change_tracker,
+        })
     }
 }
 

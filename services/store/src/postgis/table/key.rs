@@ -175,7 +175,8 @@ impl Rows<'_> {
 
     /// An index of texts goes by a language's rules, and no index has the text of a date or of several columns.
     async fn needs_index_order(&self, connection: &mut PgConnection, key: &Key) -> sqlx::Result<bool> {
-        if !self.entry.is_large || key.kind == Kind::Integer || key.is_uuid(self.fields) {
+        let are_comparable = key.parts.iter().all(|part| self.fields[*part].is_comparable);
+        if !self.entry.is_large || !are_comparable || key.kind == Kind::Integer || key.is_uuid(self.fields) {
             return Ok(false);
         }
         let first_by = |order: &str| format!("SELECT FROM {} ORDER BY {order} LIMIT 1", self.entry.full_name);
@@ -189,6 +190,11 @@ impl Key {
     /// Whether a change to one row can change the key of any other.
     pub(super) fn is_numbered(&self) -> bool {
         self.parts.is_empty()
+    }
+
+    /// Whether it cannot come to repeat.
+    pub(super) fn is_guarded(&self) -> bool {
+        self.check.is_none()
     }
 
     /// Whether it still tells all rows apart.
@@ -212,7 +218,10 @@ impl Key {
         let exactly = format!("key = {}", params.key(key));
         let FeatureKey::Text(text) = key else { return exactly };
         let Some(values) = self.values(text, fields, params) else { return "false".into() };
-        let comparable = self.parts.iter().zip(values).filter(|(part, _)| fields[**part].kind().is_scalar());
+        let comparable = self.parts.iter().zip(values).filter(|(part, _)| {
+            let field = &fields[**part];
+            field.is_comparable && field.kind().is_scalar()
+        });
         all_of(comparable.map(|(part, value)| format!("r{part} = {value}")).chain([exactly]))
     }
 

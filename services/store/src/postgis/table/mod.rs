@@ -8,6 +8,7 @@ mod fault;
 mod hints;
 mod inspect;
 mod key;
+mod key_watch;
 mod plan;
 mod row;
 mod shapes;
@@ -29,8 +30,12 @@ pub(super) use change_tracker::Triggers;
 use columns::Column;
 use entry::Entry;
 use key::Key;
+use key_watch::KeyWatch;
 use shapes::Shapes;
 pub(super) use shapes::is_from_postgis;
+
+/// A select list may have 1,664. This leaves room for the key's, the geometry's and those to sort by.
+const MAX_COLUMNS: usize = 1600;
 
 /// A table that the operator has named.
 #[derive(Clone, Debug, Default)]
@@ -89,6 +94,7 @@ pub(super) struct Table {
     /// The columns of the collection's fields.
     fields: Vec<Column>,
     key: Key,
+    key_watch: KeyWatch,
     /// None if it has no geometry column.
     shapes: Option<Shapes>,
     /// Whether an index can give its rows in the order of their distance from a point.
@@ -118,11 +124,18 @@ impl Table {
         self.shapes.as_ref().map_or("NULL::geometry".into(), Shapes::extent)
     }
 
+    /// Whether the source has a field as it is stored too.
+    fn has_stored(&self, field: usize) -> bool {
+        field + self.fields.len() < MAX_COLUMNS || self.key.parts.contains(&field)
+    }
+
     fn stored(&self) -> String {
         let key = &self.key.sql;
         let fields = self.fields.iter().enumerate();
-        let fields = fields
-            .map(|(index, field)| format!(", {} AS r{index}, {} AS p{index}", field.quoted, field.value()));
+        let fields = fields.map(|(index, field)| {
+            let stored = self.has_stored(index).then(|| format!(", {} AS r{index}", field.quoted));
+            format!("{}, {} AS p{index}", stored.unwrap_or_default(), field.value())
+        });
         let fields: String = fields.collect();
         let shapes = self.shapes.as_ref().map_or("NULL::geometry AS native".into(), Shapes::stored_columns);
         let with_originals = self.shapes.as_ref().filter(|shapes| shapes.storage.crs.is_some());
@@ -193,6 +206,11 @@ impl Table {
             self.shapes.as_ref().filter(|shapes| self.has_spatial_index && shapes.is_in_degrees())?;
         // A count, since a search for the first would be planned as a scan.
         Some(format!("SELECT count(*) > 0 FROM {} WHERE {}", self.stored(), shapes.is_beyond_180()))
+    }
+
+    /// Whether its rows no longer fit this definition.
+    fn is_outdated(&self) -> bool {
+        self.shapes.as_ref().is_some_and(Shapes::is_outdated)
     }
 
     /// How often its odd geometries have been looked for.

@@ -42,6 +42,7 @@ impl Table {
             Some(Value::Text(text)) => FeatureKey::Text(text.into()),
             _ => return Ok(None),
         };
+        self.key_watch.note_use();
         let read = |column: usize| {
             let geometry = row.try_get::<Option<&[u8]>, _>(column)?.map(Geometry::from_wkb_with_heights);
             geometry.transpose().map_err(|error| damaged(&key, error))

@@ -9,6 +9,9 @@ use crate::postgis::params::{Params, any_of};
 /// A larger box is not transformed into a table's SRID: few projections are good for more.
 const MAX_TRANSFORMED_DEGREES: f64 = 20.0;
 
+/// A step along an outline is less than this part of the way across a map.
+const SEAM_PARTS: f64 = 30.0;
+
 /// More than the rounding of any box in a spatial index.
 const ROUNDING_DEGREES: f64 = 1e-5;
 
@@ -54,6 +57,8 @@ impl Shapes {
             let outline = params.geometry(&Geometry::of_box(bbox));
             let step = params.value(size(bbox) / 8.0);
             let image = format!("ST_Transform(ST_Segmentize({outline}, {step}), {srid})");
+            // An outline across the map's seam has no vertex on it, and so falls short of the edge by up to a step.
+            let image = format!("ST_Expand({image}, ST_Length(ST_BoundingDiagonal({image})) / {SEAM_PARTS})");
             any_of(shifts.iter().map(|by| {
                 format!("native && {}", params.constant(format!("ST_Translate({image}, {by}, 0)")))
             }))

@@ -57,7 +57,12 @@ impl Shapes {
                     .into(),
             );
         }
-        let placed = format!("CASE WHEN {} THEN moved ELSE {otherwise} END", all_of(conditions));
+        let stray = self.unguarded_srid().map(|srid| format!("WHEN ST_SRID(drawn) <> {srid} THEN {RAISE}"));
+        let placed = format!(
+            "CASE {} WHEN {} THEN moved ELSE {otherwise} END",
+            stray.unwrap_or_default(),
+            all_of(conditions)
+        );
         let moved = if self.srid == Some(4326) { "drawn" } else { "ST_Transform(drawn, 4326)" };
         format!(
             "(SELECT {} FROM (

@@ -17,6 +17,8 @@ pub(super) struct Shapes {
     pub(super) geometry_type: GeometryType,
     /// The SRID of all rows, if they share one.
     srid: Option<i32>,
+    /// Whether the column's type sees to that.
+    declares_srid: bool,
     /// The SRID that the operator has given the rows that have none.
     assumed_srid: Option<i32>,
     surface: Surface,
@@ -52,6 +54,11 @@ impl Shapes {
         let globe =
             if self.surface == Surface::Globe { format!(", {column} AS globe") } else { String::new() };
         format!("{column}::geometry AS native{globe}")
+    }
+
+    /// The SRID that all rows had, if nothing keeps a new one from having another.
+    fn unguarded_srid(&self) -> Option<i32> {
+        self.srid.filter(|_| !self.declares_srid)
     }
 
     /// Whether an index of `native` is a flat map in the degrees of CRS84.

@@ -3,7 +3,7 @@
 //! SQL cannot catch an error, and a node may create no function. So the rows that PostGIS cannot transform are listed
 //! by their hashes, and are served without a geometry. The answers are the same whenever a node finds them.
 
-use sqlx::{Connection, Executor, PgConnection};
+use sqlx::{AssertSqlSafe, Connection, Executor, PgConnection};
 use tokio::sync::MutexGuard;
 
 use super::Shapes;
@@ -21,6 +21,8 @@ pub(super) struct Oddities {
     pub(super) needs_care: bool,
     /// The hashes of those that raise an error even with care.
     failures: Vec<i64>,
+    /// Whether a row has come in another SRID, so that the table needs a new definition.
+    has_other_srid: bool,
     /// How often they have been looked for.
     searches: u64,
 }
@@ -44,6 +46,10 @@ impl Shapes {
         self.oddities.read().searches
     }
 
+    pub(in crate::postgis::table) fn is_outdated(&self) -> bool {
+        self.oddities.read().has_other_srid
+    }
+
     /// Those who have met the same oddity need only one search.
     pub(in crate::postgis::table) async fn turn_to_search(&self) -> MutexGuard<'_, ()> {
         self.searching.lock().await
@@ -56,6 +62,17 @@ impl Shapes {
         table: &str,
         key: &str,
     ) -> Result<(), Fault> {
+        if let Some(srid) = self.unguarded_srid() {
+            let others = format!(
+                "SELECT EXISTS (SELECT FROM {table} WHERE NOT ST_IsEmpty({0}::geometry) AND ST_SRID({0}) NOT IN (0, {srid}))",
+                self.column
+            );
+            if sqlx::query_scalar(AssertSqlSafe(others)).persistent(false).fetch_one(&mut *connection).await?
+            {
+                self.oddities.write().has_other_srid = true;
+                return Err(Fault::Table("has a geometry in a new SRID, and is being published anew".into()));
+            }
+        }
         let rows = format!(
             "SELECT * FROM (SELECT {key}::text AS key, {} FROM {table}) AS stored WHERE NOT ST_IsEmpty(native)",
             self.stored_columns()
@@ -81,6 +98,8 @@ impl Shapes {
 
         let examples = lost[..lost.len().min(MAX_KEYS_IN_WARNING)].join(", ");
         if failures.len() > MAX_FAILURES {
+            // Those who wait for their turn need not find the same again.
+            self.oddities.write().searches += 1;
             return Err(Fault::Table(format!(
                 "has over {MAX_FAILURES} geometries that cannot be transformed, with keys such as {examples}; check its SRID"
             )));
@@ -92,7 +111,7 @@ impl Shapes {
             );
         }
         let oddities = &mut *self.oddities.write();
-        *oddities = Oddities { needs_care, failures, searches: oddities.searches + 1 };
+        *oddities = Oddities { needs_care, failures, has_other_srid: false, searches: oddities.searches + 1 };
         Ok(())
     }
 }

@@ -29,15 +29,16 @@ impl Shapes {
     ) -> Result<Self, Fault> {
         let declared = sqlx::query_as("SELECT postgis_typmod_srid($1), upper(postgis_typmod_type($1))");
         let (srid, kind): (i32, String) = declared.bind(column.modifier).fetch_one(&mut *connection).await?;
+        let declares_srid = srid > 0;
         let flat_kind = kind.trim_end_matches(['Z', 'M']);
         let is_declared = simple_type(flat_kind).is_some();
-        let mut contents = if srid > 0 && is_declared {
+        let mut contents = if declares_srid && is_declared {
             let has_heights = kind[flat_kind.len()..].starts_with('Z');
             Contents { srids: vec![srid], kinds: vec![flat_kind.into()], has_heights }
         } else {
             Contents::read(connection, table, column).await?
         };
-        if srid > 0 {
+        if declares_srid {
             contents.srids = vec![srid];
         }
         if is_declared {
@@ -55,6 +56,7 @@ impl Shapes {
             column: column.quoted.clone(),
             geometry_type,
             srid,
+            declares_srid,
             assumed_srid: settings.srid,
             surface,
             is_simple: is_declared,

@@ -15,6 +15,9 @@ SELECT
         AS type_name,
     format_type(type, -1) AS sql_type,
     modifier,
+    NOT EXISTS (
+        SELECT FROM pg_operator WHERE (oprname, oprleft, oprright) = ('=', type, type) AND NOT pg_operator_is_visible(oid)
+    ) AS is_comparable,
     ARRAY(SELECT enumlabel::text FROM pg_enum WHERE enumtypid = type) AS labels,
     type IN ('tstzrange'::regtype, 'tsrange'::regtype, 'daterange'::regtype) AS is_period,
     col_description(attrelid, typed.attnum) AS comment,

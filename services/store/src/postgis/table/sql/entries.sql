@@ -29,9 +29,11 @@ FROM unnest($1) WITH ORDINALITY AS wanted (oid, place)
 JOIN pg_class AS own USING (oid)
 JOIN pg_namespace ON pg_namespace.oid = relnamespace,
 LATERAL (
-    -- A view has the size and the indexes of the tables that it reads.
+    -- A view has the size, the indexes and the policies of the tables that it reads.
     SELECT max(reltuples) > $2 AS is_large, array_agg(ARRAY(
         SELECT indexrelid FROM pg_index WHERE indrelid = part.oid AND indisvalid ORDER BY indexrelid
+    )::text || (relrowsecurity, relforcerowsecurity)::text || ARRAY(
+        SELECT xmin::text FROM pg_policy WHERE polrelid = part.oid ORDER BY oid
     )::text ORDER BY part.oid) AS outline
     FROM pg_class AS part
     WHERE part.oid = ANY(own.oid || ARRAY(
