@@ -3,12 +3,13 @@
 use std::time::Duration;
 
 use super::database;
-use crate::harness::{Database, eventually, ids};
+use crate::harness::{Database, Server, eventually, ids};
 
 const ROWS: usize = 400_000;
 
-/// A page counts up to 10,000 matches, and the cache tries a load or two that it gives up.
-const MAX_ROWS_READ: usize = ROWS / 8;
+/// By the size of the cache. The start samples 2,000 rows, and each page counts up to 10,000 matches. A cache also
+/// tries loads of up to 20,000 that it gives up.
+const MAX_ROWS_READ: [(&str, usize); 2] = [("0", 25_000), ("64MiB", ROWS / 3)];
 
 /// Each table's key columns, their values for the number `n`, and the id of the row with the number 123456.
 const KEYS: [(&str, &str, &str, &str); 7] = [
@@ -48,8 +49,24 @@ fn an_item_and_a_page_use_the_index_of_any_kind_of_key() {
         )
     });
     let database = database(&(tables.concat() + "CREATE VIEW viewed AS SELECT a AS id, at FROM by_text"));
-    let before = KEYS.map(|(table, ..)| rows_read(&database, table));
-    let server = database.serve(&["--table", "public.*", "--table-expiry", "4000000000"]);
+    for (size, max_rows) in MAX_ROWS_READ {
+        let before = KEYS.map(|(table, ..)| rows_read(&database, table));
+        let server =
+            database.serve(&["--table", "public.*", "--table-expiry", "4000000000", "--cache-size", size]);
+        ask_for_items_and_pages(&database, &server);
+        drop(server);
+        for ((table, ..), before) in KEYS.into_iter().zip(before) {
+            let read = rows_read(&database, table) - before;
+            let collections = if table == "by_text" { 2 } else { 1 };
+            assert!(
+                (1..collections * max_rows).contains(&read),
+                "{read} rows of {table} were read with a cache of {size}"
+            );
+        }
+    }
+}
+
+fn ask_for_items_and_pages(database: &Database, server: &Server) {
     for (collection, id) in KEYS.map(|(table, .., id)| (table, id)).into_iter().chain([("viewed", "k123456")])
     {
         let items = format!("/collections/{collection}/items");
@@ -72,12 +89,6 @@ fn an_item_and_a_page_use_the_index_of_any_kind_of_key() {
             key.replace("ROW(a, b)", "a, b")
         );
         assert_eq!(walked.join("\n"), database.sql(&expected));
-    }
-    drop(server);
-    for ((table, ..), before) in KEYS.into_iter().zip(before) {
-        let read = rows_read(&database, table) - before;
-        let collections = if table == "by_text" { 2 } else { 1 };
-        assert!((1..collections * MAX_ROWS_READ).contains(&read), "{read} rows of {table} were read");
     }
 }
 
