@@ -30,6 +30,8 @@ const SHORT_CHORD: f64 = 20_000.0;
 /// An edge is halved until its pieces span no more degrees than this, and so are straight in space too.
 pub(crate) const STRAIGHT_PIECE: f64 = 0.002;
 
+const POLAR_LATITUDE: f64 = 80.0;
+
 /// Within this many radians of the origin, a short series or a flat map stands in for trigonometry.
 const NEARBY: f64 = 0.01;
 
@@ -184,7 +186,10 @@ impl Origin {
         }
         // Seen from afar, a longer piece is straight enough.
         let straight = STRAIGHT_PIECE.max(self.least_distance_to(&bounds) / 1e7);
-        if (a.x - b.x).abs().max((a.y - b.y).abs()) > straight {
+        // Near a pole a parallel is a small circle, so more degrees of it stray no farther from their chord.
+        let latitude = a.y.abs().min(b.y.abs());
+        let shrink = if latitude > POLAR_LATITUDE { latitude.to_radians().cos().abs().sqrt() } else { 1.0 };
+        if (shrink * (a.x - b.x).abs()).max((a.y - b.y).abs()) > straight {
             let middle = (a + b) / 2.0;
             let [nearer, farther] =
                 if self.least_distance_to(&BBox::at(a)) < self.least_distance_to(&BBox::at(b)) {

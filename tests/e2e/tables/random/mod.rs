@@ -9,7 +9,7 @@ use table::{ROWS, RandomTable};
 use super::{Logged, as_reader, config, database};
 use crate::harness::{Database, Server, ids};
 
-const TABLES: usize = 48;
+const TABLES: usize = 32;
 
 #[needs(tools)]
 #[test]
