@@ -16,10 +16,7 @@ impl Database {
     pub(super) async fn check_imported(&self, connection: &mut PgConnection) -> Result<(), StoreError> {
         self.check_encoding(connection).await?;
         let database = self.to_string();
-        if !self
-            .holds(connection, "SELECT EXISTS (SELECT FROM pg_extension WHERE extname = 'postgis')")
-            .await?
-        {
+        if !self.has_postgis(connection).await? {
             let available = "SELECT EXISTS (SELECT FROM pg_available_extensions WHERE name = 'postgis')";
             return Err(if self.holds(connection, available).await? {
                 StoreError::PostgisNotEnabled { database }
@@ -33,6 +30,20 @@ impl Database {
             return Err(StoreError::NothingImported { database });
         }
         if found < KNOWN { Err(StoreError::SchemaTooOld { database, found, known: KNOWN }) } else { Ok(()) }
+    }
+
+    /// Whether PostGIS is enabled. It is an error if the role may not use it.
+    pub(super) async fn has_postgis(&self, connection: &mut PgConnection) -> Result<bool, StoreError> {
+        let found = sqlx::query_scalar::<_, Option<String>>(include_str!("sql/postgis.sql"))
+            .fetch_optional(connection);
+        match found.await.map_err(|error| self.explain(error))? {
+            Some(Some(grant)) => Err(self.lacks(&grant)),
+            found => Ok(found.is_some()),
+        }
+    }
+
+    pub(super) fn lacks(&self, grants: &str) -> StoreError {
+        StoreError::Forbidden { database: self.to_string(), cause: format!("it needs `{grants}`") }
     }
 
     /// Names come in every script, and the order of texts goes by their UTF-8.

@@ -57,7 +57,10 @@ impl Database {
             .execute("SELECT pg_advisory_lock(hashtext('quadrat.migrations'))")
             .await
             .map_err(explain)?;
-        if let Err(error) = connection.execute("CREATE EXTENSION IF NOT EXISTS postgis").await {
+        // Some hosted servers refuse the statement to most roles, even where it would do nothing.
+        if !self.has_postgis(&mut connection).await?
+            && let Err(error) = connection.execute("CREATE EXTENSION IF NOT EXISTS postgis").await
+        {
             let database = self.to_string();
             return Err(match sql_state(&error).as_str() {
                 "0A000" | "58P01" => StoreError::PostgisNotInstalled { database },

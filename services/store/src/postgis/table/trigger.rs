@@ -34,6 +34,11 @@ impl Database {
             ))
         };
         let table = checked.await.map_err(|fault| fault.explain(self, name))?;
+        let missing =
+            sqlx::query_scalar::<_, Option<String>>(include_str!("../sql/trigger_grants.sql")).bind(wanted);
+        if let Some(grants) = missing.fetch_one(&mut connection).await.map_err(|error| self.explain(error))? {
+            return Err(self.lacks(&grants));
+        }
         // Rewriting the imported data would be more than was asked for.
         if self.schema_version(&mut connection).await? < FIRST_VERSION {
             self.migrate().await?;
