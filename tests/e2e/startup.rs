@@ -67,7 +67,10 @@ fn an_unreachable_database_is_named_without_its_password() {
     check(quadrat().arg("serve").env("DATABASE_URL", &url), &phrases);
     let extract = Extract::new("one", "n1 Tamenity=cafe x1 y1");
     check(quadrat().arg("import").arg(extract.as_ref()).env("QUADRAT_DATABASE_URL", &url), &phrases);
-    check(quadrat().args(["serve", "--database-url", "host=x password=secret"]), &["postgres://USER"]);
+    check(
+        quadrat().args(["serve", "--database-url", "mysql://osm:secret@localhost/osm"]),
+        &["postgres://USER"],
+    );
 }
 
 #[needs(tools)]

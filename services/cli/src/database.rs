@@ -5,7 +5,7 @@ use quadrat_store::postgis::Database;
 
 #[derive(clap::Args)]
 pub(crate) struct DatabaseArguments {
-    /// The PostGIS database, as postgres://USER:PASSWORD@HOST/NAME [env: QUADRAT_DATABASE_URL or DATABASE_URL]
+    /// The PostGIS database, as postgres://USER:PASSWORD@HOST/NAME or in any other form that psql takes [env: QUADRAT_DATABASE_URL or DATABASE_URL]
     // The environment is read by hand, so that a DATABASE_URL set for other programs does not conflict with --sample.
     #[arg(long, value_name = "URL")]
     database_url: Option<String>,

@@ -4,9 +4,7 @@
 #[derive(Clone, Debug, thiserror::Error)]
 #[allow(missing_docs, reason = "the messages say it")]
 pub enum StoreError {
-    #[error(
-        "the database URL is not valid ({cause}); write it as postgres://USER:PASSWORD@HOST:PORT/DATABASE"
-    )]
+    #[error("the database's connection settings are not valid: {cause}")]
     InvalidUrl { cause: String },
 
     #[error(
@@ -14,7 +12,7 @@ pub enum StoreError {
     )]
     Unreachable { database: String, cause: String },
 
-    #[error("the database at {database} refused the connection ({cause}); {advice}")]
+    #[error("the database at {database} refused ({cause}); {advice}")]
     Refused { database: String, cause: String, advice: &'static str },
 
     #[error(

@@ -2,11 +2,14 @@
 
 mod access;
 mod clients;
+mod connecting;
+mod hosted;
 mod memory;
 mod observing;
 mod outages;
 mod overload;
 mod postgres;
+mod replicas;
 mod servers;
 #[cfg(target_os = "linux")]
 mod soak;
@@ -17,6 +20,8 @@ use std::process::Command;
 use std::time::Duration;
 
 use tempfile::NamedTempFile;
+
+use postgres::Postgres;
 
 use crate::harness::{Database, Server, eventually, quadrat, run};
 
@@ -33,6 +38,14 @@ fn bins() -> Database {
     database.sql(BINS);
     run(database.command("trigger").arg("bins"));
     database
+}
+
+fn server_with_bins() -> Postgres {
+    let server = Postgres::new();
+    server.start();
+    server.sql(BINS);
+    run(quadrat().args(["trigger", "bins", "--database-url", &server.url()]));
+    server
 }
 
 fn serving_bins(url: &str) -> Command {

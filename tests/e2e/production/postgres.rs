@@ -11,9 +11,10 @@ use crate::harness::{Database, run};
 
 /// Stopped and deleted with the test.
 pub(super) struct Postgres {
-    programs: PathBuf,
-    folder: TempDir,
-    port: u16,
+    pub(super) programs: PathBuf,
+    /// Its socket is here.
+    pub(super) folder: TempDir,
+    pub(super) port: u16,
 }
 
 impl Postgres {
@@ -27,9 +28,8 @@ impl Postgres {
         let request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 -subj /CN=localhost \
             -addext subjectAltName=DNS:localhost -addext basicConstraints=CA:FALSE \
             -keyout data/server.key -out data/server.crt";
-        run(server.as_owner(Path::new("openssl")).args(request.split(' ')));
-        let rules =
-            "host all,replication postgres 127.0.0.1/32 trust\nhostssl all all 127.0.0.1/32 scram-sha-256\n";
+        server.openssl(request);
+        let rules = "local all postgres trust\nhost all,replication postgres 127.0.0.1/32 trust\nhostssl all all 127.0.0.1/32 scram-sha-256\n";
         std::fs::write(server.file("pg_hba.conf"), rules).unwrap();
         server
     }
@@ -62,7 +62,9 @@ impl Postgres {
     }
 
     fn start_on(&self, port: u16) {
-        let options = format!("-p {port} -h 127.0.0.1 -k '' -c ssl=on -c fsync=off -c shared_buffers=16MB");
+        let folder = self.folder.path().display();
+        let options =
+            format!("-p {port} -h 127.0.0.1 -k {folder} -c ssl=on -c fsync=off -c shared_buffers=16MB");
         run(self.program("pg_ctl").args(["start", "-D", "data", "-l", "log", "-o", &options]));
     }
 
@@ -73,6 +75,19 @@ impl Postgres {
     /// Stops it without a checkpoint, so that the next start is a recovery.
     pub(super) fn crash(&self) {
         run(self.program("pg_ctl").args(["stop", "-D", "data", "-m", "immediate"]));
+    }
+
+    pub(super) fn promote(&self) {
+        run(self.program("pg_ctl").args(["promote", "-D", "data"]));
+    }
+
+    /// Runs in its folder, as its owner.
+    pub(super) fn openssl(&self, arguments: &str) {
+        run(self.as_owner(Path::new("openssl")).args(arguments.split(' ')));
+    }
+
+    pub(super) fn log(&self) -> String {
+        std::fs::read_to_string(self.folder.path().join("log")).unwrap()
     }
 
     pub(super) fn url(&self) -> String {

@@ -1,16 +1,7 @@
 //! Real servers that encrypt, restart, lag and are restored.
 
-use super::postgres::Postgres;
-use super::{BINS, bin, cache_status, logged, metric, serving_bins, state, until};
-use crate::harness::{Server, error_line, quadrat, run};
-
-fn server_with_bins() -> Postgres {
-    let server = Postgres::new();
-    server.start();
-    server.sql(BINS);
-    run(quadrat().args(["trigger", "bins", "--database-url", &server.url()]));
-    server
-}
+use super::{bin, cache_status, logged, metric, server_with_bins, serving_bins, state, until};
+use crate::harness::{Extract, Server, error_line, quadrat, run};
 
 #[needs(tools)]
 #[test]
@@ -56,6 +47,23 @@ fn a_read_only_role_works_over_tls_and_through_restarts_and_its_password_stays_s
     server.start();
     assert_eq!(state(&node, 30), 0);
     assert!(log().contains("cannot reach") && !log().contains("hunter2") && !miss.text().contains("hunter2"));
+}
+
+#[needs(tools)]
+#[test]
+fn verify_ca_carries_an_import_notifications_and_reads_through_a_restart() {
+    let server = server_with_bins();
+    let url =
+        format!("{}?sslmode=verify-ca&sslrootcert={}", server.url(), server.file("server.crt").display());
+    let nodes: String = (1..=3000).map(|id| format!("n{id} Tamenity=cafe,name=Number{id} x1 y1\n")).collect();
+    run(quadrat().args(["import", "--database-url", &url]).arg(Extract::new("one", &nodes).as_ref()));
+    let node = Server::spawn(serving_bins(&url).args(["--cache-size", "0"]));
+    let listeners =
+        "SELECT ssl FROM pg_stat_activity JOIN pg_stat_ssl USING (pid) WHERE query LIKE 'LISTEN%'";
+    until("t", || server.sql(listeners));
+    server.stop();
+    server.start();
+    assert_eq!(node.features("/collections/pois/items?limit=3000").len(), 3000);
 }
 
 #[needs(tools)]

@@ -10,9 +10,9 @@ use tokio::sync::Notify;
 use tokio::task::JoinHandle;
 use tokio::time::{sleep, timeout};
 
-use super::Database;
+use super::hosts::Hosts;
 
-/// How often to look although nothing was heard. A replica refuses to listen, but a pooler in transaction mode
+/// How often to look although nothing was heard. A replica cannot listen, and a pooler in transaction mode
 /// or a dead connection only stays silent, so silence is never taken to mean that nothing has changed.
 const POLL: Duration = Duration::from_millis(250);
 
@@ -61,13 +61,13 @@ pub(super) struct ChangeListener {
 }
 
 impl ChangeListener {
-    pub(super) fn new(database: Database) -> Self {
+    pub(super) fn new(hosts: Arc<Hosts>) -> Self {
         let wake = Arc::new(Notify::new());
         let notifier = Arc::clone(&wake);
         let task = tokio::spawn(async move {
             loop {
-                if let Err(error) = listen(&database, &notifier).await {
-                    tracing::debug!("only polling for changes: {}", database.explain(error));
+                if let Err(error) = listen(&hosts, &notifier).await {
+                    tracing::debug!("only polling for changes: {}", hosts.database().explain(error));
                 }
                 sleep(LISTEN_AGAIN).await;
             }
@@ -86,8 +86,9 @@ impl Drop for ChangeListener {
     }
 }
 
-async fn listen(database: &Database, wake: &Notify) -> sqlx::Result<()> {
-    let mut listener = database.listener().await?;
+async fn listen(hosts: &Hosts, wake: &Notify) -> sqlx::Result<()> {
+    let Ok(host) = hosts.newest() else { return Ok(()) };
+    let mut listener = host.listener(LISTEN_AGAIN).await?;
     listener.eager_reconnect(false);
     listener.listen("quadrat_changes").await?;
     while listener.try_recv().await?.is_some() {

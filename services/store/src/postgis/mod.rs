@@ -3,7 +3,7 @@
 mod database;
 mod dataset;
 mod filter;
-mod health_check;
+mod hosts;
 mod imported;
 pub mod layers;
 mod log;
@@ -34,7 +34,7 @@ use quadrat_model::{
 use sqlx::{Connection, PgConnection};
 
 pub use database::Database;
-use health_check::HealthCheck;
+use hosts::{Hosts, Purpose};
 pub use migrate::Migrated;
 use pool::{Lease, Pool};
 use read::Reader;
@@ -81,6 +81,7 @@ pub type Allowance = ReadLimits;
 /// Reads what `quadrat import` stored, and tables of the user's. Each answer comes from one snapshot.
 pub struct PostgisStore {
     database: Database,
+    hosts: Arc<Hosts>,
     pool: Pool,
     /// Apart, so that no crowd of requests can keep changes from being followed.
     log_pool: Pool,
@@ -127,7 +128,10 @@ impl PostgisStore {
         choices: Vec<TableSettings>,
         limits: ReadLimits,
     ) -> Result<Self, StoreError> {
-        let mut connection = database.connect().await?;
+        let hosts = Arc::new(Hosts::watch(&database).await);
+        let mut connection = hosts.newest()?.connect().await?;
+        // Unlike a lack of rights on the imported data, this fails the tables too.
+        database.has_postgis(&mut connection).await?;
         let has_imports = match database.check_imported(&mut connection).await {
             Ok(()) => true,
             Err(StoreError::NothingImported { .. }) if !choices.is_empty() => false,
@@ -138,16 +142,16 @@ impl PostgisStore {
             Err(error) => return Err(error),
         };
         let catalogue = Catalogue::open(&database, &mut connection, choices).await?;
-        let health_check = HealthCheck::start(database.clone());
-        let pool = |size, deadline| Pool::new(database.clone(), health_check.clone(), size, deadline);
+        let pool = |purpose, size, deadline| Pool::new(Arc::clone(&hosts), purpose, size, deadline);
         let store = Self {
-            pool: pool(limits.connections, limits.query_timeout),
-            log_pool: pool(1, limits.query_timeout.max(MIN_LOG_TIMEOUT)),
-            review_pool: pool(1, BACKGROUND_TIMEOUT),
-            summary_pool: pool(SUMMARY_CONNECTIONS, BACKGROUND_TIMEOUT),
+            pool: pool(Purpose::Spread, limits.connections, limits.query_timeout),
+            log_pool: pool(Purpose::Newest, 1, limits.query_timeout.max(MIN_LOG_TIMEOUT)),
+            review_pool: pool(Purpose::Newest, 1, BACKGROUND_TIMEOUT),
+            summary_pool: pool(Purpose::Spread, SUMMARY_CONNECTIONS, BACKGROUND_TIMEOUT),
             limiters: ReadLimiters::new(limits),
-            listener: log::ChangeListener::new(database.clone()),
+            listener: log::ChangeListener::new(Arc::clone(&hosts)),
             database,
+            hosts,
             has_imports,
             rules,
             statistics: Statistics::default(),
@@ -189,7 +193,7 @@ impl PostgisStore {
                 Attempt::Tripped(error) => {
                     let (table, searches) = odd_table.take().ok_or(error)?;
                     queued = None;
-                    let search = Arc::clone(table).find_oddities(self.database.clone(), searches);
+                    let search = Arc::clone(table).find_oddities(self.hosts.newest()?.clone(), searches);
                     let timed_out = |_| StoreError::TimedOut { database: self.database.to_string() };
                     Box::pin(tokio::time::timeout(pool.deadline(), search)).await.map_err(timed_out)??;
                 }
@@ -375,7 +379,11 @@ impl Store for PostgisStore {
                         table.change_tracker.changes_since(connection, &self.triggers, known).await
                     }
                 };
-                changes.map_err(|error| self.database.explain(error))
+                let changes = changes.map_err(|error| self.database.explain(error))?;
+                if changes.as_ref().is_some_and(|changes| changes.version != known) {
+                    self.hosts.require_seen(connection).await?;
+                }
+                Ok(changes)
             })
         });
         changes.await?.ok_or_else(|| StoreError::Lagging { database: self.database.to_string() })

@@ -15,8 +15,7 @@ use sqlx::{Connection, Executor, PgConnection};
 use tokio::runtime::Handle;
 use tokio::time::{Instant, timeout};
 
-use super::Database;
-use super::health_check::HealthCheck;
+use super::hosts::{Hosts, Purpose, Route};
 use crate::{Calls, Limiter, Permit, StoreError};
 
 /// A firewall may have forgotten a connection that was idle for longer, so it is tested first.
@@ -30,12 +29,12 @@ const STALL_TIMEOUT: Duration = Duration::from_millis(1500);
 /// session costs PostgreSQL as much as a hundred reads.
 const ABANDONED_TIMEOUT: Duration = Duration::from_millis(500);
 
-/// The most recently used last.
-type Idle = Arc<Mutex<Vec<(PgConnection, Instant)>>>;
+/// For each host, with the most recently used last.
+type Idle = Arc<[Mutex<Vec<(PgConnection, Instant)>>]>;
 
 pub(super) struct Pool {
-    database: Database,
-    health_check: HealthCheck,
+    hosts: Arc<Hosts>,
+    purpose: Purpose,
     deadline: Duration,
     limiter: Limiter,
     idle: Idle,
@@ -48,6 +47,7 @@ pub(super) struct Pool {
 /// A connection, lent to work that borrows for `'a`.
 pub(super) struct Lease<'a> {
     pub(super) connection: PgConnection,
+    host: usize,
     borrows: PhantomData<&'a ()>,
 }
 
@@ -60,14 +60,14 @@ struct Checkout<'p, 'a> {
 
 impl Drop for Checkout<'_, '_> {
     fn drop(&mut self) {
-        let Some(Lease { mut connection, .. }) = self.busy.take() else { return };
+        let Some(Lease { mut connection, host, .. }) = self.busy.take() else { return };
         let Ok(runtime) = Handle::try_current() else { return };
         let idle = Arc::clone(self.idle);
         let permit = self.permit.take();
         runtime.spawn(async move {
             // This also discards the rest of the statement's answer.
             if let Ok(Ok(())) = timeout(ABANDONED_TIMEOUT, connection.ping()).await {
-                idle.lock().push((connection, Instant::now()));
+                idle[host].lock().push((connection, Instant::now()));
             }
             drop(permit);
         });
@@ -75,19 +75,14 @@ impl Drop for Checkout<'_, '_> {
 }
 
 impl Pool {
-    pub(super) fn new(
-        database: Database,
-        health_check: HealthCheck,
-        size: usize,
-        deadline: Duration,
-    ) -> Self {
+    pub(super) fn new(hosts: Arc<Hosts>, purpose: Purpose, size: usize, deadline: Duration) -> Self {
         let limiter = Limiter::new("database connections", size, STALL_TIMEOUT);
         Self {
-            database,
-            health_check,
+            idle: (0..hosts.count()).map(|_| Mutex::default()).collect(),
+            hosts,
+            purpose,
             deadline,
             limiter,
-            idle: Idle::default(),
             answered: AtomicU64::new(0),
             failed: AtomicU64::new(0),
             shed: AtomicU64::new(0),
@@ -95,7 +90,7 @@ impl Pool {
         }
     }
 
-    /// `work` must only read, since it may run twice. If this future is dropped and the statement does not end
+    /// `work` must only read, since it may run again. If this future is dropped and the statement does not end
     /// soon, its connection closes, and PostgreSQL then ends the statement.
     pub(super) async fn run<'a, T>(
         &self,
@@ -105,18 +100,11 @@ impl Pool {
         let admitted = async {
             let mut checkout =
                 Checkout { idle: &self.idle, permit: Some(self.limiter.acquire(1).await?), busy: None };
-            let outcome = timeout(self.deadline, self.on_any_connection(&mut checkout, work)).await;
-            outcome.unwrap_or_else(|_| Err(StoreError::TimedOut { database: self.database.to_string() }))
+            let outcome = timeout(self.deadline, self.on_any_host(&mut checkout, work)).await;
+            outcome
+                .unwrap_or_else(|_| Err(StoreError::TimedOut { database: self.hosts.database().to_string() }))
         };
-        let outcome = tokio::select! {
-            biased;
-            () = self.health_check.failure() => {
-                self.idle.lock().clear();
-                let database = self.database.to_string();
-                Err(StoreError::Unreachable { database, cause: "it does not answer".into() })
-            }
-            outcome = admitted => outcome,
-        };
+        let outcome = admitted.await;
         let counter = match &outcome {
             Ok(_) => &self.answered,
             Err(StoreError::Overloaded { .. }) => &self.shed,
@@ -130,12 +118,14 @@ impl Pool {
     /// Opens some connections ahead of any read, and runs a script on each. A failure is left for a read to report.
     pub(super) async fn prepare(&self, count: usize, script: &'static str) {
         let opening = (0..count).map(async |_| {
-            let mut connection = self.database.connect_to_serve(self.deadline).await.ok()?;
+            let route = self.hosts.route(self.purpose, &[]).ok()?;
+            let mut connection = self.hosts.get(route).connect_to_serve(self.deadline).await.ok()?;
             timeout(PING_TIMEOUT, connection.execute(script)).await.ok()?.ok()?;
-            Some((connection, Instant::now()))
+            Some((route.host, connection))
         });
-        let opened = join_all(opening).await;
-        self.idle.lock().extend(opened.into_iter().flatten());
+        for (host, connection) in join_all(opening).await.into_iter().flatten() {
+            self.idle[host].lock().push((connection, Instant::now()));
+        }
     }
 
     pub(super) fn deadline(&self) -> Duration {
@@ -158,34 +148,71 @@ impl Pool {
         }
     }
 
-    async fn on_any_connection<'a, T>(
+    async fn on_any_host<'a, T>(
         &self,
         checkout: &mut Checkout<'_, 'a>,
         work: impl for<'c> Fn(&'c mut Lease<'a>) -> BoxFuture<'c, Result<T, StoreError>>,
     ) -> Result<T, StoreError> {
-        let mut kept = self.take_idle().await;
+        let mut tried = Vec::new();
+        let mut route = self.hosts.route(self.purpose, &tried)?;
+        loop {
+            let outcome = tokio::select! {
+                biased;
+                error = self.hosts.failure(route) => {
+                    self.idle[route.host].lock().clear();
+                    Err(error)
+                }
+                outcome = self.on_any_connection(route, checkout, &work) => outcome,
+            };
+            checkout.busy = None;
+            let error = match outcome {
+                Ok(answer) => return Ok(answer),
+                Err(error @ (StoreError::TimedOut { .. } | StoreError::Overloaded { .. })) => {
+                    return Err(error);
+                }
+                // A replica also fails on a table that is unlogged, or whose new definition it has yet to replay.
+                Err(error) if error.is_transient() || route.is_to_replica() => error,
+                Err(error) => return Err(error),
+            };
+            tried.push(route.host);
+            route = self.hosts.route(Purpose::Newest, &tried).map_err(|_| error)?;
+        }
+    }
+
+    async fn on_any_connection<'a, T>(
+        &self,
+        route: Route,
+        checkout: &mut Checkout<'_, 'a>,
+        work: &impl for<'c> Fn(&'c mut Lease<'a>) -> BoxFuture<'c, Result<T, StoreError>>,
+    ) -> Result<T, StoreError> {
+        let idle = &self.idle[route.host];
+        let mut kept = self.take_idle(route.host).await;
         loop {
             let was_kept = kept.is_some();
             let connection = match kept.take() {
                 Some(connection) => connection,
-                None => self.database.connect_to_serve(self.deadline).await?,
+                None => self.hosts.get(route).connect_to_serve(self.deadline).await?,
             };
-            let outcome = work(checkout.busy.insert(Lease { connection, borrows: PhantomData })).await;
+            let lease = checkout.busy.insert(Lease { connection, host: route.host, borrows: PhantomData });
+            let outcome = match self.hosts.confirm(route, &mut lease.connection, !was_kept).await {
+                Ok(()) => work(lease).await,
+                Err(error) => Err(error),
+            };
             let done = checkout.busy.take();
             match outcome {
                 // The server has restarted since, so the other idle ones are dead too.
-                Err(StoreError::Unreachable { .. }) if was_kept => self.idle.lock().clear(),
-                Err(error) => return Err(error),
-                Ok(answer) => {
-                    self.idle.lock().extend(done.map(|lease| (lease.connection, Instant::now())));
-                    return Ok(answer);
+                Err(StoreError::Unreachable { .. }) if was_kept => idle.lock().clear(),
+                Ok(_) | Err(StoreError::Lagging { .. }) => {
+                    idle.lock().extend(done.map(|lease| (lease.connection, Instant::now())));
+                    return outcome;
                 }
+                Err(_) => return outcome,
             }
         }
     }
 
-    async fn take_idle(&self) -> Option<PgConnection> {
-        let (mut connection, since) = self.idle.lock().pop()?;
+    async fn take_idle(&self, host: usize) -> Option<PgConnection> {
+        let (mut connection, since) = self.idle[host].lock().pop()?;
         let is_alive = since.elapsed() < MAX_UNTESTED_IDLE
             || matches!(timeout(PING_TIMEOUT, connection.ping()).await, Ok(Ok(())));
         is_alive.then_some(connection)
