@@ -79,7 +79,7 @@ impl Host {
                     static WARNED: Once = Once::new();
                     let remedy = tls::remedy(rejection);
                     WARNED.call_once(|| {
-                        tracing::warn!("connected to {self} without TLS ({rejection}); {remedy}")
+                        tracing::warn!("connected to {self} without TLS ({rejection}); {remedy}");
                     });
                 }
                 Ok((connection, other))

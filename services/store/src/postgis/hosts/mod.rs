@@ -154,10 +154,10 @@ fn report(topology: &mut Topology, hosts: &[Database], host: usize, status: Stat
     match (&topology.statuses()[host], &status) {
         _ if hosts.len() == 1 => {}
         (Status::Up(..) | Status::Unknown, Status::Down(error)) => {
-            tracing::warn!("leaving a host out: {error}")
+            tracing::warn!("leaving a host out: {error}");
         }
         (Status::Up(..) | Status::Unknown, Status::Hung) => {
-            tracing::warn!("leaving {} out: {HUNG}", hosts[host])
+            tracing::warn!("leaving {} out: {HUNG}", hosts[host]);
         }
         (before, now)
             if is_primary(now) && !is_primary(before) && topology.statuses().iter().any(is_primary) =>

@@ -214,6 +214,8 @@ mod tests {
 
     use super::*;
 
+    const NONE: [usize; 0] = [];
+
     fn position(timeline: i32, lsn: Lsn) -> Position {
         Position { history: History { system: 1, timeline }, visible: lsn, durable: lsn }
     }
@@ -250,7 +252,7 @@ mod tests {
         assert_eq!(trio.hear([primary(1, 20), standby(1, 10), standby(1, 20)]), [1, 2]);
         assert_eq!(trio.hear([primary(1, 30), standby(1, 10), standby(1, 20)]), [2]);
         assert_eq!(trio.hear([primary(1, 30), standby(1, 10), standby(1, 20)]), [0]);
-        assert_eq!(trio.hear([Status::Hung, standby(1, 10), standby(1, 20)]), []);
+        assert_eq!(trio.hear([Status::Hung, standby(1, 10), standby(1, 20)]), NONE);
         assert_eq!(trio.hear([Status::Hung, standby(1, 30), standby(1, 20)]), [1]);
     }
 
@@ -269,7 +271,7 @@ mod tests {
         let mut trio = Trio::new(SessionAttrs::Any);
         assert_eq!(trio.hear([Status::Hung, primary(2, 10), standby(1, 50)]), [1]);
         assert_eq!(trio.hear([primary(1, 60), primary(2, 10), standby(1, 60)]), [1]);
-        assert_eq!(trio.hear([primary(1, 60), Status::Hung, standby(1, 60)]), []);
+        assert_eq!(trio.hear([primary(1, 60), Status::Hung, standby(1, 60)]), NONE);
         assert_eq!(trio.hear([standby(2, 20), primary(2, 20), standby(2, 20)]), [0, 2]);
     }
 
@@ -285,6 +287,6 @@ mod tests {
             Trio::new(SessionAttrs::Primary).hear([primary(1, 10), standby(1, 10), standby(1, 10)]),
             [0]
         );
-        assert_eq!(Trio::new(SessionAttrs::Standby).hear([primary(1, 10), Status::Hung, Status::Hung]), []);
+        assert_eq!(Trio::new(SessionAttrs::Standby).hear([primary(1, 10), Status::Hung, Status::Hung]), NONE);
     }
 }
