@@ -30,6 +30,9 @@ pub enum ImportError {
     )]
     NotUpdatable(String),
 
+    #[error("the extract of the region {0} named no replication URL; give a change file, folder or URL")]
+    NoSource(String),
+
     #[error(transparent)]
     Scratch(#[from] ScratchError),
 
@@ -55,6 +58,9 @@ pub enum Fault {
 
     #[error("cannot be downloaded: {0}; check the URL, the network and any proxy, and try again")]
     Download(String),
+
+    #[error("cannot be downloaded, as {0} names no HTTP, HTTPS or SOCKS proxy; correct it, or unset it")]
+    Proxy(String),
 
     #[error("is a directory; name the .osm.pbf files in it")]
     Directory,
@@ -130,6 +136,9 @@ pub enum Fault {
     )]
     Gap(i64),
 
+    #[error("lacks diff {0} for now, which the region needs next; try again later, or use another source")]
+    Late(i64),
+
     #[error(
         "has no state as old as the region's data ({0}); import a newer extract, or give --from-sequence N"
     )]
@@ -143,11 +152,20 @@ impl ImportError {
     /// Whether the same request may well succeed later, as when a server is down or a file half written.
     pub fn is_transient(&self) -> bool {
         match self {
-            Self::Input { fault, .. } => {
-                !matches!(fault, Fault::Gap(_) | Fault::StartsLater(_) | Fault::NoPosition(_))
-            }
+            Self::Input { fault, .. } => !matches!(
+                fault,
+                Fault::Gap(_) | Fault::StartsLater(_) | Fault::NoPosition(_) | Fault::Proxy(_)
+            ),
             Self::Store(error) => error.is_transient(),
             _ => false,
+        }
+    }
+
+    /// Whether a server or the database is down or busy, whatever was asked of it.
+    pub fn is_outage(&self) -> bool {
+        match self {
+            Self::Input { fault, .. } => fault.is_outage(),
+            other => other.is_transient(),
         }
     }
 }
@@ -155,6 +173,10 @@ impl ImportError {
 impl Fault {
     pub(crate) fn of(self, input: impl ToString) -> ImportError {
         ImportError::Input { input: input.to_string(), fault: self }
+    }
+
+    pub(crate) fn is_outage(&self) -> bool {
+        matches!(self, Self::Download(_) | Self::Status(408 | 429 | 500..))
     }
 
     /// Whether nothing is there. Object stores answer 403 for that.

@@ -34,5 +34,5 @@ pub use read::read_objects;
 pub use region::Region;
 pub use report::Report;
 pub use scratch::{Scratch, ScratchError};
-pub use update::{Applied, Updater};
+pub use update::{Applied, UpdateOptions, Updater};
 pub use writer::migrate;

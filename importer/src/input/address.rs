@@ -5,12 +5,12 @@ use std::fmt;
 use std::fs::{self, File};
 use std::io::{self, IsTerminal, Read, Seek, Write};
 use std::path::PathBuf;
+use std::time::Duration;
 
 use url::Url;
 
 use super::download;
 use crate::Fault;
-use crate::progress::Step;
 use crate::scratch::{ScratchError, temporary_file};
 
 /// Checksums and replication states are a few lines long.
@@ -27,36 +27,43 @@ pub enum Address {
     Url(Url),
 }
 
+/// All the bytes of an input, in a file that can be read more than once.
+pub(crate) struct Fetched {
+    pub(crate) file: File,
+    /// If it was downloaded: its own URL, and each that it was redirected to.
+    pub(super) hops: Vec<Url>,
+}
+
 impl Address {
-    /// All of its bytes, in a file that can be read more than once.
-    pub(crate) fn fetch(&self) -> Result<File, Fault> {
-        match self {
+    /// A server that is silent for `stall_timeout` is asked again.
+    pub(crate) fn fetch(&self, stall_timeout: Duration) -> Result<Fetched, Fault> {
+        let file = match self {
             Self::Path(path) => match fs::metadata(path)? {
-                kind if kind.is_dir() => Err(Fault::Directory),
-                kind if kind.is_file() => Ok(File::open(path)?),
-                _ => spool(File::open(path)?, Fault::from),
+                kind if kind.is_dir() => return Err(Fault::Directory),
+                kind if kind.is_file() => File::open(path)?,
+                _ => spool(File::open(path)?, Fault::from)?,
             },
-            Self::StandardInput if io::stdin().is_terminal() => Err(Fault::Terminal),
-            Self::StandardInput => spool(io::stdin(), Fault::from),
+            Self::StandardInput if io::stdin().is_terminal() => return Err(Fault::Terminal),
+            Self::StandardInput => spool(io::stdin(), Fault::from)?,
             Self::Url(url) => {
-                let (length, body) = download::get(url)?;
-                let step = Step::quiet(length, format!("Downloading {self}"));
-                spool(step.watch(body), download::failed)
+                return download::file(url, stall_timeout).map(|(file, hops)| Fetched { file, hops });
             }
-        }
+        };
+        Ok(Fetched { file, hops: Vec::new() })
     }
 
     /// The text of a small file, if it is there.
-    pub(crate) fn fetch_text(&self) -> Result<Option<String>, Fault> {
-        let mut bytes = Vec::new();
+    pub(crate) fn fetch_text(&self, stall_timeout: Duration) -> Result<Option<String>, Fault> {
         let read = match self {
-            Self::Url(url) => download::get(url).and_then(|(_, body)| {
-                body.take(MAX_TEXT_BYTES).read_to_end(&mut bytes).map_err(download::failed)
+            Self::Url(url) => download::start(url, MAX_TEXT_BYTES, stall_timeout),
+            _ => self.fetch(stall_timeout).and_then(|Fetched { file, .. }| {
+                let mut bytes = Vec::new();
+                file.take(MAX_TEXT_BYTES).read_to_end(&mut bytes)?;
+                Ok(bytes)
             }),
-            _ => self.fetch().and_then(|file| Ok(file.take(MAX_TEXT_BYTES).read_to_end(&mut bytes)?)),
         };
         match read {
-            Ok(_) => Ok(Some(encoding_rs::UTF_8.decode(&bytes).0.into_owned())),
+            Ok(bytes) => Ok(Some(encoding_rs::UTF_8.decode(&bytes).0.into_owned())),
             Err(fault) if fault.is_absence() => Ok(None),
             Err(fault) => Err(fault),
         }
@@ -114,17 +121,26 @@ impl fmt::Display for Address {
 }
 
 /// Copies a stream into a temporary file. `explain` is for the stream's errors, not the file's.
-pub(super) fn spool(mut stream: impl Read, explain: impl Fn(io::Error) -> Fault) -> Result<File, Fault> {
+pub(super) fn spool(stream: impl Read, explain: impl Fn(io::Error) -> Fault) -> Result<File, Fault> {
     let mut file = temporary_file()?;
+    copy(stream, &mut file, explain)?;
+    file.rewind().map_err(ScratchError::new)?;
+    Ok(file)
+}
+
+/// Appends a stream to a temporary file.
+pub(super) fn copy(
+    mut stream: impl Read,
+    file: &mut File,
+    explain: impl Fn(io::Error) -> Fault,
+) -> Result<(), Fault> {
     let mut buffer = vec![0; 1 << 16];
     loop {
         match stream.read(&mut buffer) {
-            Ok(0) => break,
+            Ok(0) => return Ok(()),
             Ok(length) => file.write_all(&buffer[..length]).map_err(ScratchError::new)?,
             Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
             Err(error) => return Err(explain(error)),
         }
     }
-    file.rewind().map_err(ScratchError::new)?;
-    Ok(file)
 }

@@ -10,6 +10,7 @@ mod sniff;
 mod xml;
 
 use std::fs::File;
+use std::time::Duration;
 
 use quadrat_model::Timestamp;
 
@@ -19,6 +20,9 @@ pub(crate) use element::{Block, Element, Node, Relation, Way};
 use self::sniff::Format;
 use crate::progress::Step;
 use crate::{Fault, ImportError, Scratch};
+
+/// Overpass is silent while it works, for three minutes by default.
+pub(crate) const STALL_TIMEOUT: Duration = Duration::from_secs(300);
 
 /// A format's reader. It is read several times, and gives the same blocks each time.
 trait BlockSource: Send + Sync {
@@ -61,7 +65,7 @@ impl Extract {
     /// Fetches it, and checks all that can be checked without decoding the blocks of a PBF.
     pub(crate) fn open(address: &Address, scratch: &Scratch) -> Result<Self, ImportError> {
         let open = || -> Result<Box<dyn BlockSource>, Fault> {
-            let file = fetch_checked(address)?;
+            let file = fetch_checked(address, STALL_TIMEOUT)?;
             let step = Step::quiet(Some(file.metadata()?.len()), format!("Opening {address}"));
             Ok(match sniff::recognise(file, &step)? {
                 Format::Pbf(file) => Box::new(pbf::Pbf::open(file)?),
@@ -84,10 +88,8 @@ impl Extract {
 }
 
 /// The input's bytes, once they are seen to match any checksum beside it.
-pub(crate) fn fetch_checked(address: &Address) -> Result<File, Fault> {
-    let file = address.fetch()?;
-    checksum::verify(address, &file)?;
-    Ok(file)
+pub(crate) fn fetch_checked(address: &Address, stall_timeout: Duration) -> Result<File, Fault> {
+    checksum::verify(address, address.fetch(stall_timeout)?, stall_timeout)
 }
 
 /// All the elements of a change file.

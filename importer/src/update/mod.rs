@@ -10,7 +10,9 @@ mod rebuild;
 mod replication;
 mod tallies;
 
+use std::ffi::OsString;
 use std::fmt;
+use std::time::Duration;
 
 use quadrat_model::Timestamp;
 use quadrat_store::postgis::Database;
@@ -32,6 +34,26 @@ pub struct Updater {
     source: Source,
     /// Kept from one diff to the next, but not after a failure or while there is nothing to do.
     connection: Option<PgConnection>,
+}
+
+/// Where an [`Updater`] gets its changes, and how.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct UpdateOptions {
+    /// A change file or a replication folder. By default it is the region's replication URL.
+    pub source: Option<Address>,
+    /// The diff to start with, in place of the one after the region's.
+    pub first: Option<i64>,
+    /// Whether further diffs will be waited for, so that one change file will not do.
+    pub follows: bool,
+    /// How long a server may be silent before it is asked again.
+    pub stall_timeout: Duration,
+}
+
+impl Default for UpdateOptions {
+    fn default() -> Self {
+        Self { source: None, first: None, follows: false, stall_timeout: input::STALL_TIMEOUT }
+    }
 }
 
 enum Source {
@@ -72,13 +94,27 @@ impl Updater {
         first: Option<i64>,
         follows: bool,
     ) -> Result<Self, ImportError> {
-        updatable(catalog::prepare(&database, region).await?)?;
-        let source = match block_in_place(|| Source::open(source, first))? {
-            Source::File(Some(diff)) if follows || first.is_some() => {
-                return Err(Fault::NotReplication.of(diff.address));
-            }
-            source => source,
+        let options = UpdateOptions { source: Some(source), first, follows, ..UpdateOptions::default() };
+        Self::open_with(database, region, options).await
+    }
+
+    /// The same, with all that can be chosen.
+    pub async fn open_with(
+        database: Database,
+        region: &str,
+        options: UpdateOptions,
+    ) -> Result<Self, ImportError> {
+        let UpdateOptions { source, first, follows, stall_timeout } = options;
+        let stored = updatable(catalog::prepare(&database, region).await?)?;
+        let source = match source {
+            Some(address) => block_in_place(|| Source::open(address, first, stall_timeout))?,
+            None => Source::Stream(Stream::new(feed_of(&stored)?, first, stall_timeout)),
         };
+        if let Source::File(Some(diff)) = &source
+            && (follows || first.is_some())
+        {
+            return Err(Fault::NotReplication.of(&diff.address));
+        }
         Ok(Self { database, region: region.into(), source, connection: None })
     }
 
@@ -131,26 +167,38 @@ impl Updater {
 }
 
 impl Source {
-    fn open(address: Address, first: Option<i64>) -> Result<Self, ImportError> {
+    fn open(address: Address, first: Option<i64>, stall_timeout: Duration) -> Result<Self, ImportError> {
         if let Some(folder) = replication::folder(&address) {
-            return Ok(Self::Stream(Stream::new(folder, first)));
+            return Ok(Self::Stream(Stream::new(folder, first, stall_timeout)));
         }
         // A URL such as .../monaco-updates may be either, and a server answers for a folder as it likes.
         let may_be_folder = matches!(address, Address::Url(_))
             && address
                 .file_name()
                 .is_some_and(|name| ![".os", ".pbf", ".xml"].iter().any(|end| name.contains(end)));
-        let file = if may_be_folder { address.fetch() } else { input::fetch_checked(&address) };
+        let file = if may_be_folder {
+            address.fetch(stall_timeout).map(|fetched| fetched.file)
+        } else {
+            input::fetch_checked(&address, stall_timeout)
+        };
         match file.and_then(input::read_changes) {
             Ok(changes) => Ok(Self::File(Some(Diff { address, changes, position: None }))),
             Err(Fault::Status(_) | Fault::WebPage | Fault::NotOsm | Fault::Json | Fault::Empty)
                 if may_be_folder =>
             {
-                Ok(Self::Stream(Stream::new(address, first)))
+                Ok(Self::Stream(Stream::new(address, first, stall_timeout)))
             }
             Err(Fault::Missing) => Err(Fault::NoChanges.of(address)),
             Err(fault) => Err(fault.of(address)),
         }
+    }
+}
+
+/// Only a URL is taken from an extract's header, which has no business naming a folder on this machine.
+fn feed_of(region: &StoredRegion) -> Result<Address, ImportError> {
+    match region.replication_url.as_deref().map(|url| Address::from(OsString::from(url))) {
+        Some(url @ Address::Url(_)) => Ok(replication::folder(&url).unwrap_or(url)),
+        _ => Err(ImportError::NoSource(region.name.clone())),
     }
 }
 

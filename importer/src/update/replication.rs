@@ -2,7 +2,9 @@
 //! `state.txt` for the latest sequence, and `000/003/048.osc.gz` with `000/003/048.state.txt` for each.
 
 use std::fs;
+use std::ops::RangeInclusive;
 use std::path::Path;
+use std::time::Duration;
 
 use quadrat_model::Timestamp;
 
@@ -10,8 +12,12 @@ use super::{Diff, StreamPosition};
 use crate::writer::RegionId;
 use crate::{Address, Fault, ImportError, StoredRegion, input};
 
+/// A search by time steps over this many missing states in a row. Any more are taken to have been pruned.
+const MAX_MISSING_STATES: i64 = 3;
+
 pub(super) struct Stream {
     folder: Address,
+    stall_timeout: Duration,
     /// Where the operator said to start, until a diff has been applied.
     first: Option<i64>,
     /// The diff that is due, for as long as the region has this id and sequence.
@@ -37,8 +43,8 @@ pub(super) fn folder(address: &Address) -> Option<Address> {
 }
 
 impl Stream {
-    pub(super) fn new(folder: Address, first: Option<i64>) -> Self {
-        Self { folder, first, due: None, latest: None }
+    pub(super) fn new(folder: Address, first: Option<i64>, stall_timeout: Duration) -> Self {
+        Self { folder, stall_timeout, first, due: None, latest: None }
     }
 
     /// The diff that the region needs next, unless it has them all.
@@ -53,9 +59,21 @@ impl Stream {
         if self.latest.is_some_and(|latest| latest < sequence) {
             return Ok(None);
         }
+        if let Some(diff) = self.ask_twice(|| self.diff(sequence))? {
+            return Ok(Some(diff));
+        }
+        match self.latest {
+            Some(_) if self.is_pruned(sequence)? => Err(Fault::Gap(sequence).of(&self.folder)),
+            Some(_) => Err(Fault::Late(sequence).of(&self.folder)),
+            None if self.time_of(sequence - 1)?.is_some() => Ok(None),
+            None => Err(Fault::NoDiffs(path(sequence, "osc.gz")).of(&self.folder)),
+        }
+    }
+
+    fn diff(&self, sequence: i64) -> Result<Option<Diff>, ImportError> {
         for suffix in ["osc.gz", "osc", "osc.bz2"] {
             let address = self.folder.join(&path(sequence, suffix));
-            match address.fetch().and_then(input::read_changes) {
+            match address.fetch(self.stall_timeout).and_then(|fetched| input::read_changes(fetched.file)) {
                 Ok(changes) => {
                     let url = matches!(self.folder, Address::Url(_)).then(|| self.folder.to_string());
                     let position = StreamPosition { url, sequence, timestamp: self.time_of(sequence)? };
@@ -65,11 +83,14 @@ impl Stream {
                 Err(fault) => return Err(fault.of(address)),
             }
         }
-        match self.latest {
-            Some(_) => Err(Fault::Gap(sequence).of(&self.folder)),
-            None if self.time_of(sequence - 1)?.is_some() => Ok(None),
-            None => Err(Fault::NoDiffs(path(sequence, "osc.gz")).of(&self.folder)),
-        }
+        Ok(None)
+    }
+
+    /// Whether a missing diff is gone for good: the feed answers and has later ones, but no state round it.
+    fn is_pruned(&self, sequence: i64) -> Result<bool, ImportError> {
+        Ok(self.time_of(sequence)?.is_none()
+            && self.time_of(sequence - 1)?.is_none()
+            && self.find_latest()? > Some(sequence))
     }
 
     pub(super) fn applied(&mut self, region: RegionId, sequence: i64) {
@@ -102,22 +123,35 @@ impl Stream {
         }
     }
 
-    /// The first diff that ends after `time`, provided that the one before it does not.
+    /// The diff after the last one that is known to end by `time`.
     fn first_after(&self, time: Timestamp) -> Result<i64, ImportError> {
         let latest =
             self.latest.ok_or_else(|| Fault::NoPosition("there is no state.txt").of(&self.folder))?;
         let mut before = -1;
         let mut after = latest + 1;
-        let mut is_stated = false;
+        let mut included = None;
         while after - before > 1 {
             let middle = before + (after - before) / 2;
-            match self.time_of(middle)? {
-                Some(stated) if stated > time => after = middle,
-                // Old states are pruned, so a missing one is earlier than any that is there.
-                stated => (before, is_stated) = (middle, stated.is_some()),
+            match self.last_stated((before + 1).max(middle - MAX_MISSING_STATES)..=middle)? {
+                Some((sequence, stated)) if stated > time => after = sequence,
+                Some((sequence, _)) => (before, included) = (middle, Some(sequence)),
+                // Old states are pruned, so these are earlier than any that is there.
+                None => before = middle,
             }
         }
-        if is_stated { Ok(after) } else { Err(Fault::StartsLater(time.to_string()).of(&self.folder)) }
+        included
+            .map(|sequence| sequence + 1)
+            .ok_or_else(|| Fault::StartsLater(time.to_string()).of(&self.folder))
+    }
+
+    /// The last of the sequences that has a state, and its time.
+    fn last_stated(&self, sequences: RangeInclusive<i64>) -> Result<Option<(i64, Timestamp)>, ImportError> {
+        for sequence in sequences.rev() {
+            if let Some(time) = self.time_of(sequence)? {
+                return Ok(Some((sequence, time)));
+            }
+        }
+        Ok(None)
     }
 
     fn find_latest(&self) -> Result<Option<i64>, ImportError> {
@@ -138,7 +172,16 @@ impl Stream {
     fn state(&self, relative: &str) -> Result<Option<State>, ImportError> {
         let address = self.folder.join(relative);
         let parse = |text: String| State::parse(&text).ok_or(Fault::NotAState);
-        address.fetch_text().and_then(|text| text.map(parse).transpose()).map_err(|fault| fault.of(address))
+        let text = self.ask_twice(|| address.fetch_text(self.stall_timeout));
+        text.and_then(|text| text.map(parse).transpose()).map_err(|fault| fault.of(address))
+    }
+
+    /// One of the servers behind a mirror's name may lack a file that the others have.
+    fn ask_twice<T, E>(&self, ask: impl Fn() -> Result<Option<T>, E>) -> Result<Option<T>, E> {
+        match ask()? {
+            None if matches!(self.folder, Address::Url(_)) => ask(),
+            answer => Ok(answer),
+        }
     }
 }
 

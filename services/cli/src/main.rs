@@ -14,6 +14,7 @@ mod migrate;
 mod peering;
 mod regions;
 mod serve;
+mod signals;
 mod simulate;
 mod trigger;
 mod update;
@@ -23,6 +24,7 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
 use logging::LogFormat;
+use signals::Stop;
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -70,7 +72,23 @@ async fn main() -> ExitCode {
     // A simulated cluster's joins and moves are not news.
     let usual = if matches!(command, Command::Simulate(_)) { "warn" } else { "info,sqlx=error" };
     logging::start(log_format, usual);
-    let outcome = match command {
+    match run(command).await {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error:#}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+async fn run(command: Command) -> anyhow::Result<()> {
+    match &command {
+        // A node hands its parcels over first.
+        Command::Serve(_) => {}
+        Command::Update(arguments) if arguments.follow => signals::exit_when_asked(Stop::Success)?,
+        _ => signals::exit_when_asked(Stop::Failure)?,
+    }
+    match command {
         Command::Serve(arguments) => serve::run(*arguments).await,
         Command::Import(arguments) => import::run(arguments).await,
         Command::Update(arguments) => update::run(arguments).await,
@@ -81,12 +99,5 @@ async fn main() -> ExitCode {
         Command::Bench(arguments) => bench::run(&arguments),
         Command::Cluster(command) => cluster::run(command),
         Command::Completions(arguments) => completions::run(&arguments, Arguments::command()),
-    };
-    match outcome {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
-            eprintln!("error: {error:#}");
-            ExitCode::FAILURE
-        }
     }
 }

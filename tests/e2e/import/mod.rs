@@ -1,9 +1,11 @@
 //! `quadrat import` on made-up extracts: regions, failures, and company in the database.
 
 mod crashes;
+mod downloads;
 mod history;
 mod inputs;
 mod migration;
+mod mirrors;
 mod regions;
 mod replication;
 mod site;
@@ -53,6 +55,12 @@ impl Running {
         writeln!(process.0.stdin.as_mut().unwrap(), "BEGIN; SELECT count(*) FROM quadrat.features;").unwrap();
         BufReader::new(process.0.stdout.as_mut().unwrap()).lines().next().unwrap().unwrap();
         process
+    }
+
+    /// Sends a signal, and returns the status that it exits with.
+    fn stop(mut self, signal: &str) -> Option<i32> {
+        run(Command::new("sh").args(["-c", &format!("kill -{signal} {}", self.0.id())]));
+        self.0.wait().unwrap().code()
     }
 
     fn succeeds(mut self) -> bool {
@@ -225,6 +233,21 @@ fn a_kill_just_before_the_swap_changes_nothing_and_the_next_import_succeeds() {
     assert_eq!(state(&database), before);
     import(&database, &[&newer]);
     assert_eq!(served(&database), "n2 amenity.bar, n3 amenity.pub");
+}
+
+/// A container's first process is not killed by a signal, so it has to exit by itself.
+#[needs(tools)]
+#[test]
+fn an_import_that_is_told_to_stop_exits_by_itself_and_changes_nothing() {
+    let database = Database::with(Extract::new("a", CAFE_AND_BANK));
+    let (before, newer) = (state(&database), Extract::new("a", BAR_AND_PUB));
+    let reader = Running::long_reader(&database);
+    for (signal, status) in [("TERM", 143), ("INT", 130)] {
+        let import = Running::import(&database, &newer, "Waiting for other transactions");
+        assert_eq!(import.stop(signal), Some(status));
+    }
+    drop(reader);
+    assert_eq!(state(&database), before);
 }
 
 #[needs(tools)]

@@ -1,7 +1,7 @@
 //! `quadrat update` with replication folders and URLs.
 
 use std::path::PathBuf;
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 use std::time::Duration;
 
 use super::Running;
@@ -11,14 +11,14 @@ use super::updates::{import_town, town, update};
 use crate::harness::{Database, error_line, eventually, run, test_data};
 
 /// The first diff is the last of its folder, so that the second is in the next.
-const FIRST: u32 = 1_000_999;
+pub(super) const FIRST: u32 = 1_000_999;
 
-fn time(day: u32) -> String {
+pub(super) fn time(day: u32) -> String {
     format!("2020-01-{:02}T00:00:00Z", day + 1)
 }
 
 /// Publishes the diff of a day, which adds a node with that id.
-fn publish(folder: &Folder, day: u32) {
+pub(super) fn publish(folder: &Folder, day: u32) {
     publish_changes(folder, day, &format!("n{day} v1 Tshop=art x{day} y0"));
 }
 
@@ -43,7 +43,7 @@ pub(super) fn extract(folder: &Folder, opl: &str, day: u32, sequence: Option<u32
     folder.with_header("town.osm.pbf", opl, &header)
 }
 
-fn days(database: &Database) -> String {
+pub(super) fn days(database: &Database) -> String {
     served(database).replace(" shop.art", "")
 }
 
@@ -124,8 +124,7 @@ fn a_follower_outlasts_an_outage_and_a_new_import_and_ends_when_asked() {
     await_days("n1, n2");
     import_town(&database, extract(&folder, "n9 Tshop=art x9 y9", 1, Some(FIRST + 1)));
     await_days("n2, n9");
-    run(Command::new("sh").args(["-c", &format!("kill {}", follower.0.id())]));
-    assert!(follower.succeeds());
+    assert_eq!(follower.stop("TERM"), Some(0));
 }
 
 #[needs(tools, data)]

@@ -1,6 +1,6 @@
 //! A folder of made-up inputs, and a web server on loopback for any folder.
 
-use std::io::{BufRead, BufReader, Write};
+use std::io::{self, BufRead, BufReader, Write};
 use std::net::{TcpListener, TcpStream};
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -45,31 +45,109 @@ impl Folder {
     }
 }
 
+/// What a request asks for.
+pub(super) struct Request {
+    pub(super) path: String,
+    /// Where its `Range` starts.
+    pub(super) from: Option<usize>,
+    if_range: Option<String>,
+}
+
+/// How the server treats a request.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) enum Conduct {
+    Answer,
+    Status(u16),
+    Redirect(String),
+    /// Hangs up halfway through the body.
+    Cut,
+    /// The same, and knows no ranges.
+    CutWhole,
+    /// Falls silent before the head.
+    Stall,
+    /// Falls silent halfway through the body.
+    StallInBody,
+}
+
 /// Serves a folder until the tests end, and returns its URL. `/moved/PATH` redirects to `/PATH`, and
 /// `/cut/PATH` hangs up halfway through it.
 pub(super) fn serve(folder: &Path) -> String {
+    serve_with(folder, |request| match request.path.strip_prefix("/moved") {
+        Some(path) => Conduct::Redirect(path.into()),
+        None if request.path.starts_with("/cut") => Conduct::CutWhole,
+        None => Conduct::Answer,
+    })
+}
+
+/// Serves a folder as `decide` says for each request in turn.
+pub(super) fn serve_with(
+    folder: &Path,
+    mut decide: impl FnMut(&Request) -> Conduct + Send + 'static,
+) -> String {
     let (listener, folder) = (TcpListener::bind("127.0.0.1:0").unwrap(), folder.to_owned());
     let url = format!("http://{}", listener.local_addr().unwrap());
-    std::thread::spawn(move || listener.incoming().flatten().for_each(|client| answer(&client, &folder)));
+    std::thread::spawn(move || {
+        for client in listener.incoming().flatten() {
+            if let Some(request) = Request::read(&client) {
+                _ = answer(&client, &folder, &request, decide(&request));
+            }
+        }
+    });
     url
 }
 
-fn answer(mut client: &TcpStream, folder: &Path) {
-    let head: Vec<String> =
-        BufReader::new(client).lines().map_while(Result::ok).take_while(|line| !line.is_empty()).collect();
-    let Some(target) = head.first().and_then(|line| line.split([' ', '?']).nth(1)) else { return };
-    let file = folder.join(target.trim_start_matches("/cut").trim_start_matches('/'));
-    let (status, body) = match (target.strip_prefix("/moved"), std::fs::read(file)) {
-        (Some(path), _) => (format!("302 Found\r\nLocation: {path}"), Vec::new()),
-        (None, Ok(body)) => ("200 OK".into(), body),
-        (None, Err(_)) => ("404 Not Found".into(), b"<html>Not found</html>".into()),
+impl Request {
+    fn read(client: &TcpStream) -> Option<Self> {
+        let head: Vec<String> = BufReader::new(client)
+            .lines()
+            .map_while(Result::ok)
+            .take_while(|line| !line.is_empty())
+            .collect();
+        let header = |name: &str| {
+            let mut headers = head.iter().filter_map(|line| line.split_once(": "));
+            headers.find(|(key, _)| key.eq_ignore_ascii_case(name)).map(|(_, value)| value)
+        };
+        Some(Self {
+            path: head.first()?.split([' ', '?']).nth(1)?.into(),
+            from: header("range")
+                .and_then(|range| range.strip_prefix("bytes=")?.strip_suffix('-')?.parse().ok()),
+            if_range: header("if-range").map(str::to_owned),
+        })
+    }
+}
+
+fn answer(mut client: &TcpStream, folder: &Path, request: &Request, conduct: Conduct) -> io::Result<()> {
+    let file = folder.join(request.path.trim_start_matches("/cut").trim_start_matches('/'));
+    let (status, body) = match (&conduct, std::fs::read(file)) {
+        (Conduct::Stall, _) => return await_hang_up(client),
+        (Conduct::Status(status), _) => (format!("{status} Sorry"), Vec::new()),
+        (Conduct::Redirect(path), _) => (format!("302 Found\r\nLocation: {path}"), Vec::new()),
+        (_, Ok(body)) => contents(body, request, conduct != Conduct::CutWhole),
+        (_, Err(_)) => ("404 Not Found".into(), b"<html>Not found</html>".into()),
     };
-    _ = write!(client, "HTTP/1.1 {status}\r\nConnection: close\r\nContent-Length: {}\r\n\r\n", body.len());
-    _ = client.write_all(&body[..body.len() / if target.starts_with("/cut") { 2 } else { 1 }]);
+    write!(client, "HTTP/1.1 {status}\r\nConnection: close\r\nContent-Length: {}\r\n\r\n", body.len())?;
+    client.write_all(&body[..body.len() / if conduct == Conduct::Answer { 1 } else { 2 }])?;
+    if conduct == Conduct::StallInBody { await_hang_up(client) } else { Ok(()) }
+}
+
+/// The status with its headers, and the whole file or the range that is asked for.
+fn contents(mut file: Vec<u8>, request: &Request, knows_ranges: bool) -> (String, Vec<u8>) {
+    let tag = format!("\"{:x}\"", xxhash_rust::xxh3::xxh3_64(&file));
+    match request.from.filter(|_| knows_ranges && request.if_range.as_ref().is_none_or(|it| *it == tag)) {
+        Some(from) => {
+            let range = format!("bytes {from}-{}/{}", file.len() - 1, file.len());
+            (format!("206 Partial Content\r\nETag: {tag}\r\nContent-Range: {range}"), file.split_off(from))
+        }
+        None => (format!("200 OK\r\nETag: {tag}"), file),
+    }
+}
+
+fn await_hang_up(mut client: &TcpStream) -> io::Result<()> {
+    io::copy(&mut client, &mut io::sink()).map(drop)
 }
 
 /// Keeps a proxy in the environment out of the way to loopback.
 pub(super) fn direct(mut command: Command) -> Command {
-    command.env("NO_PROXY", "127.0.0.1");
+    command.env("no_proxy", "127.0.0.1");
     command
 }
