@@ -52,7 +52,9 @@ impl Storable for Way {
             _ if way.body.nodes.is_empty() => way.clone(),
             // Locations on a way would hide that its nodes have moved.
             _ => {
-                Element { body: Self { nodes: way.body.nodes.clone(), locations: Vec::new() }, ..way.clone() }
+                let body =
+                    Self { nodes: way.body.nodes.clone(), locations: Vec::new(), center: way.body.center };
+                Element { body, ..way.clone() }
             }
         }
     }
@@ -61,7 +63,7 @@ impl Storable for Way {
 impl Storable for Relation {
     fn stored_form(relation: &Element<Self>) -> Element<Self> {
         if (relation.is_area() || relation.is_poi()) && !relation.deleted {
-            let body = Self { ways: relation.body.ways.clone(), nodes: relation.used_nodes().to_vec() };
+            let body = Self { nodes: relation.used_nodes().to_vec(), ..relation.body.clone() };
             Element { body, ..relation.clone() }
         } else {
             stub(relation, Self::default())

@@ -2,6 +2,7 @@
 
 use std::io;
 
+use quadrat_model::osm::OsmId;
 use quadrat_store::StoreError;
 
 use crate::scratch::ScratchError;
@@ -21,6 +22,18 @@ pub enum ImportError {
 
     #[error("nothing in {0} lies within --bbox; check that it is WEST,SOUTH,EAST,NORTH, longitude first")]
     NothingInBox(String),
+
+    #[error(
+        "nothing in the input can be stored{}, so the region {region} is left as it is; check the input, or run `quadrat regions remove {region}`",
+        remark.as_ref().map(|remark| format!(" ({remark})")).unwrap_or_default()
+    )]
+    NothingToStore { region: String, remark: Option<String> },
+
+    #[error(
+        "{id} is one thing in {first} and another in {second}, as negative ids hold only within a file; \
+        merge the files in an editor, or give one of them ids that are not in use"
+    )]
+    IdCollision { id: String, first: String, second: String },
 
     #[error("there is no region {name}; choose from {}", known.join(", "))]
     UnknownRegion { name: String, known: Vec<String> },
@@ -149,6 +162,10 @@ pub enum Fault {
 }
 
 impl ImportError {
+    pub(crate) fn collision(id: OsmId, first: impl ToString, second: impl ToString) -> Self {
+        Self::IdCollision { id: id.to_string(), first: first.to_string(), second: second.to_string() }
+    }
+
     /// Whether the same request may well succeed later, as when a server is down or a file half written.
     pub fn is_transient(&self) -> bool {
         match self {

@@ -14,6 +14,7 @@ mod error;
 mod input;
 mod load;
 mod location;
+mod overlap;
 mod packing;
 mod progress;
 mod read;

@@ -5,7 +5,7 @@ use std::{fmt, io};
 
 use indicatif::HumanCount;
 use quadrat_model::Layer;
-use quadrat_model::osm::{OsmObject, OsmType};
+use quadrat_model::osm::{OsmId, OsmObject, OsmType};
 
 /// Why a tagged element is not stored, or not just as it came.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -26,14 +26,20 @@ pub(crate) enum Reason {
     KeptAsLine,
     BadText,
     RepeatedKey,
+    InUse,
+    Superseded,
+    Superseding,
+    DeletedButServed,
 }
 
 impl Reason {
     fn verb(self) -> &'static str {
-        if matches!(self, Self::KeptAsPoi | Self::KeptAsLine | Self::BadText | Self::RepeatedKey) {
-            "Mended"
-        } else {
-            "Skipped"
+        match self {
+            Self::KeptAsPoi | Self::KeptAsLine | Self::BadText | Self::RepeatedKey => "Mended",
+            Self::InUse | Self::DeletedButServed => "Kept",
+            Self::Superseded => "Hid",
+            Self::Superseding => "Served",
+            _ => "Skipped",
         }
     }
 
@@ -55,6 +61,10 @@ impl Reason {
             Self::KeptAsLine => "kept as a line, for want of a valid area",
             Self::BadText => "with NUL or bad UTF-8 in a tag, now U+FFFD",
             Self::RepeatedKey => "with a key given twice, where the first value counts",
+            Self::InUse => "still in use, and to be deleted only if unused",
+            Self::Superseded => "behind a different copy that another region serves",
+            Self::Superseding => "in place of a different copy in another region",
+            Self::DeletedButServed => "marked as deleted, which another region still serves",
         }
     }
 }
@@ -105,6 +115,21 @@ impl Report {
         }
         self.pois += later.pois;
         self.outside += later.outside;
+    }
+
+    /// Adds a remark on each of the objects with these keys.
+    pub(crate) fn note(&mut self, reason: Reason, keys: impl IntoIterator<Item = i64>) {
+        for id in keys.into_iter().filter_map(OsmId::from_key) {
+            self.warnings.entry((reason, id.osm_type())).or_default().push(id.number());
+        }
+    }
+
+    /// The keys of the elements that have a remark.
+    pub(crate) fn keys(&self, reason: Reason) -> Vec<i64> {
+        let kinds = self.warnings.iter().filter(|((other, _), _)| *other == reason);
+        let ids =
+            kinds.flat_map(|((_, osm_type), ids)| ids.iter().filter_map(|id| OsmId::new(*osm_type, *id)));
+        ids.map(OsmId::key).collect()
     }
 
     pub(crate) fn objects(&self) -> u64 {

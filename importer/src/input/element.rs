@@ -2,9 +2,11 @@
 
 use std::borrow::Cow;
 
+use foldhash::HashSet;
 use quadrat_model::Timestamp;
-use quadrat_model::osm::{Tags, is_poi_type};
+use quadrat_model::osm::{OsmType, Tags, is_poi_type};
 
+use super::packed;
 use crate::location::Location;
 
 /// Elements in the order of the file: a few thousand of an extract, or all of a change file.
@@ -13,6 +15,22 @@ pub(crate) struct Block {
     pub(crate) nodes: Vec<Element<Node>>,
     pub(crate) ways: Vec<Element<Way>>,
     pub(crate) relations: Vec<Element<Relation>>,
+}
+
+/// A change file.
+#[derive(Default)]
+pub(crate) struct Changes {
+    pub(crate) elements: Block,
+    pub(crate) intents: Intents,
+}
+
+/// What an editor's change file says of some elements, beyond what they are to become.
+#[derive(Default)]
+pub(crate) struct Intents {
+    /// Those that it creates with a negative id.
+    pub(crate) new: HashSet<(OsmType, i64)>,
+    /// Those that it deletes only if nothing uses them.
+    pub(crate) if_unused: HashSet<(OsmType, i64)>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -41,6 +59,8 @@ pub(crate) struct Way {
     pub(crate) nodes: Vec<i64>,
     /// One for each node if the file has locations on ways, and else none.
     pub(crate) locations: Vec<Location>,
+    /// From Overpass's `out center`, which leaves the nodes out.
+    pub(crate) center: Option<Location>,
 }
 
 /// Roles, and members that are relations, have no bearing on an area or a POI.
@@ -48,6 +68,8 @@ pub(crate) struct Way {
 pub(crate) struct Relation {
     pub(crate) ways: Vec<i64>,
     pub(crate) nodes: Vec<i64>,
+    /// From Overpass's `out center`, which leaves the members out.
+    pub(crate) center: Option<Location>,
 }
 
 impl Block {
@@ -79,17 +101,25 @@ impl<Body> Element<Body> {
         }
     }
 
-    /// Of several copies, that with the highest rank counts. Overpass repeats elements without their tags.
-    pub(crate) fn rank(&self) -> u64 {
-        u64::from(self.version) << 1 | u64::from(self.has_tags)
-    }
-
     pub(crate) fn add_tag(&mut self, key: &[u8], value: &[u8]) {
         let key = text(key);
         let value = text(value);
         self.bad_text |= matches!(key, Cow::Owned(_)) || matches!(value, Cow::Owned(_));
         self.has_tags = true;
         self.tags.push((key.into_owned(), value.into_owned()));
+    }
+}
+
+impl<B: packed::Body> Element<B> {
+    /// Of several copies, that with the highest rank counts. Overpass repeats elements without their tags, and some
+    /// extracts cut off the members beyond their edge.
+    pub(crate) fn rank(&self) -> u64 {
+        let rank = u64::from(self.version) << 1 | u64::from(self.has_tags);
+        match B::TYPE {
+            // The rank of every node is kept, so it stays short.
+            OsmType::Node => rank,
+            _ => rank << 16 | self.body.member_count().min(0xffff) as u64,
+        }
     }
 }
 

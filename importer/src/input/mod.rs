@@ -15,7 +15,7 @@ use std::time::Duration;
 use quadrat_model::Timestamp;
 
 pub use address::Address;
-pub(crate) use element::{Block, Element, Node, Relation, Way};
+pub(crate) use element::{Block, Changes, Element, Intents, Node, Relation, Way};
 
 use self::sniff::Format;
 use crate::progress::Step;
@@ -42,7 +42,7 @@ pub(crate) struct Encoded<'a, E = ImportError> {
 /// How much of a block is needed.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Detail {
-    /// The tags of nodes and ways, and the nodes of ways, may be left out.
+    /// The tags of nodes and ways may be left out.
     Outline,
     Full,
 }
@@ -57,7 +57,7 @@ pub(crate) struct Origin {
 
 /// An open input of OpenStreetMap data.
 pub(crate) struct Extract {
-    name: String,
+    pub(crate) name: String,
     source: Box<dyn BlockSource>,
 }
 
@@ -93,7 +93,7 @@ pub(crate) fn fetch_checked(address: &Address, stall_timeout: Duration) -> Resul
 }
 
 /// All the elements of a change file.
-pub(crate) fn read_changes(file: File) -> Result<Block, Fault> {
+pub(crate) fn read_changes(file: File) -> Result<Changes, Fault> {
     let step = Step::quiet(Some(file.metadata()?.len()), "Reading changes".into());
     match sniff::recognise(file, &step)? {
         Format::Pbf(file) => pbf::Pbf::open(file).and(Err(Fault::Extract)),

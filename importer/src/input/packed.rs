@@ -1,12 +1,13 @@
 //! Elements as compact bytes. `quadrat.elements` stores these, so the layout is part of the schema.
 //!
 //! A list starts with its length. An element is its id as a step from the one before, its version, its
-//! flags, its time and tags if the flags say so, its body, and a relation's nodes if the flags say so.
+//! flags, its time and tags if the flags say so, its body, and a relation's nodes and a centre if the flags say so.
 
 use quadrat_model::osm::OsmType;
 
 use super::element::timestamp;
 use super::{Block, Element, Node, Relation, Way};
+use crate::location::Location;
 use crate::packing::{Packer, Unpacker};
 
 const DELETED: u64 = 1;
@@ -15,6 +16,7 @@ const TIMED: u64 = 4;
 const TAGGED: u64 = 8;
 const BAD_TEXT: u64 = 16;
 const WITH_NODES: u64 = 32;
+const WITH_CENTER: u64 = 64;
 
 /// What sets one kind of element apart.
 pub(crate) trait Body: Clone + PartialEq + Sized {
@@ -22,6 +24,19 @@ pub(crate) trait Body: Clone + PartialEq + Sized {
 
     /// The ids of the elements of one type that its geometry comes from.
     fn members(&self, of_type: OsmType) -> &[i64];
+
+    fn member_count(&self) -> usize {
+        self.members(OsmType::Node).len() + self.members(OsmType::Way).len()
+    }
+
+    fn center(&self) -> Option<Location> {
+        None
+    }
+
+    /// There is none of a kind that has no centre.
+    fn with_center(self, _: Location) -> Option<Self> {
+        None
+    }
 
     /// What a relation has beside its packed body.
     fn further_nodes(&self) -> &[i64] {
@@ -50,6 +65,7 @@ pub(crate) fn pack<B: Body>(packer: &mut Packer, elements: &[Element<B>]) {
             (TAGGED, !element.tags.is_empty()),
             (BAD_TEXT, element.bad_text),
             (WITH_NODES, !element.body.further_nodes().is_empty()),
+            (WITH_CENTER, element.body.center().is_some()),
         ];
         packer.unsigned(flags.iter().map(|(flag, is_set)| flag * u64::from(*is_set)).sum());
         if let Some(updated) = element.updated {
@@ -64,6 +80,9 @@ pub(crate) fn pack<B: Body>(packer: &mut Packer, elements: &[Element<B>]) {
         element.body.pack(packer);
         if !element.body.further_nodes().is_empty() {
             pack_ids(packer, element.body.further_nodes());
+        }
+        if let Some(center) = element.body.center() {
+            packer.location(center);
         }
     });
 }
@@ -84,12 +103,20 @@ pub(crate) fn unpack<B: Body>(unpacker: &mut Unpacker) -> Option<Vec<Element<B>>
             bad_text: has(BAD_TEXT),
             updated: if has(TIMED) { timestamp(unpacker.signed()?) } else { None },
             tags: if has(TAGGED) { unpacker.list(|tag| tag.text().zip(tag.text()))? } else { Vec::new() },
-            body: match B::unpack(unpacker)? {
-                body if has(WITH_NODES) => body.with_further_nodes(unpack_ids(unpacker)?)?,
-                body => body,
-            },
+            body: unpack_body(unpacker, flags)?,
         })
     })
+}
+
+fn unpack_body<B: Body>(unpacker: &mut Unpacker, flags: u64) -> Option<B> {
+    let mut body = B::unpack(unpacker)?;
+    if flags & WITH_NODES != 0 {
+        body = body.with_further_nodes(unpack_ids(unpacker)?)?;
+    }
+    if flags & WITH_CENTER != 0 {
+        body = body.with_center(unpacker.location()?)?;
+    }
+    Some(body)
 }
 
 impl Block {
@@ -130,13 +157,29 @@ impl Body for Way {
         if of_type == OsmType::Node { &self.nodes } else { &[] }
     }
 
+    fn member_count(&self) -> usize {
+        self.nodes.len().max(self.locations.len())
+    }
+
+    fn center(&self) -> Option<Location> {
+        self.center
+    }
+
+    fn with_center(self, center: Location) -> Option<Self> {
+        Some(Self { center: Some(center), ..self })
+    }
+
     fn pack(&self, packer: &mut Packer) {
         pack_ids(packer, &self.nodes);
         packer.list(&self.locations, |packer, location| packer.location(*location));
     }
 
     fn unpack(unpacker: &mut Unpacker) -> Option<Self> {
-        Some(Self { nodes: unpack_ids(unpacker)?, locations: unpacker.list(Unpacker::location)? })
+        Some(Self {
+            nodes: unpack_ids(unpacker)?,
+            locations: unpacker.list(Unpacker::location)?,
+            center: None,
+        })
     }
 }
 
@@ -149,6 +192,14 @@ impl Body for Relation {
             OsmType::Way => &self.ways,
             OsmType::Relation => &[],
         }
+    }
+
+    fn center(&self) -> Option<Location> {
+        self.center
+    }
+
+    fn with_center(self, center: Location) -> Option<Self> {
+        Some(Self { center: Some(center), ..self })
     }
 
     fn further_nodes(&self) -> &[i64] {
@@ -164,7 +215,7 @@ impl Body for Relation {
     }
 
     fn unpack(unpacker: &mut Unpacker) -> Option<Self> {
-        Some(Self { ways: unpack_ids(unpacker)?, nodes: Vec::new() })
+        Some(Self { ways: unpack_ids(unpacker)?, ..Self::default() })
     }
 }
 
@@ -181,18 +232,17 @@ fn unpack_ids(unpacker: &mut Unpacker) -> Option<Vec<i64>> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::location::Location;
 
     /// If this fails, databases that exist can no longer be updated.
     #[test]
     fn the_layout_stays_as_it_is_stored() {
         let node =
             Element { version: 2, deleted: true, ..Element::bare(-1, Node(Location { x: 64, y: -2 })) };
-        let mut way = Element::bare(5, Way { nodes: vec![7, 6], locations: vec![] });
+        let mut way = Element::bare(5, Way { nodes: vec![7, 6], ..Way::default() });
         way.updated = timestamp(3);
         way.add_tag(b"k", b"v");
         let relation =
-            Element { restored: true, ..Element::bare(1, Relation { ways: vec![5], nodes: vec![] }) };
+            Element { restored: true, ..Element::bare(1, Relation { ways: vec![5], ..Relation::default() }) };
         let block = Block { nodes: vec![node], ways: vec![way], relations: vec![relation] };
         let bytes = [
             &[1, 1, 2, 1, 0x80, 1, 3][..],

@@ -18,7 +18,7 @@ use crate::error::TransactionError;
 use crate::progress::Step;
 use crate::read::ReadSummary;
 use crate::writer::{self, RegionId, run_on_partition};
-use crate::{Clip, ImportError, Region, Report, Scratch, catalog};
+use crate::{Clip, ImportError, Region, Report, Scratch, catalog, overlap};
 
 /// How regions are imported.
 #[derive(Clone, Copy)]
@@ -58,9 +58,18 @@ pub async fn import(
         for region in regions {
             let former = retire(connection, &region.name).await?;
             let (id, report, tallies) = load(database, connection, &region, options).await?;
+            if report.objects() == 0 && former.is_some_and(|(_, objects)| objects > 0) {
+                let remark = report.warnings().next();
+                return Err(ImportError::NothingToStore { region: region.name, remark }.into());
+            }
             imported.push(Imported { name: region.name, replaced: former.is_some(), report });
             swap.incoming.push((id, tallies));
-            swap.outgoing.extend(former);
+            swap.outgoing.extend(former.map(|(id, _)| id));
+        }
+        let conflicts = swap.prepare(connection).await?;
+        for ((id, _), Imported { report, .. }) in swap.incoming.iter().zip(&mut imported) {
+            overlap::account(connection, &conflicts, *id, report).await?;
+            swap.note_vain_deletions(connection, report).await?;
         }
         swap.commit(connection).await?;
         Ok(imported)
@@ -76,7 +85,9 @@ pub async fn remove(database: &Database, name: &str) -> Result<(), ImportError> 
         begin(connection).await?;
         let region = catalog::find(database, connection, name).await?;
         retire(connection, name).await?;
-        Ok(Swap { incoming: Vec::new(), outgoing: vec![region.id] }.commit(connection).await?)
+        let swap = Swap { incoming: Vec::new(), outgoing: vec![region.id] };
+        swap.prepare(connection).await?;
+        Ok(swap.commit(connection).await?)
     };
     removing.await.map_err(|failure: TransactionError| failure.explain(database))
 }
@@ -86,8 +97,9 @@ async fn begin(connection: &mut PgConnection) -> sqlx::Result<()> {
     connection.execute(include_str!("sql/stage.sql")).await.map(drop)
 }
 
-async fn retire(connection: &mut PgConnection, name: &str) -> sqlx::Result<Option<RegionId>> {
-    sqlx::query_scalar(include_str!("sql/retire.sql")).bind(name).fetch_optional(connection).await
+/// Returns the id of the region, if there is one, and how many objects it holds.
+async fn retire(connection: &mut PgConnection, name: &str) -> sqlx::Result<Option<(RegionId, i64)>> {
+    sqlx::query_as(include_str!("sql/retire.sql")).bind(name).fetch_optional(connection).await
 }
 
 /// Gives the region a row, and tables that are filled and indexed.

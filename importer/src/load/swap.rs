@@ -4,7 +4,10 @@ use quadrat_store::postgis::writer::{count, lock_out_readers};
 use sqlx::{Executor, PgConnection};
 
 use super::tallies::Tallies;
+use crate::Report;
+use crate::overlap::Conflict;
 use crate::progress::{self, Step};
+use crate::report::Reason;
 use crate::writer::{RegionId, run_on_partition};
 
 #[derive(Default)]
@@ -14,17 +17,36 @@ pub(super) struct Swap {
 }
 
 impl Swap {
-    pub(super) async fn commit(&self, connection: &mut PgConnection) -> sqlx::Result<()> {
-        let step = Step::begin("Counting and publishing");
+    /// Chooses the copies that will be served, and counts them.
+    pub(super) async fn prepare(&self, connection: &mut PgConnection) -> sqlx::Result<Vec<Conflict>> {
+        let _step = Step::begin("Counting and publishing");
         let has_neighbours = sqlx::query_scalar("SELECT count(*) > 1 FROM quadrat.regions");
         match &self.incoming[..] {
             [(id, tallies)] if !has_neighbours.fetch_one(&mut *connection).await? => {
                 tallies.store(connection, *id).await?;
+                Ok(Vec::new())
             }
-            _ => self.supersede_and_count(connection).await?,
+            _ => self.supersede_and_count(connection).await,
         }
-        drop(step);
+    }
 
+    /// Notes what a region's input marks as deleted, and is served nevertheless.
+    pub(super) async fn note_vain_deletions(
+        &self,
+        connection: &mut PgConnection,
+        report: &mut Report,
+    ) -> sqlx::Result<()> {
+        let deleted = report.keys(Reason::Deleted);
+        if !deleted.is_empty() {
+            let held = sqlx::query_scalar::<_, i64>(include_str!("sql/still_held.sql"))
+                .bind(deleted)
+                .bind(&self.outgoing);
+            report.note(Reason::DeletedButServed, held.fetch_all(connection).await?);
+        }
+        Ok(())
+    }
+
+    pub(super) async fn commit(&self, connection: &mut PgConnection) -> sqlx::Result<()> {
         lock_out_readers(connection, &progress::show).await?;
         for id in &self.outgoing {
             let drop_tables = "DROP TABLE quadrat.objects_{region}; \
@@ -40,15 +62,18 @@ impl Swap {
         connection.execute(include_str!("sql/commit.sql")).await.map(drop)
     }
 
-    async fn supersede_and_count(&self, connection: &mut PgConnection) -> sqlx::Result<()> {
+    async fn supersede_and_count(&self, connection: &mut PgConnection) -> sqlx::Result<Vec<Conflict>> {
         let incoming: Vec<RegionId> = self.incoming.iter().map(|(id, _)| *id).collect();
-        let supersede = sqlx::query_scalar::<_, RegionId>(include_str!("sql/supersede.sql"));
-        let mut to_count = supersede.bind(&self.outgoing).fetch_all(&mut *connection).await?;
+        let supersede = sqlx::query_as(include_str!("sql/supersede.sql")).bind(&self.outgoing);
+        let (mut to_count, keys, losers, winners): (Vec<RegionId>, Vec<i64>, Vec<RegionId>, Vec<RegionId>) =
+            supersede.fetch_one(&mut *connection).await?;
         to_count.extend(&incoming);
         let objects = "(SELECT * FROM quadrat.objects UNION ALL SELECT * FROM quadrat.incoming)";
         count(connection, objects, &to_count).await?;
         let tally = sqlx::query(include_str!("sql/tally.sql")).bind(&to_count).bind(&incoming);
         tally.execute(&mut *connection).await?;
-        connection.execute("DROP TABLE quadrat.counted").await.map(drop)
+        connection.execute("DROP TABLE quadrat.counted").await?;
+        let conflicts = keys.into_iter().zip(losers).zip(winners);
+        Ok(conflicts.map(|((key, loser), winner)| Conflict { key, loser, winner }).collect())
     }
 }

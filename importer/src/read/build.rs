@@ -34,7 +34,8 @@ impl Batch {
     }
 
     pub(crate) fn add_way(&mut self, way: Element<Way>, path: &Path) {
-        self.add(way, |tags| way_shape(whole(path)?, tags), || remains::shape(&[path], &[]));
+        let center = way.body.center;
+        self.add(way, |tags| way_shape(whole(path)?, tags), || remains::shape(&[path], &[], center));
     }
 
     /// `paths` has one entry for each of the relation's used ways, `None` if that way is missing. `nodes` has the
@@ -46,7 +47,8 @@ impl Batch {
         nodes: &[Location],
     ) {
         let of_area = relation.is_area().then_some(paths).ok_or(Reason::NotAnArea);
-        let remains = || remains::shape(&Vec::from_iter(paths.iter().copied().flatten()), nodes);
+        let center = relation.body.center.filter(|_| relation.is_poi());
+        let remains = || remains::shape(&Vec::from_iter(paths.iter().copied().flatten()), nodes, center);
         self.add(relation, |_| Ok((relation_shape(of_area?)?, None)), remains);
     }
 

@@ -5,6 +5,7 @@ use std::cmp::Reverse;
 use foldhash::HashSet;
 
 use super::index::{BlockNumber, Entry, Index, Run};
+use crate::input::packed::Body;
 use crate::input::{Block, Element};
 use crate::location::Location;
 use crate::scratch::{Scratch, ScratchError};
@@ -66,9 +67,9 @@ impl IndexesBuilder {
     }
 }
 
-fn entries<Body>(elements: &[Element<Body>], locate: impl Fn(&Element<Body>) -> Location) -> Vec<Entry> {
+fn entries<B: Body>(elements: &[Element<B>], locate: impl Fn(&Element<B>) -> Location) -> Vec<Entry> {
     let entry =
-        |element: &Element<Body>| Entry { id: element.id, rank: element.rank(), location: locate(element) };
+        |element: &Element<B>| Entry { id: element.id, rank: element.rank(), location: locate(element) };
     let mut entries: Vec<Entry> = elements.iter().map(entry).collect();
     entries.sort_by_key(|entry| (entry.id, Reverse(entry.rank)));
     entries.dedup_by_key(|entry| entry.id);

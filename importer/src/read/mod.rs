@@ -4,11 +4,13 @@
 pub(crate) mod build;
 mod first_pass;
 mod index;
+mod local_ids;
 mod members;
 mod parallel;
 mod remains;
 
 use std::cmp::Reverse;
+use std::collections::BTreeSet;
 use std::path::Path;
 
 use quadrat_model::Timestamp;
@@ -125,16 +127,22 @@ impl Reader<'_> {
     fn first_pass(&self) -> Result<(Indexes, Vec<Option<Timestamp>>), ImportError> {
         let mut builder = IndexesBuilder::default();
         let mut newest_edits = vec![None; self.extracts.len()];
+        let mut with_local_ids = BTreeSet::new();
         let find = |number, block: Block| {
-            Ok((IndexesBuilder::of(number, &block, self.scratch)?, block.newest_edit()))
+            let has_local_ids = self.extracts.len() > 1 && local_ids::occur_in(&block);
+            Ok((IndexesBuilder::of(number, &block, self.scratch)?, block.newest_edit(), has_local_ids))
         };
         let pass =
             Pass { title: format!("Reading {}", self.name), detail: Detail::Outline, wanted: &|_| true };
-        pass.run(self.extracts, find, |extract, (found, newest_edit)| {
+        pass.run(self.extracts, find, |extract, (found, newest_edit, has_local_ids)| {
+            with_local_ids.extend(has_local_ids.then_some(extract));
             builder.add(found);
             newest_edits[extract] = newest_edit.max(newest_edits[extract]);
             Ok(())
         })?;
+        if with_local_ids.len() > 1 {
+            local_ids::check(self.extracts)?;
+        }
         Ok((builder.finish(self.scratch)?, newest_edits))
     }
 

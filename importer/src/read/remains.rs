@@ -7,7 +7,11 @@ use crate::area;
 use crate::location::Location;
 
 /// What the closed ones of its ways enclose, or else the position of a member that is nearest to the middle of them all.
-pub(super) fn shape(paths: &[&Path], nodes: &[Location]) -> Option<Shape> {
+/// A centre that the input gives comes first, since it was worked out from all the members.
+pub(super) fn shape(paths: &[&Path], nodes: &[Location], center: Option<Location>) -> Option<Shape> {
+    if let Some(center) = center {
+        return Some(Shape::Point(center.degrees()));
+    }
     let is_ring = |path: &&[Location]| path.first() == path.last() && !path.contains(&Location::UNKNOWN);
     let rings: Vec<&[Location]> = paths.iter().map(|path| path.as_slice()).filter(is_ring).collect();
     if let Ok(area) = area::assemble(&rings) {

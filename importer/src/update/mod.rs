@@ -5,6 +5,7 @@
 
 mod boxes;
 mod elements;
+mod intents;
 mod publish;
 mod rebuild;
 mod replication;
@@ -20,12 +21,13 @@ use sqlx::types::chrono::{DateTime, Utc};
 use sqlx::{Executor, PgConnection};
 use tokio::task::block_in_place;
 
+use self::elements::Elements;
 use self::publish::Differences;
 use self::replication::Stream;
 use crate::error::TransactionError;
-use crate::input::{self, Block};
+use crate::input::{self, Changes};
 use crate::report::counted;
-use crate::{Address, Fault, ImportError, Report, StoredRegion, catalog, writer};
+use crate::{Address, Fault, ImportError, Report, StoredRegion, catalog, overlap, writer};
 
 /// Brings one region up to date from one source.
 pub struct Updater {
@@ -65,7 +67,7 @@ enum Source {
 /// A change file that has been read.
 struct Diff {
     address: Address,
-    changes: Block,
+    changes: Changes,
     /// Its place in a stream, if it came from one.
     position: Option<StreamPosition>,
 }
@@ -206,15 +208,27 @@ fn updatable(region: StoredRegion) -> Result<StoredRegion, ImportError> {
     if region.updatable { Ok(region) } else { Err(ImportError::NotUpdatable(region.name)) }
 }
 
-async fn apply(connection: &mut PgConnection, region: &StoredRegion, diff: Diff) -> sqlx::Result<Applied> {
+async fn apply(
+    connection: &mut PgConnection,
+    region: &StoredRegion,
+    diff: Diff,
+) -> Result<Applied, TransactionError> {
     let Diff { address, changes, position } = diff;
     let timestamp =
-        position.as_ref().and_then(|position| position.timestamp).or_else(|| changes.newest_edit());
+        position.as_ref().and_then(|position| position.timestamp).or_else(|| changes.elements.newest_edit());
     let is_fresh = position.is_some() || timestamp > region.data_timestamp;
 
     connection.execute(include_str!("sql/stage.sql")).await?;
-    let rebuilt = rebuild::rebuild(connection, region, changes, is_fresh).await?;
+    let collision = |id| ImportError::collision(id, format!("the region {}", region.name), &address).into();
+    if let Some(id) = intents::taken_id(&mut Elements { connection, region: region.id }, &changes).await? {
+        return Err(collision(id));
+    }
+    let mut rebuilt =
+        rebuild::rebuild(connection, region, changes.elements, &changes.intents, is_fresh).await?;
     let differences = Differences::find(connection, region.id, &rebuilt.keys).await?;
+    if let Some(id) = intents::taken_by_object(&changes.intents, &differences.former_keys) {
+        return Err(collision(id));
+    }
     // Before publishing, since the region's age decides between equal copies.
     sqlx::query(include_str!("sql/advance.sql"))
         .bind(region.id)
@@ -226,7 +240,8 @@ async fn apply(connection: &mut PgConnection, region: &StoredRegion, diff: Diff)
         .bind(position.as_ref().and_then(|position| position.url.as_deref()))
         .execute(&mut *connection)
         .await?;
-    differences.publish(connection, region.id).await?;
+    let conflicts = differences.publish(connection, region.id).await?;
+    overlap::account(connection, &conflicts, region.id, &mut rebuilt.report).await?;
 
     let name = position.map_or_else(|| address.to_string(), |position| format!("diff {}", position.sequence));
     Ok(Applied { name, differences, outdated: rebuilt.outdated, report: rebuilt.report })

@@ -4,12 +4,15 @@ use quadrat_model::BBox;
 use sqlx::PgConnection;
 
 use super::{boxes, tallies};
+use crate::overlap::Conflict;
 use crate::writer::RegionId;
 
 /// How the table `rebuilt` differs from a region's objects.
 #[derive(Default)]
 pub(super) struct Differences {
     pub(super) keys: Vec<i64>,
+    /// Those of the keys that had an object before.
+    pub(super) former_keys: Vec<i64>,
     pub(super) added: u64,
     pub(super) changed: u64,
     pub(super) removed: u64,
@@ -25,6 +28,7 @@ impl Differences {
         let mut differences = Self::default();
         for (key, was_there, is_there) in compare.bind(region).bind(keys).fetch_all(connection).await? {
             differences.keys.push(key);
+            differences.former_keys.extend(was_there.then_some(key));
             match (was_there, is_there) {
                 (false, _) => differences.added += 1,
                 (_, false) => differences.removed += 1,
@@ -35,9 +39,13 @@ impl Differences {
     }
 
     /// Takes only row locks, which hold up no reader.
-    pub(super) async fn publish(&self, connection: &mut PgConnection, region: RegionId) -> sqlx::Result<()> {
+    pub(super) async fn publish(
+        &self,
+        connection: &mut PgConnection,
+        region: RegionId,
+    ) -> sqlx::Result<Vec<Conflict>> {
         if self.keys.is_empty() {
-            return Ok(());
+            return Ok(Vec::new());
         }
         let record = "INSERT INTO pg_temp.moves \
             SELECT $2, * FROM quadrat.objects WHERE key = ANY ($1) AND NOT superseded";
@@ -49,7 +57,8 @@ impl Differences {
         for statement in [delete, insert] {
             sqlx::query(statement).bind(&self.keys).bind(region).execute(&mut *connection).await?;
         }
-        sqlx::query(include_str!("sql/supersede.sql")).bind(&self.keys).execute(&mut *connection).await?;
+        let supersede = sqlx::query_as(include_str!("sql/supersede.sql")).bind(&self.keys);
+        let conflicts = supersede.fetch_all(&mut *connection).await?;
         record_served(1).execute(&mut *connection).await?;
         tallies::adjust(connection).await?;
 
@@ -61,6 +70,6 @@ impl Differences {
         if !edges.is_empty() {
             sqlx::query("SELECT quadrat.record_change('osm', $1)").bind(edges).execute(connection).await?;
         }
-        Ok(())
+        Ok(conflicts.into_iter().map(|(key, loser, winner)| Conflict { key, loser, winner }).collect())
     }
 }

@@ -5,10 +5,12 @@ use quadrat_model::osm::{OsmId, OsmType};
 use sqlx::PgConnection;
 
 use super::elements::{ById, Elements};
+use super::intents::spare_used;
 use crate::buckets::Storable;
-use crate::input::{Block, Element, Node, Relation, Way};
+use crate::input::{Block, Element, Intents, Node, Relation, Way};
 use crate::location::Location;
 use crate::read::build::{Batch, Path};
+use crate::report::Reason;
 use crate::{Clip, Report, StoredRegion, rows, writer};
 
 /// How many are built at a time, which bounds the memory.
@@ -16,7 +18,6 @@ const MAX_BATCH_NODES: usize = 20_000;
 const MAX_BATCH_WAYS: usize = 5000;
 const MAX_BATCH_RELATIONS: usize = 200;
 
-#[derive(Default)]
 pub(super) struct Rebuilt {
     /// Of all that were looked at. Those that are not in `rebuilt` are no objects now.
     pub(super) keys: Vec<i64>,
@@ -27,14 +28,19 @@ pub(super) struct Rebuilt {
 pub(super) async fn rebuild(
     connection: &mut PgConnection,
     region: &StoredRegion,
-    changes: Block,
+    mut changes: Block,
+    intents: &Intents,
     is_fresh: bool,
 ) -> sqlx::Result<Rebuilt> {
     let mut elements = Elements { connection, region: region.id };
-    let nodes = elements.merge(changes.nodes, is_fresh).await?;
+    let mut report = Report::default();
+    // Members come after what uses them, so that it is known by then whether they are still in use.
+    let relations = elements.merge(changes.relations, is_fresh).await?;
+    report.note(Reason::InUse, spare_used(&mut elements, &mut changes.ways, intents).await?);
     // As they are kept, so that a way is built the same now and when a node moves later.
     let mut ways = elements.merge(changes.ways.iter().map(Way::stored_form).collect(), is_fresh).await?;
-    let relations = elements.merge(changes.relations, is_fresh).await?;
+    report.note(Reason::InUse, spare_used(&mut elements, &mut changes.nodes, intents).await?);
+    let nodes = elements.merge(changes.nodes, is_fresh).await?;
 
     let mut dirty_ways = elements.dependents::<Way>(OsmType::Node, &nodes.reshaped).await?;
     ways.reshaped.extend(dirty_ways.keys());
@@ -43,8 +49,8 @@ pub(super) async fn rebuild(
     dirty_relations.extend(elements.dependents::<Relation>(OsmType::Node, &nodes.reshaped).await?);
     dirty_relations.extend(relations.elements);
 
-    let rebuilt =
-        Rebuilt { outdated: nodes.outdated + ways.outdated + relations.outdated, ..Rebuilt::default() };
+    let outdated = nodes.outdated + ways.outdated + relations.outdated;
+    let rebuilt = Rebuilt { keys: Vec::new(), outdated, report };
     let mut builder = Builder { elements, clip: region.clip, rebuilt };
     for nodes in builder.batches(OsmType::Node, nodes.elements, MAX_BATCH_NODES) {
         builder.build_nodes(nodes).await?;

@@ -97,7 +97,7 @@ fn the_start_is_found_by_time_whichever_state_is_missing() {
         let mirror = serve_with(folder.path(), move |request| {
             if request.path.ends_with(&state) { Conduct::Status(404) } else { Conduct::Answer }
         });
-        import_town(&database, extract(&folder, "n9 x0 y0", 2, None));
+        import_town(&database, extract(&folder, "", 2, None));
         run(&mut update(&database, format!("{mirror}/diffs/")));
         assert_eq!(days(&database), expected, "without the state of day {missing}");
         run(database.command("regions").args(["remove", "town"]));

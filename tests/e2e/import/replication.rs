@@ -50,8 +50,14 @@ pub(super) fn days(database: &Database) -> String {
 #[needs(tools)]
 #[test]
 fn the_start_is_found_by_sequence_or_by_time_or_by_the_flag() {
-    let (database, folder) = (Database::new(), Folder::new());
+    let folder = Folder::new();
     (0..5).for_each(|day| publish(&folder, day));
+    let database = town(extract(&folder, "", 0, None));
+    // These extracts have no objects, and so replace no region that has some.
+    let start_anew = |extract: PathBuf| {
+        run(database.command("regions").args(["remove", "town"]));
+        import_town(&database, extract);
+    };
     let (diffs, url) = (folder.path().join("diffs"), serve(folder.path()));
     let dated = folder.osm("dated.osm", "n9 v1 t2020-01-03T12:00:00Z x0 y0");
     // A sequence of 17 or of FIRST is from another stream, as the time shows.
@@ -61,18 +67,18 @@ fn the_start_is_found_by_sequence_or_by_time_or_by_the_flag() {
         (Some(17), format!("{url}/diffs/state.txt")),
         (Some(FIRST), diffs.join("state.txt").display().to_string()),
     ] {
-        import_town(&database, extract(&folder, "", 2, stored));
+        start_anew(extract(&folder, "", 2, stored));
         run(&mut update(&database, source));
         assert_eq!((days(&database), sequence(&database)), ("n3, n4".into(), (FIRST + 4).to_string()));
     }
-    import_town(&database, dated);
+    start_anew(dated);
     run(&mut update(&database, &diffs));
     assert_eq!(days(&database), "n3, n4");
     let before = state(&database);
     assert!(!run(&mut update(&database, &diffs)).contains("Applied"));
     assert_eq!(state(&database), before);
 
-    import_town(&database, folder.osm("undated.osm", "n9 x0 y0"));
+    start_anew(folder.osm("undated.osm", "n9 x0 y0"));
     assert!(error_line(&mut update(&database, &diffs)).contains("--from-sequence"));
     run(update(&database, &diffs).env("QUADRAT_FROM_SEQUENCE", (FIRST + 1).to_string()));
     assert_eq!(days(&database), "n1, n2, n3, n4");

@@ -86,7 +86,7 @@ impl Context<'_> {
 
     fn way(&self, way: &osmpbf::Way) -> Result<Element<Way>, BlockError> {
         let locations = way.node_locations().map(|at| self.location(at.nano_lon(), at.nano_lat()));
-        let body = Way { nodes: way.refs().collect(), locations: locations.collect() };
+        let body = Way { nodes: way.refs().collect(), locations: locations.collect(), center: None };
         let mut element = self.element(way.id(), &way.info(), body);
         self.add_tags(&mut element, way.raw_tags(), self.detail)?;
         Ok(element)
@@ -95,7 +95,8 @@ impl Context<'_> {
     fn relation(&self, relation: &osmpbf::Relation) -> Result<Element<Relation>, BlockError> {
         let ids_of =
             |kind| relation.members().filter(|it| it.member_type == kind).map(|it| it.member_id).collect();
-        let body = Relation { ways: ids_of(RelMemberType::Way), nodes: ids_of(RelMemberType::Node) };
+        let body =
+            Relation { ways: ids_of(RelMemberType::Way), nodes: ids_of(RelMemberType::Node), center: None };
         let mut element = self.element(relation.id(), &relation.info(), body);
         self.add_tags(&mut element, relation.raw_tags(), Detail::Full)?;
         Ok(element)

@@ -3,7 +3,8 @@
 use quadrat_model::Timestamp;
 
 use super::attributes::{Attributes, XmlError};
-use crate::input::{Block, Element, Node, Relation, Way};
+use crate::input::packed::Body;
+use crate::input::{Block, Element, Intents, Node, Relation, Way};
 use crate::location::Location;
 
 /// What an open tag is.
@@ -11,10 +12,7 @@ use crate::location::Location;
 pub(super) enum Place {
     Extract,
     Changes,
-    /// `<create>`, `<modify>` or `<delete>`.
-    Action {
-        deletes: bool,
-    },
+    Action(Action),
     Node,
     Way,
     Relation,
@@ -25,6 +23,14 @@ pub(super) enum Place {
     Other,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Action {
+    Create,
+    Modify,
+    Delete,
+    DeleteIfUnused,
+}
+
 #[derive(Default)]
 pub(super) struct Document {
     /// From the root inwards.
@@ -32,42 +38,55 @@ pub(super) struct Document {
     /// The last of each kind is still being read while its tag is open.
     pub(super) block: Block,
     pub(super) timestamp: Option<Timestamp>,
+    pub(super) intents: Intents,
     member_path: Vec<Location>,
 }
 
 impl Document {
     pub(super) fn enter(&mut self, attributes: &Attributes) -> Result<(), XmlError> {
-        let Self { open, block, .. } = self;
+        let Self { open, block, intents, .. } = self;
         let parent = open.last().copied();
-        let deletes = parent == Some(Place::Action { deletes: true });
         let place = match (parent, attributes.tag) {
             (None, "osm") => {
                 self.timestamp = attributes.time("timestamp").unwrap_or(None);
                 Place::Extract
             }
             (None, _) => Place::Changes,
-            (Some(Place::Changes), "create" | "modify") => Place::Action { deletes: false },
-            (Some(Place::Changes), "delete") => Place::Action { deletes: true },
+            (Some(Place::Changes), "create") => Place::Action(Action::Create),
+            (Some(Place::Changes), "modify") => Place::Action(Action::Modify),
+            // The API goes by the attribute, whatever its value.
+            (Some(Place::Changes), "delete") if attributes.get("if-unused").is_some() => {
+                Place::Action(Action::DeleteIfUnused)
+            }
+            (Some(Place::Changes), "delete") => Place::Action(Action::Delete),
             (Some(Place::Extract | Place::Changes), "remark" | "error") => Place::Remark,
             (Some(Place::Extract), "meta") => {
                 self.timestamp = attributes.time("osm_base").unwrap_or(None);
                 Place::Other
             }
-            (Some(Place::Extract | Place::Action { .. }), "node") => {
-                add(&mut block.nodes, attributes.element(Node(attributes.location()?))?, deletes);
+            (Some(Place::Extract | Place::Action(_)), "node") => {
+                add(&mut block.nodes, attributes.element(Node(attributes.location()?))?, parent, intents);
                 Place::Node
             }
-            (Some(Place::Extract | Place::Action { .. }), "way") => {
-                add(&mut block.ways, attributes.element(Way::default())?, deletes);
+            (Some(Place::Extract | Place::Action(_)), "way") => {
+                add(&mut block.ways, attributes.element(Way::default())?, parent, intents);
                 Place::Way
             }
-            (Some(Place::Extract | Place::Action { .. }), "relation") => {
-                add(&mut block.relations, attributes.element(Relation::default())?, deletes);
+            (Some(Place::Extract | Place::Action(_)), "relation") => {
+                add(&mut block.relations, attributes.element(Relation::default())?, parent, intents);
                 Place::Relation
             }
             (Some(Place::Node), "tag") => add_tag(last(&mut block.nodes), attributes)?,
             (Some(Place::Way), "tag") => add_tag(last(&mut block.ways), attributes)?,
             (Some(Place::Relation), "tag") => add_tag(last(&mut block.relations), attributes)?,
+            (Some(Place::Way), "center") => {
+                last(&mut block.ways).body.center = attributes.location()?.known();
+                Place::Other
+            }
+            (Some(Place::Relation), "center") => {
+                last(&mut block.relations).body.center = attributes.location()?.known();
+                Place::Other
+            }
             (Some(Place::Way), "nd") => {
                 let way = &mut last(&mut block.ways).body;
                 way.nodes.extend(attributes.whole::<i64>("ref")?);
@@ -93,7 +112,7 @@ impl Document {
                     "<{tag}> cannot be here, as in an augmented diff or after an unclosed tag"
                 ));
             }
-            (Some(Place::Extract | Place::Action { .. }), tag @ ("tag" | "nd" | "member")) => {
+            (Some(Place::Extract | Place::Action(_)), tag @ ("tag" | "nd" | "member")) => {
                 return Err(format!("<{tag}> is outside any element"));
             }
             _ => Place::Other,
@@ -116,7 +135,7 @@ impl Document {
                 }
             }
             Some(Place::Member(id)) if !self.member_path.is_empty() => {
-                let way = Way { nodes: Vec::new(), locations: std::mem::take(&mut self.member_path) };
+                let way = Way { locations: std::mem::take(&mut self.member_path), ..Way::default() };
                 self.block.ways.push(Element::bare(id, way));
             }
             _ => {}
@@ -125,11 +144,24 @@ impl Document {
     }
 }
 
-fn add<Body>(elements: &mut Vec<Element<Body>>, element: Element<Body>, deletes: bool) {
-    elements.push(Element { deleted: element.deleted || deletes, ..element });
+fn add<B: Body>(
+    elements: &mut Vec<Element<B>>,
+    mut element: Element<B>,
+    parent: Option<Place>,
+    intents: &mut Intents,
+) {
+    if let Some(Place::Action(action)) = parent {
+        element.deleted |= matches!(action, Action::Delete | Action::DeleteIfUnused);
+        match action {
+            Action::Create if element.id < 0 => _ = intents.new.insert((B::TYPE, element.id)),
+            Action::DeleteIfUnused => _ = intents.if_unused.insert((B::TYPE, element.id)),
+            _ => {}
+        }
+    }
+    elements.push(element);
 }
 
-fn add_tag<Body>(element: &mut Element<Body>, attributes: &Attributes) -> Result<Place, XmlError> {
+fn add_tag<B>(element: &mut Element<B>, attributes: &Attributes) -> Result<Place, XmlError> {
     element.add_tag(attributes.require("k")?.as_bytes(), attributes.require("v")?.as_bytes());
     Ok(Place::Other)
 }

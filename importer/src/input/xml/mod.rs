@@ -8,7 +8,6 @@ mod text;
 
 use std::io;
 
-use quadrat_model::Timestamp;
 use quick_xml::errors::{Error, SyntaxError};
 use quick_xml::events::Event;
 
@@ -16,7 +15,7 @@ pub(super) use self::text::Text;
 
 use self::attributes::Attributes;
 use self::document::{Document, Place};
-use super::{Block, BlockSource, Encoded, Origin};
+use super::{Block, BlockSource, Changes, Encoded, Origin};
 use crate::Fault;
 use crate::scratch::{Scratch, ScratchBuffer, ScratchError};
 
@@ -32,7 +31,7 @@ pub(super) struct Parsed {
 impl Parsed {
     pub(super) fn of(text: Text, scratch: &Scratch) -> Result<Self, Fault> {
         let mut blocks = Vec::new();
-        let timestamp = parse(text, "osm", BLOCK_LENGTH, &mut |block| {
+        let Document { timestamp, .. } = parse(text, "osm", BLOCK_LENGTH, &mut |block| {
             blocks.push(scratch.store(lz4_flex::compress_prepend_size(&block.pack()))?);
             Ok(())
         })?;
@@ -56,22 +55,22 @@ impl BlockSource for Parsed {
     }
 }
 
-pub(super) fn changes(text: Text) -> Result<Block, Fault> {
-    let mut changes = Block::default();
-    parse(text, "osmChange", usize::MAX, &mut |all| {
-        changes = all;
+pub(super) fn changes(text: Text) -> Result<Changes, Fault> {
+    let mut elements = Block::default();
+    let Document { intents, .. } = parse(text, "osmChange", usize::MAX, &mut |all| {
+        elements = all;
         Ok(())
     })?;
-    Ok(changes)
+    Ok(Changes { elements, intents })
 }
 
-/// Hands over the elements in blocks, and returns the time of the data if the document gives it.
+/// Hands over the elements in blocks, and returns what else the document says.
 fn parse(
     text: Text,
     root: &str,
     block_length: usize,
     take: &mut dyn FnMut(Block) -> Result<(), Fault>,
-) -> Result<Option<Timestamp>, Fault> {
+) -> Result<Document, Fault> {
     let mut reader = quick_xml::Reader::from_reader(text);
     reader.config_mut().expand_empty_elements = true;
     let mut document = Document::default();
@@ -118,9 +117,10 @@ fn parse(
             (Event::Eof, Some(_)) => return Err(Fault::Unclosed(line)),
             (Event::Eof, None) if roots == 0 => return Err(Fault::NotOsm),
             (Event::Eof, None) => {
-                take(document.block)?;
+                take(std::mem::take(&mut document.block))?;
                 // If files were joined end to end, no one time speaks for the whole.
-                return Ok(document.timestamp.filter(|_| roots == 1));
+                document.timestamp = document.timestamp.filter(|_| roots == 1);
+                return Ok(document);
             }
             _ => {}
         }
