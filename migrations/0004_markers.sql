@@ -32,3 +32,14 @@ WHERE NOT superseded;
 CREATE OR REPLACE VIEW quadrat.pois AS
 SELECT key, id, name, category, types, type_keys, osm_type, osm_id, updated, tags, poi AS extent, stored_tags
 FROM quadrat.features WHERE poi IS NOT NULL AND NOT unlisted;
+
+-- A table in a publication needs a replica identity before rows can be deleted from it, and these have no key.
+ALTER TABLE quadrat.tallies REPLICA IDENTITY FULL;
+DO $$
+DECLARE
+    elements regclass;
+BEGIN
+    FOR elements IN SELECT inhrelid FROM pg_inherits WHERE inhparent = 'quadrat.elements'::regclass LOOP
+        EXECUTE format('ALTER TABLE %s REPLICA IDENTITY FULL', elements);
+    END LOOP;
+END $$;

@@ -7,7 +7,9 @@ use flate2::read::GzDecoder;
 use tempfile::TempDir;
 
 use super::Running;
-use super::stored::{check_same, features, sequence};
+use super::site::Folder;
+use super::stored::{check_same, features, sequence, served};
+use super::updates::update;
 use crate::harness::{Database, Extract, error_line, ids, run, test_data};
 
 const RELEASED: [&str; 2] = [
@@ -162,6 +164,25 @@ fn an_import_migrates_first_and_nothing_else_needs_to() {
     let empty = Database::new();
     assert!(run(&mut empty.command("migrate")).contains("nothing to migrate"));
     assert_eq!(empty.sql("SELECT to_regnamespace('quadrat') IS NULL"), "t");
+}
+
+#[needs(tools)]
+#[test]
+fn a_publication_of_all_tables_hinders_no_migration_import_update_or_removal() {
+    let (migrated, fresh, folder) = (released_copy_of(&current()), Database::new(), Folder::new());
+    for database in [&migrated, &fresh] {
+        database.sql("CREATE PUBLICATION everything FOR ALL TABLES");
+        let import = |name, opl| {
+            run(database.command("import").args(["--updatable", "--if-missing"]).arg(folder.osm(name, opl)))
+        };
+        import("town.osm", TOWN);
+        import("suburb.osm", SUBURB);
+        run(&mut update(database, folder.osm("edit.osc", "n3 v2 x10.002 y50.002")));
+        run(database.command("import").arg(folder.osm("suburb.osm", "n1 v2 Tamenity=pub x10 y50")));
+        assert!(served(database).starts_with("n1 amenity.pub, n2 shop.books, n4"));
+        run(database.command("regions").args(["remove", "town"]));
+        assert_eq!(served(database), "n1 amenity.pub");
+    }
 }
 
 #[needs(tools, data)]

@@ -3,3 +3,5 @@ CREATE TABLE quadrat.elements_{region} (
     LIKE quadrat.elements INCLUDING ALL EXCLUDING INDEXES,
     CHECK (region = {region})
 ) WITH (toast_tuple_target = 8160);
+-- It has no key, and a publication would otherwise forbid deleting from it.
+ALTER TABLE quadrat.elements_{region} REPLICA IDENTITY FULL;
