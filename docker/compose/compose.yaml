@@ -42,6 +42,29 @@ services:
     depends_on:
       database: {condition: service_healthy}
 
+  # Runs with COMPOSE_PROFILES=follow, for a region that was imported with QUADRAT_UPDATABLE=true.
+  follower:
+    <<: *confined
+    image: ${QUADRAT_IMAGE:-quadrat}
+    profiles: [follow]
+    restart: unless-stopped
+    command: [update, --follow]
+    environment:
+      DATABASE_URL: postgres://importer@database/osm
+      PGPASSWORD: ${IMPORTER_PASSWORD}
+      QUADRAT_METRICS_LISTEN: 0.0.0.0:9781
+      # These are passed on if they are set.
+      QUADRAT_INTERVAL:
+      QUADRAT_LOG_FORMAT:
+      QUADRAT_REGION:
+    volumes:
+      - scratch:/tmp
+    networks: [database, outside]
+    healthcheck:
+      disable: true
+    depends_on:
+      import: {condition: service_completed_successfully}
+
   node:
     <<: *confined
     image: ${QUADRAT_IMAGE:-quadrat}

@@ -4,6 +4,7 @@ kind: Kustomization
 resources:
   - autoscaler.yaml
   - disruption-budget.yaml
+  - follower.yaml
   - import.yaml
   - network-policy.yaml
   - nodes.yaml

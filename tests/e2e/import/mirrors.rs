@@ -1,7 +1,9 @@
 //! `quadrat update` with mirrors that fail now and then.
 
+use std::io::{BufRead, BufReader};
 use std::process::{Command, Stdio};
 use std::sync::mpsc;
+use std::time::SystemTime;
 
 use fastrand::Rng;
 
@@ -128,4 +130,32 @@ fn without_a_source_the_url_in_the_extract_s_header_is_followed() {
     run(database.command("import").args(["--updatable", "--region=twin"]).arg(&extract));
     assert!(error_line(&mut update()).contains("give --region one of town, twin"));
     assert!(run(update().arg("--region=twin")).contains("Applied diff"));
+}
+
+#[needs(tools)]
+#[test]
+fn a_follower_s_metrics_give_its_lag_and_all_that_the_example_alerts_use() {
+    let folder = Folder::new();
+    (0..2).for_each(|day| publish(&folder, day));
+    let database = town(extract(&folder, "", 0, Some(FIRST)));
+    let mut follow = update(&database, folder.path().join("diffs"));
+    follow.args(["--follow", "--metrics-listen=127.0.0.1:0"]).env_remove("RUST_LOG");
+    let mut follower = Running(follow.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap());
+    let announcement = BufReader::new(follower.0.stderr.as_mut().unwrap()).lines().next().unwrap().unwrap();
+    let url = announcement.split_whitespace().find(|word| word.starts_with("http://")).unwrap();
+    Running::await_line(follower.0.stdout.as_mut().unwrap(), "Region town has data");
+
+    // From the start of 2 January 2020.
+    let age = || SystemTime::UNIX_EPOCH.elapsed().unwrap().as_secs() - 1_577_923_200;
+    let client = ureq::Agent::config_builder().proxy(None).build().new_agent();
+    let earliest = age();
+    let text = client.get(url).call().unwrap().into_body().read_to_string().unwrap();
+    let value =
+        |name: &str| text.lines().find_map(|line| line.strip_prefix(name)?.trim().parse::<f64>().ok());
+    assert!((earliest..=age()).contains(&(value("quadrat_update_lag_seconds").unwrap() as u64)), "{text}");
+    let words = include_str!("../../../docker/update-alerts.yml")
+        .split(|it: char| !it.is_alphanumeric() && it != '_');
+    for name in words.filter(|word| word.starts_with("quadrat_")) {
+        assert!(value(name).is_some(), "{name}");
+    }
 }

@@ -46,9 +46,13 @@ fn the_manifests_are_valid_and_fit_each_other_and_the_binary() {
     assert!(limit.as_u64() > server.member()["cache_size"].as_u64().unwrap() * 5 / 4 + (100 << 20));
 }
 
-/// Each takes in the nodes, and leaves out the import.
+/// Each takes in the nodes, and leaves out the import and the follower.
 fn check_selectors(manifests: &Manifests) {
-    let pods = [manifests.spec("Deployment", "quadrat"), manifests.spec("Job", "quadrat-import")];
+    let pods = [
+        manifests.spec("Deployment", "quadrat"),
+        manifests.spec("Job", "quadrat-import"),
+        manifests.spec("Deployment", "quadrat-follower"),
+    ];
     for selector in [
         &pods[0]["selector"]["matchLabels"],
         &manifests.spec("Service", "quadrat")["selector"],
@@ -60,7 +64,7 @@ fn check_selectors(manifests: &Manifests) {
             let labels = &pod["template"]["metadata"]["labels"];
             selector.as_object().unwrap().iter().all(|(label, value)| labels[label] == *value)
         };
-        assert_eq!(pods.map(selects), [true, false], "{selector}");
+        assert_eq!(pods.map(selects), [true, false, false], "{selector}");
     }
 }
 

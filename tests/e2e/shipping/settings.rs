@@ -10,7 +10,7 @@ fn words(text: &str) -> impl Iterator<Item = &str> {
 }
 
 fn help() -> String {
-    ["serve", "import"].map(|command| run(quadrat().args([command, "--help"]))).concat()
+    ["serve", "import", "update"].map(|command| run(quadrat().args([command, "--help"]))).concat()
 }
 
 #[test]
@@ -22,6 +22,8 @@ fn every_variable_that_is_shipped_is_one_that_the_binary_reads() {
         "docker/Dockerfile",
         "docker/compose/compose.yaml",
         "docker/debian/quadrat.default",
+        "docker/debian/quadrat.quadrat-update.default",
+        "docker/kubernetes/follower.yaml",
         "docker/kubernetes/import.yaml",
         "docker/kubernetes/nodes.yaml",
         "docs/deploying.md",

@@ -1,11 +1,14 @@
 //! `quadrat update`: applies changes to a region, once or for as long as they come.
 
-use std::fmt::Display;
+mod follow;
+mod metrics;
+
 use std::io::Write;
+use std::net::SocketAddr;
 use std::time::Duration;
 
 use anyhow::bail;
-use quadrat_importer::{Address, Fault, ImportError, UpdateOptions, Updater};
+use quadrat_importer::{Address, ImportError, StoredRegion, UpdateOptions, Updater};
 use quadrat_store::postgis::Database;
 
 use crate::database::DatabaseArguments;
@@ -38,6 +41,10 @@ pub(crate) struct Arguments {
     #[arg(value_parser = clap::value_parser!(u32).range(1..))]
     stall_timeout: u32,
 
+    /// Where --follow serves Prometheus metrics, such as 127.0.0.1:9781
+    #[arg(long, env = "QUADRAT_METRICS_LISTEN", value_name = "ADDRESS")]
+    metrics_listen: Option<SocketAddr>,
+
     #[command(flatten)]
     database: DatabaseArguments,
 }
@@ -45,44 +52,12 @@ pub(crate) struct Arguments {
 pub(crate) async fn run(arguments: Arguments) -> anyhow::Result<()> {
     let database = arguments.database.require()?;
     if arguments.follow {
-        return follow(&database, &arguments).await;
+        return follow::run(&database, &arguments).await;
     }
     let mut updater = open(&database, &arguments).await?;
     while apply_next(&mut updater).await? {}
-    Ok(print_position(&updater).await?)
-}
-
-async fn follow(database: &Database, arguments: &Arguments) -> anyhow::Result<()> {
-    let mut backoff = Backoff { failures: 0, max_seconds: arguments.interval };
-    let mut updater = loop {
-        match open(database, arguments).await {
-            Err(error) if error.downcast_ref().is_some_and(ImportError::is_outage) => {
-                backoff.wait(error).await
-            }
-            outcome => break outcome?,
-        }
-    };
-    let mut has_found_feed = false;
-    let mut has_caught_up = false;
-    loop {
-        let outcome = match apply_next(&mut updater).await {
-            Ok(false) if !has_caught_up => print_position(&updater).await.map(|()| false),
-            outcome => outcome,
-        };
-        match outcome {
-            Ok(has_applied) => {
-                has_found_feed = true;
-                backoff.failures = 0;
-                if !has_applied {
-                    has_caught_up = true;
-                    tokio::time::sleep(Duration::from_secs(arguments.interval.into())).await;
-                }
-            }
-            Err(error) if !has_found_feed && suggests_wrong_source(&error) => bail!(error),
-            Err(error) if error.is_transient() => backoff.wait(error).await,
-            Err(error) => bail!(error),
-        }
-    }
+    print_position(&updater.region().await?);
+    Ok(())
 }
 
 async fn open(database: &Database, arguments: &Arguments) -> anyhow::Result<Updater> {
@@ -116,31 +91,8 @@ async fn apply_next(updater: &mut Updater) -> Result<bool, ImportError> {
     Ok(true)
 }
 
-async fn print_position(updater: &Updater) -> Result<(), ImportError> {
-    let region = updater.region().await?;
+fn print_position(region: &StoredRegion) {
     let sequence = region.sequence.map(|sequence| format!(", at sequence {sequence}")).unwrap_or_default();
     let time = region.data_timestamp.map_or("an unknown time".into(), |time| time.to_string());
     _ = writeln!(std::io::stdout(), "Region {} has data from {time}{sequence}", region.name);
-    Ok(())
-}
-
-/// Until a feed has answered, these are likelier a mistake than an outage.
-fn suggests_wrong_source(error: &ImportError) -> bool {
-    let ImportError::Input { fault, .. } = error else { return false };
-    matches!(fault, Fault::NoDiffs(_) | Fault::Unreadable(_) | Fault::Status(_)) && !error.is_outage()
-}
-
-/// Pauses that double from a second.
-struct Backoff {
-    failures: u32,
-    max_seconds: u32,
-}
-
-impl Backoff {
-    async fn wait(&mut self, error: impl Display) {
-        let seconds = 2_u32.saturating_pow(self.failures).min(self.max_seconds);
-        self.failures += 1;
-        tracing::warn!("{error} (trying again in {seconds} s)");
-        tokio::time::sleep(Duration::from_secs(seconds.into())).await;
-    }
 }
