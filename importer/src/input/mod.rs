@@ -42,8 +42,10 @@ pub(crate) struct Encoded<'a, E = ImportError> {
 /// How much of a block is needed.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Detail {
-    /// The tags of nodes and ways may be left out.
+    /// The tags of nodes and ways, and the nodes of ways, may be left out.
     Outline,
+    /// The same with the nodes of ways.
+    Members,
     Full,
 }
 

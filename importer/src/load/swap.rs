@@ -5,7 +5,7 @@ use sqlx::{Executor, PgConnection};
 
 use super::tallies::Tallies;
 use crate::Report;
-use crate::overlap::Conflict;
+use crate::overlap::{Conflict, ConflictRow, with_ranking};
 use crate::progress::{self, Step};
 use crate::report::Reason;
 use crate::writer::{RegionId, run_on_partition};
@@ -64,8 +64,8 @@ impl Swap {
 
     async fn supersede_and_count(&self, connection: &mut PgConnection) -> sqlx::Result<Vec<Conflict>> {
         let incoming: Vec<RegionId> = self.incoming.iter().map(|(id, _)| *id).collect();
-        let supersede = sqlx::query_as(include_str!("sql/supersede.sql")).bind(&self.outgoing);
-        let (mut to_count, keys, losers, winners): (Vec<RegionId>, Vec<i64>, Vec<RegionId>, Vec<RegionId>) =
+        let supersede = sqlx::query_as(with_ranking(include_str!("sql/supersede.sql"))).bind(&self.outgoing);
+        let (mut to_count, conflicts): (Vec<RegionId>, Vec<ConflictRow>) =
             supersede.fetch_one(&mut *connection).await?;
         to_count.extend(&incoming);
         let objects = "(SELECT * FROM quadrat.objects UNION ALL SELECT * FROM quadrat.incoming)";
@@ -73,7 +73,6 @@ impl Swap {
         let tally = sqlx::query(include_str!("sql/tally.sql")).bind(&to_count).bind(&incoming);
         tally.execute(&mut *connection).await?;
         connection.execute("DROP TABLE quadrat.counted").await?;
-        let conflicts = keys.into_iter().zip(losers).zip(winners);
-        Ok(conflicts.map(|((key, loser), winner)| Conflict { key, loser, winner }).collect())
+        Ok(conflicts.into_iter().map(Conflict::from).collect())
     }
 }

@@ -19,7 +19,7 @@ pub(super) fn occur_in(block: &Block) -> bool {
     any(&block.nodes) || any(&block.ways) || any(&block.relations)
 }
 
-/// Equal copies pass, as in pieces that were cut from one file.
+/// Equal copies pass, as in pieces that were cut from one file. So do different versions of an element.
 pub(super) fn check(extracts: &[Extract]) -> Result<(), ImportError> {
     let mut seen = HashMap::default();
     let pass = Pass { title: "Comparing negative ids".into(), detail: Detail::Full, wanted: &|_| true };
@@ -27,9 +27,10 @@ pub(super) fn check(extracts: &[Extract]) -> Result<(), ImportError> {
         Ok([digests(&block.nodes), digests(&block.ways), digests(&block.relations)].concat())
     };
     pass.run(extracts, digest_all, |extract, digests| {
-        for (id, digest) in digests {
-            let (first, first_digest) = *seen.entry(id).or_insert((extract, digest));
-            if first != extract && first_digest != digest {
+        for (id, version, digest) in digests {
+            let (first, first_version, first_digest) = *seen.entry(id).or_insert((extract, version, digest));
+            let is_other_version = version != first_version && version.min(first_version) > 0;
+            if first != extract && first_digest != digest && !is_other_version {
                 return Err(ImportError::collision(id, &extracts[first].name, &extracts[extract].name));
             }
         }
@@ -37,11 +38,15 @@ pub(super) fn check(extracts: &[Extract]) -> Result<(), ImportError> {
     })
 }
 
-fn digests<B: Body>(elements: &[Element<B>]) -> Vec<(OsmId, u64)> {
+fn digests<B: Body>(elements: &[Element<B>]) -> Vec<(OsmId, u32, u64)> {
     let digest = |element: &Element<B>| {
         let mut packer = Packer::default();
         packed::pack(&mut packer, std::slice::from_ref(element));
-        Some((OsmId::new(B::TYPE, element.id)?, FixedState::default().hash_one(&packer.bytes)))
+        Some((
+            OsmId::new(B::TYPE, element.id)?,
+            element.version,
+            FixedState::default().hash_one(&packer.bytes),
+        ))
     };
     elements.iter().filter(|element| element.id < 0).filter_map(digest).collect()
 }

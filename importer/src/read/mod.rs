@@ -132,8 +132,9 @@ impl Reader<'_> {
             let has_local_ids = self.extracts.len() > 1 && local_ids::occur_in(&block);
             Ok((IndexesBuilder::of(number, &block, self.scratch)?, block.newest_edit(), has_local_ids))
         };
-        let pass =
-            Pass { title: format!("Reading {}", self.name), detail: Detail::Outline, wanted: &|_| true };
+        // Only its nodes tell a whole way from a copy that another extract has cut off.
+        let detail = if self.extracts.len() > 1 { Detail::Members } else { Detail::Outline };
+        let pass = Pass { title: format!("Reading {}", self.name), detail, wanted: &|_| true };
         pass.run(self.extracts, find, |extract, (found, newest_edit, has_local_ids)| {
             with_local_ids.extend(has_local_ids.then_some(extract));
             builder.add(found);

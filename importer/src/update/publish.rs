@@ -4,7 +4,7 @@ use quadrat_model::BBox;
 use sqlx::PgConnection;
 
 use super::{boxes, tallies};
-use crate::overlap::Conflict;
+use crate::overlap::{Conflict, ConflictRow, with_ranking};
 use crate::writer::RegionId;
 
 /// How the table `rebuilt` differs from a region's objects.
@@ -57,8 +57,8 @@ impl Differences {
         for statement in [delete, insert] {
             sqlx::query(statement).bind(&self.keys).bind(region).execute(&mut *connection).await?;
         }
-        let supersede = sqlx::query_as(include_str!("sql/supersede.sql")).bind(&self.keys);
-        let conflicts = supersede.fetch_all(&mut *connection).await?;
+        let supersede = sqlx::query_as(with_ranking(include_str!("sql/supersede.sql"))).bind(&self.keys);
+        let conflicts: Vec<ConflictRow> = supersede.fetch_all(&mut *connection).await?;
         record_served(1).execute(&mut *connection).await?;
         tallies::adjust(connection).await?;
 
@@ -70,6 +70,6 @@ impl Differences {
         if !edges.is_empty() {
             sqlx::query("SELECT quadrat.record_change('osm', $1)").bind(edges).execute(connection).await?;
         }
-        Ok(conflicts.into_iter().map(|(key, loser, winner)| Conflict { key, loser, winner }).collect())
+        Ok(conflicts.into_iter().map(Conflict::from).collect())
     }
 }

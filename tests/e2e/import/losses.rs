@@ -29,10 +29,10 @@ fn check_refused(database: &Database, command: &mut Command, phrase: &str) {
 #[test]
 fn files_that_use_one_negative_id_for_different_things_are_refused() {
     let folder = Folder::new();
-    let lane = "n-1 x1 y1\nn-2 x1 y2\nw-1 Thighway=path Nn-1,n-2";
+    let lane = "n-1 x1 y1\nn-2 x1 y2\nw-1 v1 Thighway=path Nn-1,n-2";
     let (west, piece) = (folder.osm("west.osm", lane), folder.osm("piece.osm.pbf", lane));
     let east = folder.osm("east.osm.pbf", "n-2 x5 y1\nn-3 x5 y2\nw-2 Thighway=track Nn-2,n-3");
-    let north = folder.osm("north.osm", &lane.replace('y', "y1").replace("highway1", "highway"));
+    let north = folder.osm("north.osm", "n-1 x1 y8\nn-2 x1 y9\nw-1 v1 Thighway=path Nn-1,n-2");
     let database = Database::new();
     run(import(&database, &[&west, &piece]).arg("--region=west"));
     check_refused(&database, import(&database, &[&west, &east]).arg("--region=west"), "n-2 is one thing in");
