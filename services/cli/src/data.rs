@@ -1,11 +1,13 @@
 //! What `quadrat serve` serves: the flags that say so, and the store and collections that they open.
 
-use std::path::PathBuf;
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, bail};
-use quadrat_model::osm::TypeRule;
+use quadrat_importer::ImportError;
+use quadrat_model::osm::{OsmObject, TypeRule};
 use quadrat_model::{Collection, Crs, Type};
 use quadrat_store::postgis::{PostgisStore, ReadLimits, TableChoice, TableSettings};
 use quadrat_store::{EmbeddedStore, Store, StoreError};
@@ -149,6 +151,7 @@ impl DataArguments {
             ));
         }
         let mut objects = Vec::new();
+        let mut drafts = Drafts::default();
         for file in &self.files {
             // Not repeated in the message, since it may hold a password.
             if file.starts_with("postgres:") || file.starts_with("postgresql:") {
@@ -156,10 +159,31 @@ impl DataArguments {
             }
             let (read, report) = tokio::task::block_in_place(|| quadrat_importer::read_objects(file))?;
             eprintln!("{report}");
+            drafts.add(file, &read)?;
             objects.extend(read);
         }
         let names: Vec<String> = self.files.iter().map(|file| file.display().to_string()).collect();
         Ok((Arc::new(EmbeddedStore::new(objects, &rules)), names.join(", ")))
+    }
+}
+
+/// The objects with negative ids, which hold only within a file, and the file that each came from.
+#[derive(Default)]
+struct Drafts<'a>(HashMap<i64, (OsmObject, &'a Path)>);
+
+impl<'a> Drafts<'a> {
+    /// Refuses an object that an earlier file has another of, at the same version.
+    fn add(&mut self, file: &'a Path, objects: &[OsmObject]) -> Result<(), ImportError> {
+        for object in objects.iter().filter(|object| object.id.number() < 0) {
+            let (known, first) = self.0.entry(object.id.key()).or_insert_with(|| (object.clone(), file));
+            if known.version == object.version
+                && (&known.tags, &known.extent) != (&object.tags, &object.extent)
+            {
+                let [first, second] = [*first, file].map(|path| path.display().to_string());
+                return Err(ImportError::IdCollision { id: object.id.to_string(), first, second });
+            }
+        }
+        Ok(())
     }
 }
 

@@ -7,7 +7,7 @@ use super::CAFE_AND_BANK;
 use super::site::Folder;
 use super::stored::{served, state, wkt};
 use super::updates::{town, update};
-use crate::harness::{Database, run};
+use crate::harness::{Database, quadrat, run};
 
 fn import(database: &Database, files: &[&PathBuf]) -> Command {
     let mut command = database.command("import");
@@ -37,6 +37,11 @@ fn files_that_use_one_negative_id_for_different_things_are_refused() {
     run(import(&database, &[&west, &piece]).arg("--region=west"));
     check_refused(&database, import(&database, &[&west, &east]).arg("--region=west"), "n-2 is one thing in");
     check_refused(&database, &mut import(&database, &[&north]), "w-1 is one thing in the region north");
+    let embedded = quadrat()
+        .args(["serve", "--listen=127.0.0.1:0", "--internal-listen=127.0.0.1:0"])
+        .args([&west, &north])
+        .output();
+    assert!(String::from_utf8(embedded.unwrap().stderr).unwrap().contains("error: w-1 is one thing in"));
 
     // Regions share only their objects, and not the nodes that those are made of.
     run(&mut import(&database, &[&east, &piece]));

@@ -10,3 +10,5 @@ SELECT set_config(
 FROM pg_extension WHERE extname = 'postgis';
 -- Dates and timestamps without a zone are taken as UTC.
 SET timezone = 'UTC';
+-- A backslash in a statement's text is a plain character.
+SET standard_conforming_strings = on;

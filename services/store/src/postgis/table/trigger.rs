@@ -30,7 +30,7 @@ impl Database {
                 return Ok(table);
             }
             Err(Fault::Table(
-                "is a view, or has or is a partition, so a trigger on it would miss changes; use --table-expiry".into(),
+                "is a view or a foreign table, or has or is a partition or an heir, so a trigger on it would miss changes; use --table-expiry".into(),
             ))
         };
         let table = checked.await.map_err(|fault| fault.explain(self, name))?;
