@@ -202,6 +202,10 @@ fn heights_are_served_when_a_request_or_a_setting_asks() {
         geometry(&server, "masts/items/1?crs=EPSG:2056")["coordinates"],
         json!([2.6e6, 1.2e6, 560.25])
     );
+    let projected = server.get("/collections/masts/items/1?f=jsonfg&crs=EPSG:2056").json();
+    assert_eq!(projected["place"]["coordinates"], json!([2.6e6, 1.2e6, 560.25]));
+    assert_eq!(projected["geometry"], Value::Null);
+    assert_eq!(geometry(&server, "masts/items/1?f=jsonfg"), mast.json()["geometry"]);
     assert_eq!(geometry(&server, "masts/items/1?crs=OGC:CRS84")["coordinates"].as_array().unwrap().len(), 2);
 }
 

@@ -102,6 +102,11 @@ impl Crs {
         !self.is_north_first && self.projection.is_none() && self.code == 4326 && !self.has_heights
     }
 
+    /// Whether it is CRS84 with heights.
+    pub fn is_crs84h(&self) -> bool {
+        self.uri() == offer::CRS84H
+    }
+
     /// Whether geometries in it keep their heights.
     pub fn has_heights(&self) -> bool {
         self.has_heights

@@ -3,7 +3,7 @@
 use super::{Crs, definition};
 use crate::Storage;
 
-const CRS84H: &str = "http://www.opengis.net/def/crs/OGC/0/CRS84h";
+pub(super) const CRS84H: &str = "http://www.opengis.net/def/crs/OGC/0/CRS84h";
 
 impl Crs {
     /// Those of a layer that is stored so, given those of the node. The first is the default.

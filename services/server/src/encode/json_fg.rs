@@ -95,7 +95,7 @@ fn write_feature(out: &mut String, view: &View, profile: Profile, row @ (feature
 
 /// Only CRS84 and CRS84h belong in `geometry`, and neither may be in `place`.
 fn is_for_geojson(crs: &Crs) -> bool {
-    crs.is_crs84() || crs.has_heights()
+    crs.is_crs84() || crs.is_crs84h()
 }
 
 /// Appends the member `time`, if the feature has one.

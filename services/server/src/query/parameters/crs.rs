@@ -47,7 +47,7 @@ fn names(text: &str, crs: &Crs) -> bool {
     let short = text.strip_prefix('[').and_then(|text| text.strip_suffix(']')).unwrap_or(text);
     match short.split_once(':') {
         _ if crs.is_crs84() => short.eq_ignore_ascii_case("OGC:CRS84"),
-        _ if crs.uri().ends_with("CRS84h") => short.eq_ignore_ascii_case("OGC:CRS84h"),
+        _ if crs.is_crs84h() => short.eq_ignore_ascii_case("OGC:CRS84h"),
         Some((authority, code)) => authority.eq_ignore_ascii_case("EPSG") && code.parse() == Ok(crs.epsg()),
         None => false,
     }
