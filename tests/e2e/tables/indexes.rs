@@ -12,7 +12,7 @@ const ROWS: usize = 400_000;
 const MAX_ROWS_READ: [(&str, usize); 2] = [("0", 25_000), ("64MiB", ROWS / 3)];
 
 /// Each table's key columns, their values for the number `n`, and the id of the row with the number 123456.
-const KEYS: [(&str, &str, &str, &str); 7] = [
+const KEYS: [(&str, &str, &str, &str); 8] = [
     ("by_int", "a integer", "n", "123456"),
     ("by_numeric", "a numeric(10)", "n", "123456"),
     ("by_uuid", "a uuid", "lpad(n::text, 32, '0')::uuid", "00000000-0000-0000-0000-000000123456"),
@@ -20,6 +20,7 @@ const KEYS: [(&str, &str, &str, &str); 7] = [
     ("by_char", "a char(9)", "n", "123456"),
     ("by_date", "a date", "date '0001-01-01' + n", "0339-01-06"),
     ("by_pair", "a smallint, b varchar(9)", "n / 1000, n % 1000", "(123,456)"),
+    ("by_swapped_pair", "b varchar(9), a smallint", "n % 1000, n / 1000", "(456,123)"),
 ];
 
 /// The rows of a table that have been read, once the sessions that read them have reported that by ending.
@@ -79,15 +80,13 @@ fn ask_for_items_and_pages(database: &Database, server: &Server) {
         let pages = [first.clone(), server.json(next["href"].as_str().unwrap())];
         let walked: Vec<String> =
             pages.iter().flat_map(|page| ids(page["features"].as_array().unwrap())).collect();
-        let key = match collection {
-            "by_pair" => "ROW(a, b)",
-            "viewed" => "id",
-            _ => "a",
+        let (key, order) = match collection {
+            "by_pair" => ("ROW(a, b)", "a, b"),
+            "by_swapped_pair" => ("ROW(b, a)", "a, b"),
+            "viewed" => ("id", "id"),
+            _ => ("a", "a"),
         };
-        let expected = format!(
-            "SELECT {key}::text AS text FROM {collection} ORDER BY {} LIMIT 6",
-            key.replace("ROW(a, b)", "a, b")
-        );
+        let expected = format!("SELECT {key}::text AS text FROM {collection} ORDER BY {order} LIMIT 6");
         assert_eq!(walked.join("\n"), database.sql(&expected));
     }
 }

@@ -24,8 +24,8 @@ pub(super) struct Key {
     names_heir: bool,
     /// A statement that is true while it holds, if no constraint sees to that.
     check: Option<String>,
-    /// Whether pages of the whole table go by the index of its parts, whose order is not that of its text.
-    pub(super) follows_index: bool,
+    /// The parts as their index has them, if pages of the whole table go by that and not by its text.
+    pub(super) index_order: Option<Vec<usize>>,
 }
 
 /// The table to find a key for.
@@ -36,7 +36,10 @@ pub(super) struct Rows<'a> {
 }
 
 struct UniqueIndex {
+    /// In the order of the table's columns.
     parts: Vec<usize>,
+    /// The same, in its own order.
+    order: Vec<usize>,
     is_primary: bool,
 }
 
@@ -53,7 +56,7 @@ impl Rows<'_> {
             let is_unique = is_unique || self.is_unique_by_plan(connection, &parts).await?;
             let mut key = self.key_of(parts, is_unique);
             if key.holds(connection).await? {
-                key.follows_index = self.needs_index_order(connection, &key).await?;
+                key.index_order = self.index_order(connection, &key, &indexes).await?;
                 return Ok(key);
             }
         }
@@ -73,9 +76,10 @@ impl Rows<'_> {
         let indexes: Vec<(Vec<String>, bool)> = list.fetch_all(connection).await?;
         let position = |name: &String| self.fields.iter().position(|field| field.name == *name);
         let readable = indexes.into_iter().filter_map(|(names, is_primary)| {
-            let mut parts: Vec<usize> = names.iter().map(position).collect::<Option<_>>()?;
+            let order: Vec<usize> = names.iter().map(position).collect::<Option<_>>()?;
+            let mut parts = order.clone();
             parts.sort_unstable();
-            Some(UniqueIndex { parts, is_primary })
+            Some(UniqueIndex { parts, order, is_primary })
         });
         Ok(readable.collect())
     }
@@ -133,7 +137,7 @@ impl Rows<'_> {
         let faults: Vec<String> =
             has_gaps.into_iter().chain((!is_unique).then(|| repeats(table, &sql))).collect();
         let check = (!faults.is_empty()).then(|| format!("SELECT NOT {}", any_of(faults)));
-        Key { kind, sql, parts, names_heir: false, check, follows_index: false }
+        Key { kind, sql, parts, names_heir: false, check, index_order: None }
     }
 
     /// For tables that inherit from this one, and each have its key for themselves.
@@ -151,7 +155,7 @@ impl Rows<'_> {
             let columns = listed(parts.iter().map(|part| &self.fields[*part]));
             let sql = as_text(&format!("ROW(tableoid::regclass, {columns})"));
             let check = Some(format!("SELECT NOT {}", repeats(table, &sql)));
-            let key = Key { kind: Kind::Text, sql, parts, names_heir: true, check, follows_index: false };
+            let key = Key { kind: Kind::Text, sql, parts, names_heir: true, check, index_order: None };
             if key.holds(connection).await? {
                 return Ok(Some(key));
             }
@@ -163,26 +167,27 @@ impl Rows<'_> {
     fn numbered(&self) -> Key {
         let row = as_text(&format!("ROW({})", listed(self.fields.iter().chain(self.shapes))));
         let sql = format!("row_number() OVER (ORDER BY {row})");
-        Key {
-            kind: Kind::Integer,
-            sql,
-            parts: Vec::new(),
-            names_heir: false,
-            check: None,
-            follows_index: false,
-        }
+        Key { kind: Kind::Integer, sql, parts: Vec::new(), names_heir: false, check: None, index_order: None }
     }
 
     /// An index of texts goes by a language's rules, and no index has the text of a date or of several columns.
-    async fn needs_index_order(&self, connection: &mut PgConnection, key: &Key) -> sqlx::Result<bool> {
+    async fn index_order(
+        &self,
+        connection: &mut PgConnection,
+        key: &Key,
+        indexes: &[UniqueIndex],
+    ) -> sqlx::Result<Option<Vec<usize>>> {
         let are_comparable = key.parts.iter().all(|part| self.fields[*part].is_comparable);
         if !self.entry.is_large || !are_comparable || key.kind == Kind::Integer || key.is_uuid(self.fields) {
-            return Ok(false);
+            return Ok(None);
         }
         let first_by = |order: &str| format!("SELECT FROM {} ORDER BY {order} LIMIT 1", self.entry.full_name);
-        let parts = listed(key.parts.iter().map(|part| &self.fields[*part]));
-        Ok(plan::sorts(connection, &first_by(&key.sql)).await?
-            && !plan::sorts(connection, &first_by(&parts)).await?)
+        let index = indexes.iter().find(|index| index.parts == key.parts);
+        let order = index.map_or(&key.parts, |index| &index.order);
+        let parts = listed(order.iter().map(|part| &self.fields[*part]));
+        let is_needed = plan::sorts(connection, &first_by(&key.sql)).await?
+            && !plan::sorts(connection, &first_by(&parts)).await?;
+        Ok(is_needed.then(|| order.clone()))
     }
 }
 
@@ -236,15 +241,21 @@ impl Key {
     ) -> (String, String) {
         // A UUID sorts as its text does.
         let is_spelt_as_uuid = |last: &FeatureKey| matches!(last, FeatureKey::Text(text) if is_uuid(text));
-        let by_parts =
-            self.follows_index && is_whole_table || self.is_uuid(fields) && last.is_none_or(is_spelt_as_uuid);
-        let parts: Vec<String> = self.parts.iter().map(|part| format!("r{part}")).collect();
+        let by_parts = self.index_order.is_some() && is_whole_table
+            || self.is_uuid(fields) && last.is_none_or(is_spelt_as_uuid);
+        let ordered = self.index_order.as_ref().unwrap_or(&self.parts);
+        let parts: Vec<String> = ordered.iter().map(|part| format!("r{part}")).collect();
         let order = if by_parts { parts.join(", ") } else { "key".into() };
         let follows = match last {
             None => "true".into(),
-            Some(FeatureKey::Text(text)) if by_parts => self
-                .values(text, fields, params)
-                .map_or("false".into(), |values| format!("({order}) > ({})", values.join(", "))),
+            Some(FeatureKey::Text(text)) if by_parts => {
+                self.values(text, fields, params).map_or("false".into(), |values| {
+                    let mut values: Vec<_> = self.parts.iter().zip(values).collect();
+                    values.sort_by_key(|(part, _)| ordered.iter().position(|other| other == *part));
+                    let values: Vec<String> = values.into_iter().map(|(_, value)| value).collect();
+                    format!("({order}) > ({})", values.join(", "))
+                })
+            }
             Some(last) => format!("key > {}", params.key(last)),
         };
         (order, follows)

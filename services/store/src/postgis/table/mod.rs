@@ -187,7 +187,7 @@ impl Table {
 
     /// Whether a cache can put all its rows in the order that the store does.
     pub(super) fn may_be_cached_whole(&self) -> bool {
-        !self.key.follows_index
+        self.key.index_order.is_none()
     }
 
     /// A condition for its spatial index, which holds for whatever meets one of the boxes.

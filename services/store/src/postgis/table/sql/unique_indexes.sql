@@ -3,8 +3,9 @@
 SELECT
     ARRAY(
         SELECT coalesce(attname::text, '')
-        FROM unnest(indkey[:indnkeyatts - 1]) AS part (number)
+        FROM unnest(indkey[:indnkeyatts - 1]) WITH ORDINALITY AS part (number, place)
         LEFT JOIN pg_attribute ON attrelid = indrelid AND attnum = number
+        ORDER BY place
     ),
     indisprimary
 FROM pg_index
