@@ -60,6 +60,18 @@ pub enum GeometryType {
     Any,
 }
 
+impl GeometryType {
+    /// 0 for points, 1 for lines and 2 for areas. None if the kinds are mixed.
+    pub fn dimension(self) -> Option<u8> {
+        match self {
+            Self::Point | Self::MultiPoint => Some(0),
+            Self::LineString | Self::MultiLineString => Some(1),
+            Self::Polygon | Self::MultiPolygon => Some(2),
+            Self::Any => None,
+        }
+    }
+}
+
 /// What all features of a layer have in common.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Schema {

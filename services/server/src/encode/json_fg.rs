@@ -1,7 +1,7 @@
 //! JSON-FG (OGC 21-045r1): GeoJSON that names its CRS and its schema, and gives each feature's time.
 
 use quadrat_model::json::write_list;
-use quadrat_model::{Crs, Feature, GeometryType, Kind, Page};
+use quadrat_model::{Crs, Feature, Kind, Page};
 use serde_json::{Value, json};
 
 use super::geojson::{self, Links};
@@ -43,7 +43,7 @@ pub(crate) fn feature(view: &View, profile: Profile, row: Row, links: &impl Link
 fn head(view: &View, page: &Page, links: &impl Links) -> String {
     let mut members = root_members(view, links);
     members["type"] = "FeatureCollection".into();
-    if let Some(dimension) = dimension(view.collection.schema.geometry_type).filter(|_| view.has_geometry) {
+    if let Some(dimension) = view.collection.schema.geometry_type.dimension().filter(|_| view.has_geometry) {
         members["geometryDimension"] = dimension.into();
     }
     let mut text = left_open(&members);
@@ -66,15 +66,6 @@ fn left_open(object: &Value) -> String {
     let mut text = object.to_string();
     text.pop();
     text + ","
-}
-
-fn dimension(geometry_type: GeometryType) -> Option<u8> {
-    match geometry_type {
-        GeometryType::Point | GeometryType::MultiPoint => Some(0),
-        GeometryType::LineString | GeometryType::MultiLineString => Some(1),
-        GeometryType::Polygon | GeometryType::MultiPolygon => Some(2),
-        GeometryType::Any => None,
-    }
 }
 
 fn write_feature(out: &mut String, view: &View, profile: Profile, row @ (feature, _): Row) {

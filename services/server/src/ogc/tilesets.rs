@@ -1,7 +1,7 @@
 //! What a client reads before it asks for tiles: OGC's tilesets, and TileJSON.
 
 use axum::http::request::Parts;
-use quadrat_model::{BBox, Collection, GeometryType, Kind, Query};
+use quadrat_model::{BBox, Collection, Kind, Query};
 use serde_json::{Map, Value, json};
 
 use super::tile_matrix_sets::{MERCATOR, QUAD, QUAD_URI};
@@ -120,11 +120,8 @@ fn describe(
         "maxTileMatrix": MAX_ZOOM.to_string(),
         "propertiesSchema": {"type": "object", "properties": properties},
     });
-    match collection.schema.geometry_type {
-        GeometryType::Point | GeometryType::MultiPoint => layer["geometryDimension"] = 0.into(),
-        GeometryType::LineString | GeometryType::MultiLineString => layer["geometryDimension"] = 1.into(),
-        GeometryType::Polygon | GeometryType::MultiPolygon => layer["geometryDimension"] = 2.into(),
-        GeometryType::Any => {}
+    if let Some(dimension) = collection.schema.geometry_type.dimension() {
+        layer["geometryDimension"] = dimension.into();
     }
     tileset["layers"] = json!([layer]);
     // Whole matrices, because the next import may put data anywhere.

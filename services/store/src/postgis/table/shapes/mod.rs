@@ -22,7 +22,7 @@ pub(super) struct Shapes {
     /// The SRID that the operator has given the rows that have none.
     assumed_srid: Option<i32>,
     surface: Surface,
-    /// Whether the column's type allows just flat geometries of one simple kind.
+    /// Whether the column's type allows just geometries of one simple kind.
     is_simple: bool,
     /// Whether single geometries are served as multi ones, because others are.
     makes_multi: bool,
