@@ -6,10 +6,11 @@
 use proc_macro::TokenStream;
 
 /// Each need, the variable that is set when it is met, and the reason that is given when it is not.
-const NEEDS: [(&str, &str, &str); 4] = [
+const NEEDS: [(&str, &str, &str); 5] = [
     ("tools", "QUADRAT_TEST_TOOLS", "needs PostGIS or another tool that tests/run sets up"),
     ("data", "QUADRAT_TEST_DATA", "needs QUADRAT_TEST_DATA"),
     ("json_fg", "QUADRAT_TEST_JSON_FG", "needs QUADRAT_TEST_JSON_FG"),
+    ("released", "QUADRAT_TEST_RELEASED", "needs QUADRAT_TEST_RELEASED"),
     ("all", "QUADRAT_TEST_ALL", "needs tests/run --all"),
 ];
 
@@ -20,6 +21,7 @@ const NEEDS: [(&str, &str, &str); 4] = [
 /// | `tools` | `tests/run`, which sets up PostGIS, osmium, GDAL, Chromium and the Python packages |
 /// | `data` | `QUADRAT_TEST_DATA`, a folder with the real extracts and OGC's data |
 /// | `json_fg` | `QUADRAT_TEST_JSON_FG`, a folder with OGC's schemas of JSON-FG |
+/// | `released` | `QUADRAT_TEST_RELEASED`, the absolute path of the last release's binary |
 /// | `all` | `tests/run --all` |
 #[proc_macro_attribute]
 pub fn needs(names: TokenStream, test: TokenStream) -> TokenStream {
@@ -28,7 +30,7 @@ pub fn needs(names: TokenStream, test: TokenStream) -> TokenStream {
     let mut reasons = Vec::new();
     for name in names.to_string().split(',') {
         let need = NEEDS.iter().find(|need| need.0 == name.trim());
-        let (_, variable, reason) = need.expect("a test may need tools, data, json_fg or all");
+        let (_, variable, reason) = need.expect("a test may need tools, data, json_fg, released or all");
         // Cargo builds a crate again when a variable that it names in `option_env!` changes.
         code += &format!("const _: Option<&str> = option_env!({variable:?});");
         if std::env::var_os(variable).is_none_or(|value| value.is_empty()) {

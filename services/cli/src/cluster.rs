@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, anyhow, bail};
+use anyhow::{anyhow, bail};
 use bytesize::ByteSize;
 use serde::Deserialize;
 use ureq::Agent;
@@ -51,12 +51,12 @@ struct Node {
     leaving: bool,
 }
 
-pub(crate) fn run(command: Command) -> anyhow::Result<()> {
+pub(crate) async fn run(command: Command) -> anyhow::Result<()> {
     let config = Agent::config_builder().timeout_global(Some(Duration::from_secs(5))).proxy(None);
     let client: Agent = config.http_status_as_error(false).build().into();
     let report = match command {
         Command::Status { url } => table(view(&client, &url)?),
-        Command::Retire { url, least_loaded } => retire(&client, url, least_loaded)?,
+        Command::Retire { url, least_loaded } => retire(&client, url, least_loaded).await?,
     };
     _ = std::io::stdout().write_all(report.as_bytes());
     Ok(())
@@ -92,7 +92,7 @@ fn table(View { scale_indicator, mut nodes }: View) -> String {
     table + &format!("\nScale indicator {scale_indicator:.2} (scale out above 1)\n")
 }
 
-fn retire(client: &Agent, mut url: String, least_loaded: bool) -> anyhow::Result<String> {
+async fn retire(client: &Agent, mut url: String, least_loaded: bool) -> anyhow::Result<String> {
     // A node without a cache always has the least load, though it may be where every request comes in.
     let nodes = view(client, &url)?.nodes.into_iter();
     let staying: Vec<Node> = nodes.filter(|node| !node.leaving && node.cache_size > 0).collect();
@@ -104,18 +104,11 @@ fn retire(client: &Agent, mut url: String, least_loaded: bool) -> anyhow::Result
         }
         url = staying.into_iter().min_by(|a, b| a.load.total_cmp(&b.load)).map_or(url, |node| node.url);
     }
-    let mut request = client.post(format!("{url}/cluster/retire"));
-    if let Some(secret) = secret() {
-        request = request.header("Authorization", format!("Bearer {secret}"));
-    }
-    let mut response = request.send_empty().with_context(|| format!("cannot reach {url}"))?;
-    if !response.status().is_success() {
-        bail!("{url} refuses to retire: {}", response.body_mut().read_to_string()?);
-    }
+    quadrat_server::retire(&url, secret().as_deref()).await.map_err(anyhow::Error::msg)?;
     // A supervisor may start it again at once, so a node that is no longer leaving has left too.
     let deadline = Instant::now() + RETIRE_TIMEOUT;
     loop {
-        std::thread::sleep(Duration::from_millis(100));
+        tokio::time::sleep(Duration::from_millis(100)).await;
         match client.get(format!("{url}/ready")).call() {
             Ok(response) if !response.status().is_success() => {}
             Err(ureq::Error::Timeout(_)) => {}

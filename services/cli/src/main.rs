@@ -97,7 +97,7 @@ async fn run(command: Command) -> anyhow::Result<()> {
         Command::Trigger(arguments) => trigger::run(arguments).await,
         Command::Simulate(arguments) => simulate::run(&arguments),
         Command::Bench(arguments) => bench::run(&arguments),
-        Command::Cluster(command) => cluster::run(command),
+        Command::Cluster(command) => cluster::run(command).await,
         Command::Completions(arguments) => completions::run(&arguments, Arguments::command()),
     }
 }

@@ -2,19 +2,20 @@
 
 use std::io::{ErrorKind, Write};
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Context, anyhow};
 use bytesize::ByteSize;
 use quadrat_cache::Cache;
 use quadrat_model::{BBox, Collection, Layer, Query, Region, Type, TypeSet};
-use quadrat_server::{BaseMap, Catalogue, Node, PublicUrl, while_starting};
+use quadrat_server::{BaseMap, Catalogue, Encryption, Node, PublicUrl, while_starting_with};
 use quadrat_store::{Store, StoreError};
 use tokio::net::TcpListener;
 
 use crate::data::{Data, DataArguments};
 use crate::limits::LimitArguments;
-use crate::peering::PeeringArguments;
+use crate::peering::{PeeringArguments, secret};
 
 const INTERNAL_ADDRESS: &str = "127.0.0.1:9780";
 const RETRY: Duration = Duration::from_millis(500);
@@ -28,6 +29,14 @@ pub(crate) struct Arguments {
     #[arg(long, env = "QUADRAT_LISTEN", value_name = "HOST:PORT", default_value = "127.0.0.1:8080")]
     listen: String,
 
+    /// Serve the API over HTTPS and HTTP/2, with this PEM certificate and its chain; read again when it changes
+    #[arg(long, env = "QUADRAT_TLS_CERT", value_name = "FILE", requires = "tls_key")]
+    tls_cert: Option<PathBuf>,
+
+    /// That certificate's private key, in PEM
+    #[arg(long, env = "QUADRAT_TLS_KEY", value_name = "FILE", requires = "tls_cert")]
+    tls_key: Option<PathBuf>,
+
     /// The address for peers and operators [default: 127.0.0.1:9780, or a free port if that one is taken]
     #[arg(long, env = "QUADRAT_INTERNAL_LISTEN", value_name = "HOST:PORT")]
     internal_listen: Option<String>,
@@ -36,7 +45,7 @@ pub(crate) struct Arguments {
     #[arg(long, env = "QUADRAT_CACHE_SIZE", value_name = "SIZE", default_value = "512MiB", value_parser = size)]
     cache_size: usize,
 
-    /// What links start with, behind a proxy [default: http:// and the request's Host]
+    /// What links start with, behind a proxy [default: the request's scheme and Host]
     #[arg(long, env = "QUADRAT_PUBLIC_URL", value_name = "URL", value_parser = PublicUrl::parse)]
     public_url: Option<PublicUrl>,
 
@@ -72,6 +81,10 @@ pub(crate) async fn run(arguments: Arguments) -> anyhow::Result<()> {
             arguments.cache_size
         );
     }
+    let encryption = match arguments.tls_cert.clone().zip(arguments.tls_key.clone()) {
+        Some((chain, key)) => Encryption::https(chain, key).map_err(anyhow::Error::msg)?,
+        None => Encryption::default(),
+    };
     // The ports come first, so that a taken one is reported before a large extract is read.
     let public = bind(&arguments.listen, "--listen").await?;
     let internal = match &arguments.internal_listen {
@@ -85,11 +98,12 @@ pub(crate) async fn run(arguments: Arguments) -> anyhow::Result<()> {
     let address = reachable(public.local_addr()?);
     let started = if arguments.data.wait_for_database {
         let stop = stop_signal().context("cannot listen for signals")?;
+        let between_peers = Encryption::between_peers(secret().as_deref());
         tokio::select! {
             started = start_when_possible(&arguments, &url, address) => started?,
             () = stop => return Ok(()),
-            never = while_starting(&public) => match never {},
-            never = while_starting(&internal) => match never {},
+            never = while_starting_with(&public, &encryption) => match never {},
+            never = while_starting_with(&internal, &between_peers) => match never {},
         }
     } else {
         start(&arguments, &url, address).await?
@@ -97,14 +111,15 @@ pub(crate) async fn run(arguments: Arguments) -> anyhow::Result<()> {
     let Started { node, subject, examples } = started;
     let stop = stop_signal().context("cannot listen for signals")?;
 
-    let mut banner = format!("Serving {subject} at http://{address}\n\nTry\n");
+    let scheme = if encryption.is_https() { "https" } else { "http" };
+    let mut banner = format!("Serving {subject} at {scheme}://{address}\n\nTry\n");
     for example in examples {
-        banner += &format!("  http://{address}{example}\n");
+        banner += &format!("  {scheme}://{address}{example}\n");
     }
     banner += &format!("\nInternal port: http://{}\n", reachable(internal.local_addr()?));
     // A closed standard output is no reason not to serve.
     _ = std::io::stdout().write_all(banner.as_bytes());
-    quadrat_server::serve(node, public, internal, stop).await;
+    quadrat_server::serve(node.encrypting(encryption), public, internal, stop).await;
     Ok(())
 }
 

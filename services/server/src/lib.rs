@@ -22,10 +22,11 @@ mod runtime;
 mod ui;
 
 pub use http::access::{Access, Keys, RateLimit};
-pub use http::standalone::{watch, while_starting};
+pub use http::listener::Encryption;
+pub use http::standalone::{watch, while_starting, while_starting_with};
 pub use node::{Catalogue, Node, Peering, serve};
 pub use query::PublicUrl;
-pub use query::peer_client::Credentials;
+pub use query::peer_client::{Credentials, retire};
 pub use runtime::Limits;
 pub use ui::BaseMap;
 pub use ui::cluster::{Adjustment, Progress, Scene, Watched};

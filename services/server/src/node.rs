@@ -24,7 +24,7 @@ use crate::query::peer_client::PeerClient;
 use crate::query::{Engine, Published, is_osm};
 use crate::runtime::{Metrics, Runtime, fills};
 use crate::ui::Site;
-use crate::{Access, BaseMap, Credentials, Limits, PublicUrl};
+use crate::{Access, BaseMap, Credentials, Encryption, Limits, PublicUrl};
 
 /// How long requests under way may take to finish once the node has left the cluster.
 const DRAIN_TIMEOUT: Duration = Duration::from_secs(10);
@@ -60,6 +60,7 @@ pub struct Node {
     engine: Arc<Engine>,
     base_map: Option<BaseMap>,
     access: Access,
+    encryption: Encryption,
     arrange: Option<Box<Arrange>>,
 }
 
@@ -97,7 +98,13 @@ impl Node {
                 engine.summary(collection).await?;
             }
         }
-        Ok(Self { engine, base_map, access, arrange: None })
+        Ok(Self { engine, base_map, access, encryption: Encryption::default(), arrange: None })
+    }
+
+    /// Sets how the public port encrypts. For the internal one, the [`Credentials`] decide.
+    #[must_use]
+    pub fn encrypting(self, encryption: Encryption) -> Self {
+        Self { encryption, ..self }
     }
 
     /// Whenever the store's collections change, publishes what `arrange` makes of them.
@@ -118,20 +125,25 @@ pub async fn serve(
     internal: TcpListener,
     stop: impl Future<Output = ()> + Send + 'static,
 ) {
-    let Node { engine, base_map, access, arrange } = node;
+    let Node { engine, base_map, access, encryption, arrange } = node;
     let runtime = &engine.runtime;
     let peer = Arc::new(Peer::new(Arc::clone(&engine)));
     let left = leave_after(stop, Arc::clone(&peer)).shared();
 
-    let rules =
-        PublicRules { access, public_url: engine.published.url.clone(), runtime: Arc::clone(runtime) };
+    let rules = PublicRules {
+        access,
+        public_url: engine.published.url.clone(),
+        is_https: encryption.is_https(),
+        runtime: Arc::clone(runtime),
+    };
     let first = routers(&peer, base_map.clone());
     let switches = first.clone().map(Switch::new);
     // A switch is one more router for each request to pass.
     let [public_router, internal_router] =
         if arrange.is_some() { switches.each_ref().map(Switch::router) } else { first };
-    let public_port = Port::new(runtime, public_router, Audience::Public(Arc::new(rules)));
-    let internal_port = Port::new(runtime, internal_router, Audience::Internal);
+    let public_port = Port::new(runtime, public_router, Audience::Public(Arc::new(rules)), encryption);
+    let between_peers = Encryption::with_key(engine.peers.credentials.key());
+    let internal_port = Port::new(runtime, internal_router, Audience::Internal, between_peers);
     let both_ports =
         join(public_port.serve(public, left.clone()), internal_port.serve(internal, left.clone()));
 

@@ -1,12 +1,10 @@
 //! Nodes that die, freeze, are cut off or come back cost no answer, and the zones mend.
 
-use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Arc, Mutex};
 use std::thread;
 use std::time::Duration;
 
-use super::town::{Question, Town, misses, signal};
+use super::town::{Question, Town, misses, signal, under_load};
 use crate::harness::{Proxy, Server, await_whole, eventually};
 
 #[needs(tools)]
@@ -123,28 +121,6 @@ fn a_node_that_restarts_under_its_address_is_taken_back_even_if_it_joins_nobody(
         [first, second]
     });
     await_sharing(&questions, &restarted);
-}
-
-/// Runs `trouble` while a client for each of the nodes checks answer after answer.
-fn under_load<T>(questions: &[Question], nodes: &[Server], trouble: impl FnOnce() -> T) -> T {
-    let turn = &AtomicUsize::new(0);
-    thread::scope(|scope| {
-        // Dropped on a panic too, which is what stops the clients.
-        let mut leashes = Vec::new();
-        for node in nodes {
-            let (leash, held) = mpsc::channel::<()>();
-            leashes.push(leash);
-            scope.spawn(move || {
-                loop {
-                    questions[turn.fetch_add(1, Ordering::Relaxed) % questions.len()].ask(node);
-                    if held.recv_timeout(Duration::from_millis(25)) != Err(RecvTimeoutError::Timeout) {
-                        break;
-                    }
-                }
-            });
-        }
-        trouble()
-    })
 }
 
 /// A fault proves something only if others are relying on the node.

@@ -8,3 +8,4 @@ mod relaying;
 mod sharing;
 mod town;
 mod trust;
+mod upgrading;

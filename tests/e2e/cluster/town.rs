@@ -2,6 +2,10 @@
 
 use std::fmt::Write;
 use std::process::Command;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::thread;
+use std::time::Duration;
 
 use fastrand::Rng;
 use tempfile::NamedTempFile;
@@ -33,8 +37,13 @@ pub(super) struct Question {
 
 impl Town {
     pub(super) fn new() -> Self {
-        let log = tempfile::Builder::new().append(true).tempfile().unwrap();
-        Self { database: Database::with(extract()), log }
+        Self::imported_by(|database| database.command("import"))
+    }
+
+    pub(super) fn imported_by(import: impl FnOnce(&Database) -> Command) -> Self {
+        let (database, extract) = (Database::new(), extract());
+        run(import(&database).arg(extract.as_ref()));
+        Self { database, log: tempfile::Builder::new().append(true).tempfile().unwrap() }
     }
 
     /// A `serve` command. Links are the same from every node, so that answers can be compared byte for byte.
@@ -63,8 +72,11 @@ impl Town {
 
     /// Boxes all over the town.
     pub(super) fn questions(&self, count: usize) -> Vec<Question> {
-        let (plain, random) =
-            (Server::spawn(&mut self.serve(&["--cache-size", "0"])), &mut Rng::with_seed(3));
+        Self::questions_answered_by(&Server::spawn(&mut self.serve(&["--cache-size", "0"])), count)
+    }
+
+    pub(super) fn questions_answered_by(plain: &Server, count: usize) -> Vec<Question> {
+        let random = &mut Rng::with_seed(3);
         let question = |path: String| {
             let reply = plain.get(&path);
             assert_eq!(reply.status, 200, "{path}");
@@ -102,6 +114,28 @@ impl Question {
 #[track_caller]
 pub(super) fn misses(questions: &[Question], nodes: &[Server]) -> usize {
     questions.iter().zip(nodes.iter().cycle()).filter(|(question, node)| !question.ask(node)).count()
+}
+
+/// Runs `trouble` while a client for each of the nodes checks answer after answer.
+pub(super) fn under_load<T>(questions: &[Question], nodes: &[Server], trouble: impl FnOnce() -> T) -> T {
+    let turn = &AtomicUsize::new(0);
+    thread::scope(|scope| {
+        // Dropped on a panic too, which is what stops the clients.
+        let mut leashes = Vec::new();
+        for node in nodes {
+            let (leash, held) = mpsc::channel::<()>();
+            leashes.push(leash);
+            scope.spawn(move || {
+                loop {
+                    questions[turn.fetch_add(1, Ordering::Relaxed) % questions.len()].ask(node);
+                    if held.recv_timeout(Duration::from_millis(25)) != Err(RecvTimeoutError::Timeout) {
+                        break;
+                    }
+                }
+            });
+        }
+        trouble()
+    })
 }
 
 pub(super) fn signal(node: &Server, name: &str) {

@@ -1,6 +1,11 @@
 //! Who may be a peer, and what those who may not are told.
 
+use std::io::{Read, Write};
+use std::net::{Shutdown, TcpListener, TcpStream};
 use std::process::Command;
+use std::sync::mpsc::{Receiver, channel};
+use std::sync::{Arc, Mutex};
+use std::thread;
 use std::time::Duration;
 
 use tempfile::NamedTempFile;
@@ -60,6 +65,9 @@ fn peer_routes_are_on_the_internal_port_only_and_need_the_secret() {
         assert_eq!(node.request("POST", path, &[("authorization", &right)]).status, 404, "{path}");
         assert_eq!(node.request("POST", &internal, &[]).status, 401, "{path}");
         assert_eq!(node.request("POST", &internal, &[("authorization", &wrong)]).status, 401, "{path}");
+        if path.starts_with("/peer") {
+            assert_eq!(node.request("POST", &internal, &[("authorization", &right)]).status, 401, "{path}");
+        }
     }
     assert_eq!(["/cluster", "/metrics"].map(|path| node.get(path).status), [404, 404]);
 
@@ -67,7 +75,76 @@ fn peer_routes_are_on_the_internal_port_only_and_need_the_secret() {
     let refusal = error_line(&mut with_secret(OTHER_SECRET, &retire));
     assert!(refusal.contains("QUADRAT_CLUSTER_SECRET") && !refusal.contains("horse"), "{refusal}");
     assert_eq!(node.get("/ready").status, 200);
+    assert!(error_line(&mut with_secret("", &retire)).contains("QUADRAT_CLUSTER_SECRET"));
     run(&mut with_secret(SECRET, &retire));
+}
+
+#[needs(tools)]
+#[test]
+fn a_script_can_retire_a_node_with_the_secret_as_a_bearer_token() {
+    let mut node = Server::spawn(&mut serve(&cafe("A"), SECRET));
+    let retire = format!("{}/cluster/retire", node.internal_url);
+    assert_eq!(node.request("POST", &retire, &[("authorization", &format!("Bearer {SECRET}"))]).status, 202);
+    assert!(node.process.wait().unwrap().success());
+}
+
+#[needs(tools)]
+#[test]
+fn what_peers_send_can_be_neither_read_nor_replayed() {
+    let (extract, wire) = (cafe("Samovar"), Arc::new(Mutex::new(Vec::<Vec<u8>>::new())));
+    let recorded = Arc::clone(&wire);
+    let tap = Proxy::gated(move |_, chunk| {
+        recorded.lock().unwrap().push(chunk.to_vec());
+        true
+    });
+    let owner = Server::spawn(serve(&extract, SECRET).args(["--advertise-url", &tap.url()]));
+    tap.lead_to(&owner.internal_url);
+    let entry = Server::spawn(serve(&extract, SECRET).args(["--cache-size", "0", "--join", &tap.url()]));
+    await_whole([&owner, &entry]);
+    eventually(Duration::from_secs(20), || {
+        let reply = entry.get("/collections/pois/items?bbox=9.999,49.999,10.001,50.001");
+        assert!(reply.text().contains("Samovar"));
+        (entry.metric("relayed_total") > 0.0).then_some(()).ok_or("nothing is relayed".into())
+    });
+    let seen = String::from_utf8_lossy(&wire.lock().unwrap().concat()).into_owned();
+    assert!(seen.len() > 1000 && ["horse", "Samovar", "HTTP"].iter().all(|word| !seen.contains(word)));
+
+    // An order to retire is recorded, and sent to the next node of the same secret.
+    let (tap, order) = recording_proxy(&entry.internal_url);
+    run(&mut with_secret(SECRET, &["cluster", "retire", &tap]));
+    let order = order.recv().unwrap();
+    assert!(order.len() > 300 && !String::from_utf8_lossy(&order).contains("horse"));
+    let mut replay = TcpStream::connect(owner.internal_url.trim_start_matches("http://")).unwrap();
+    replay.write_all(&order).unwrap();
+    _ = replay.read_to_end(&mut Vec::new());
+    assert_eq!(owner.member()["leaving"], false);
+}
+
+/// Its URL, and all that the client sent on each connection that was not plain HTTP.
+fn recording_proxy(target: &str) -> (String, Receiver<Vec<u8>>) {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let url = format!("http://{}", listener.local_addr().unwrap());
+    let (target, (sender, recordings)) = (target.replace("http://", ""), channel());
+    thread::spawn(move || {
+        for client in listener.incoming().flatten() {
+            let (Ok(server), sender) = (TcpStream::connect(&target), sender.clone()) else { break };
+            let [mut answers, mut back] = [&server, &client].map(|socket| socket.try_clone().unwrap());
+            thread::spawn(move || {
+                (std::io::copy(&mut answers, &mut back).ok(), back.shutdown(Shutdown::Both))
+            });
+            thread::spawn(move || {
+                let (mut sent, mut buffer) = (Vec::new(), [0; 4096]);
+                while let Ok(length @ 1..) = (&client).read(&mut buffer) {
+                    sent.extend(&buffer[..length]);
+                    _ = (&server).write_all(&buffer[..length]);
+                }
+                if !sent.starts_with(b"GET") {
+                    _ = sender.send(sent);
+                }
+            });
+        }
+    });
+    (url, recordings)
 }
 
 #[needs(tools)]
@@ -104,7 +181,9 @@ fn a_node_that_differs_is_refused_with_the_reason_on_both_sides_and_no_secret_is
         }
         true
     });
-    disguise.lead_to(&host.node.internal_url);
+    // Only a cluster without a secret can be disguised.
+    let open_host = Logged::start(&mut serve(&ours, ""));
+    disguise.lead_to(&open_host.node.internal_url);
     let direct = &host.node.internal_url;
     let mut printed = String::new();
     for (command, seed, reason) in [
@@ -112,12 +191,21 @@ fn a_node_that_differs_is_refused_with_the_reason_on_both_sides_and_no_secret_is
         (&mut serve(&ours, ""), direct, "cluster secret"),
         (&mut serve(&theirs, SECRET), direct, "another data set"),
         (serve(&ours, SECRET).arg("--config").arg(config.path()), direct, "another configuration"),
-        (&mut serve(&ours, SECRET), &disguise.url(), "another protocol version"),
+        (&mut serve(&ours, ""), &disguise.url(), "another protocol version"),
+        (&mut serve(&ours, SECRET), &open_host.node.internal_url, "has no cluster secret"),
     ] {
+        let has_other_secret =
+            command.get_envs().any(|(_, value)| value.is_some_and(|it| it == OTHER_SECRET));
         let stranger = Logged::start(command.args(["--join", seed]));
         stranger.await_line([&format!("{seed} refuses this node"), reason]);
-        host.await_line([&format!("refused the peer {}", stranger.node.internal_url), reason]);
-        assert_eq!([&host, &stranger].map(|logged| members(&logged.node.view()).len()), [2, 1]);
+        let (refuser, size) = if seed == direct { (&host, 2) } else { (&open_host, 1) };
+        // One with another secret never gets to say its URL, and one that encrypts is not understood at all.
+        if has_other_secret {
+            refuser.await_line(["refused the peer at 127.0.0.1", reason]);
+        } else if *seed != open_host.node.internal_url {
+            refuser.await_line([&format!("refused the peer {}", stranger.node.internal_url), reason]);
+        }
+        assert_eq!([refuser, &stranger].map(|logged| members(&logged.node.view()).len()), [size, 1]);
         assert_eq!(stranger.node.features("/collections/pois/items").len(), 1);
         printed += &stranger.printed();
     }

@@ -4,6 +4,8 @@ mod access;
 mod clients;
 mod connecting;
 mod hosted;
+#[cfg(unix)]
+mod https;
 mod memory;
 mod observing;
 mod outages;

@@ -4,7 +4,8 @@ use std::process::Command;
 use std::thread::sleep;
 use std::time::Duration;
 
-use super::docker::{SERVICES, docker};
+use super::docker::{Container, SERVICES, docker};
+use super::feed;
 use super::project::Project;
 use super::traffic::{PATIENCE, QUESTIONS_SQL, Traffic, client};
 use crate::harness::{eventually, run, test_data};
@@ -62,6 +63,35 @@ fn a_rolling_restart_a_kill_and_partitions_cost_no_answer_through_the_balancer()
     run(&mut project.compose(&["stop", "database"]));
     let refusal = client().get(format!("{}/collections/lines/items", traffic.url)).call().unwrap();
     assert!(refusal.status() == 503 && refusal.headers().contains_key("retry-after"), "{refusal:?}");
+}
+
+#[needs(tools, all)]
+#[test]
+fn the_follower_waits_for_the_feed_that_the_extract_names_and_its_changes_are_served() {
+    let folder = feed::folder("feed");
+    let project = &Project::configure(&folder.path().join(feed::EXTRACT));
+    let settings = [
+        ("QUADRAT_UPDATABLE", "true"),
+        ("COMPOSE_PROFILES", "follow"),
+        ("QUADRAT_INTERVAL", "1"),
+        ("NODES", "1"),
+    ];
+    run(project.compose(&["up", "--detach"]).envs(settings));
+    await_log(&project.containers("follower")[0], "trying again");
+
+    let network = format!("--network={}", project.network("outside"));
+    let volume = format!("--volume={}:/feed:ro", folder.path().display());
+    let feed = Container::start(
+        &[&[&network, "--network-alias=feed", &volume, SERVICES][..], &feed::SERVE].concat(),
+    );
+    eventually(Duration::from_secs(60), || {
+        let cafe = client().get(format!("{}/collections/pois/items/n1", project.url())).call();
+        let cafe = cafe.and_then(|it| it.into_body().read_to_string()).map_err(|error| error.to_string())?;
+        if cafe.contains(feed::NEW_NAME) { Ok(()) } else { Err(cafe) }
+    });
+    let metrics =
+        docker(&["exec", &feed.name, "curl", "-fsS", "--noproxy", "*", "http://follower:9781/metrics"]);
+    assert!(metrics.contains("\nquadrat_update_lag_seconds"), "{metrics}");
 }
 
 fn check_configuration(project: &Project) {

@@ -2,6 +2,7 @@
 
 mod compose;
 mod docker;
+mod feed;
 mod image;
 mod install;
 mod kubernetes;

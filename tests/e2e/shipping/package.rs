@@ -6,7 +6,7 @@ use std::time::Duration;
 use tempfile::TempDir;
 
 use super::docker::{Container, SERVICES, docker, make_stand_ins};
-use super::{MONACO_REQUEST, MONACO_SQL, check_monaco, in_repository};
+use super::{MONACO_REQUEST, MONACO_SQL, check_monaco, feed, in_repository};
 use crate::harness::{eventually, run, test_data};
 
 const INSTALL: &str = "apt-get install --yes --reinstall /quadrat.deb";
@@ -65,9 +65,37 @@ fn the_package_installs_imports_serves_upgrades_and_is_purged() {
     shell(machine, "systemctl kill --signal KILL quadrat");
     assert_ne!(check_serving(machine), upgraded);
 
+    check_follower(machine);
+
     shell(machine, "apt-get purge --yes quadrat");
     assert_eq!(unit(machine, "ActiveState"), "inactive");
     assert_eq!(shell(machine, "find /etc /usr -iname '*quadrat*'"), "");
+}
+
+/// As in docs/updates.md, on a database of its own.
+fn check_follower(machine: &Container) {
+    let folder = feed::folder("127.0.0.1");
+    docker(&["cp", folder.path().to_str().unwrap(), &format!("{}:/feed", machine.name)]);
+    docker(&[&["exec", "--detach", &machine.name][..], &feed::SERVE].concat());
+    shell(
+        machine,
+        &format!(
+            "cd /
+            runuser -u postgres -- createuser quadrat-update
+            runuser -u postgres -- createdb --owner quadrat-update followed
+            runuser -u postgres -- psql followed -c 'CREATE EXTENSION postgis'
+            runuser -u quadrat-update -- quadrat import --database-url postgres:///followed --region hamlet --updatable - < /feed/{}
+            sed -i s,///osm,///followed, /etc/default/quadrat-update
+            systemctl enable --now quadrat-update",
+            feed::EXTRACT
+        ),
+    );
+    eventually(Duration::from_secs(60), || {
+        match shell(machine, "runuser -u postgres -- psql followed -XAtc 'SELECT name FROM quadrat.pois'") {
+            name if name == feed::NEW_NAME => Ok(()),
+            name => Err(format!("it is still {name}: {}", shell(machine, "journalctl -u quadrat-update"))),
+        }
+    });
 }
 
 fn boot() -> Container {

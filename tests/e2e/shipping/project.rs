@@ -102,9 +102,13 @@ impl Project {
         });
     }
 
+    pub(super) fn network(&self, name: &str) -> String {
+        format!("{}_{name}", self.name)
+    }
+
     fn internal_url(&self, node: &str) -> String {
         let template =
-            format!(r#"{{{{(index .NetworkSettings.Networks "{}_cluster").IPAddress}}}}"#, self.name);
+            format!(r#"{{{{(index .NetworkSettings.Networks "{}").IPAddress}}}}"#, self.network("cluster"));
         format!("http://{}:9780", docker(&["inspect", "--format", &template, node]))
     }
 }
@@ -126,6 +130,9 @@ impl Drop for Project {
         if std::thread::panicking() {
             _ = self.compose(&["logs", "--no-color", "--tail", "40"]).status();
         }
-        _ = self.compose(&["down", "--volumes", "--remove-orphans", "--timeout", "1"]).output();
+        _ = self
+            .compose(&["down", "--volumes", "--remove-orphans", "--timeout", "1"])
+            .env("COMPOSE_PROFILES", "follow")
+            .output();
     }
 }

@@ -17,6 +17,7 @@ use tokio::time::{sleep, timeout};
 use tower::ServiceExt;
 
 use super::layers::{self, Audience};
+use super::listener::Encryption;
 use crate::runtime::probes;
 use crate::ui::cluster::{Watched, simulation};
 
@@ -27,10 +28,23 @@ const ACCEPT_RETRY: Duration = Duration::from_millis(25);
 
 /// Answers on a port of a node that has no data yet: it is alive, and not ready.
 pub async fn while_starting(listener: &TcpListener) -> Infallible {
+    while_starting_with(listener, &Encryption::default()).await
+}
+
+/// As [`while_starting`], for a port that encrypts.
+pub async fn while_starting_with(listener: &TcpListener, encryption: &Encryption) -> Infallible {
     let router = probes::routes_while_starting();
-    loop {
-        let connection = accept(listener).await;
-        tokio::spawn(timeout(TIMEOUT_WHILE_STARTING, serve(connection, router.clone(), Audience::Starting)));
+    let encryption = encryption.without_http2();
+    let answering = async {
+        loop {
+            let serving =
+                serve(accept(listener).await, encryption.clone(), router.clone(), Audience::Starting);
+            tokio::spawn(timeout(TIMEOUT_WHILE_STARTING, serving));
+        }
+    };
+    tokio::select! {
+        never = answering => never,
+        never = encryption.follow_certificate() => never,
     }
 }
 
@@ -38,7 +52,12 @@ pub async fn while_starting(listener: &TcpListener) -> Infallible {
 pub async fn watch(listener: TcpListener, watched: Watched) -> io::Result<()> {
     let router = simulation::routes(watched);
     loop {
-        tokio::spawn(serve(accept(&listener).await, router.clone(), Audience::Internal));
+        tokio::spawn(serve(
+            accept(&listener).await,
+            Encryption::default(),
+            router.clone(),
+            Audience::Internal,
+        ));
     }
 }
 
@@ -51,7 +70,13 @@ async fn accept(listener: &TcpListener) -> (TcpStream, SocketAddr) {
     }
 }
 
-async fn serve((socket, peer): (TcpStream, SocketAddr), router: Router, audience: Audience) {
+async fn serve(
+    (socket, peer): (TcpStream, SocketAddr),
+    encryption: Encryption,
+    router: Router,
+    audience: Audience,
+) {
+    let Ok(accepted) = encryption.accept(socket).await else { return };
     let stack = layers::stack(router, &audience, peer.ip());
     let service = stack.map_request(|request: Request<Incoming>| request.map(Body::new));
     // A connection that stayed open would never reach the node that takes the port over.
@@ -59,6 +84,6 @@ async fn serve((socket, peer): (TcpStream, SocketAddr), router: Router, audience
     let mut builder = http1::Builder::new();
     _ = builder
         .keep_alive(keeps_alive)
-        .serve_connection(TokioIo::new(socket), TowerToHyperService::new(service))
+        .serve_connection(TokioIo::new(accepted.socket), TowerToHyperService::new(service))
         .await;
 }

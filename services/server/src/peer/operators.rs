@@ -3,19 +3,19 @@
 use std::sync::Arc;
 
 use axum::Router;
-use axum::extract::State;
+use axum::extract::{Request, State};
+use axum::http::StatusCode;
 use axum::http::header::{CONTENT_TYPE, ORIGIN};
-use axum::http::{HeaderMap, StatusCode};
 use axum::response::IntoResponse;
 use axum::routing::{get, post};
 use quadrat_cluster::Member;
 use serde_json::{Value, json};
 
 use super::Peer;
-use crate::query::peer_client::Refusal;
+use crate::query::peer_client::{RETIRE_PATH, Refusal};
 
 pub(super) fn routes() -> Router<Arc<Peer>> {
-    Router::new().route("/cluster", get(cluster)).route("/cluster/retire", post(retire))
+    Router::new().route("/cluster", get(cluster)).route(RETIRE_PATH, post(retire))
 }
 
 async fn cluster(State(peer): State<Arc<Peer>>) -> impl IntoResponse {
@@ -40,10 +40,10 @@ async fn cluster(State(peer): State<Arc<Peer>>) -> impl IntoResponse {
     ([(CONTENT_TYPE, "application/json")], body.to_string())
 }
 
-async fn retire(State(peer): State<Arc<Peer>>, request: HeaderMap) -> Result<StatusCode, Refusal> {
-    peer.engine.peers.credentials.check_secret(&request)?;
+async fn retire(State(peer): State<Arc<Peer>>, request: Request) -> Result<StatusCode, Refusal> {
+    peer.engine.peers.credentials.check_operator(&request)?;
     // Without a secret, any web page open on this machine could send this.
-    if request.contains_key(ORIGIN) {
+    if request.headers().contains_key(ORIGIN) {
         return Ok(StatusCode::FORBIDDEN);
     }
     // Before the answer, so that whoever asked cannot find the node ready and take it for restarted.

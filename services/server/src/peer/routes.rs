@@ -37,7 +37,7 @@ async fn call(State(peer): State<Arc<Peer>>, request: Request) -> Result<Vec<u8>
 }
 
 async fn relayed_requests(State(peer): State<Arc<Peer>>, request: Request) -> Result<Body, Refusal> {
-    peer.engine.peers.check(request.headers())?;
+    peer.engine.peers.check(&request)?;
     Ok(batches::answer(request.into_body(), move |question| {
         let engine = Arc::clone(&peer.engine);
         // An empty answer declines.
@@ -54,6 +54,6 @@ async fn answer_relayed(engine: &Engine, question: &Bytes) -> Option<[Bytes; 2]>
 
 /// Nothing of a stranger's body is read.
 async fn trusted_body(peer: &Peer, request: Request) -> Result<Bytes, Refusal> {
-    peer.engine.peers.check(request.headers())?;
+    peer.engine.peers.check(&request)?;
     axum::body::to_bytes(request.into_body(), MAX_MESSAGE_BYTES).await.map_err(Refusal::unreadable)
 }

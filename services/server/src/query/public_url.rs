@@ -47,6 +47,11 @@ impl PublicUrl {
 
     /// What links in the answer to this request start with.
     pub(crate) fn base(&self, request: &HeaderMap) -> String {
+        self.base_over("http://", request)
+    }
+
+    /// The same, where a link that is made from the request's `Host` starts with `scheme`.
+    pub(crate) fn base_over(&self, scheme: &str, request: &HeaderMap) -> String {
         let is_host = |host: &&str| {
             let is_allowed =
                 |byte| matches!(byte, b'-' | b'.' | b'0'..=b':' | b'A'..=b'[' | b']' | b'_' | b'a'..=b'z');
@@ -59,7 +64,7 @@ impl PublicUrl {
             (Some(base), _) => url.push_str(base),
             (None, Self::Fixed(base)) => url.push_str(base),
             (None, Self::FromHost(address)) => {
-                url.push_str("http://");
+                url.push_str(scheme);
                 match header(&HOST).filter(is_host) {
                     Some(host) => url.push_str(host),
                     None => url.push_str(&address.to_string()),

@@ -9,6 +9,8 @@ mod metrics;
 pub(crate) mod probes;
 mod problem;
 mod query_stats;
+pub(crate) mod tls;
+mod warnings;
 
 use std::time::Duration;
 
@@ -20,6 +22,7 @@ pub(crate) use problem::{Cause, PROBLEM_JSON, Problem};
 use quadrat_cluster::{Cluster, Member};
 use quadrat_store::Limiter;
 use query_stats::QueryStats;
+pub(crate) use warnings::Warnings;
 
 /// Longer than a stalled client may hold memory that others wait for.
 const STALL_TIMEOUT: Duration = Duration::from_secs(5);

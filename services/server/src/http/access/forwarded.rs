@@ -13,7 +13,8 @@ pub(super) struct Origin {
     pub(super) prefix: Option<String>,
 }
 
-pub(super) fn origin(request: &HeaderMap, peer: IpAddr, proxies: &[IpNet]) -> Origin {
+/// `is_https` is of the connection, and counts unless a proxy names the scheme.
+pub(super) fn origin(request: &HeaderMap, peer: IpAddr, proxies: &[IpNet], is_https: bool) -> Origin {
     let is_trusted = |address: IpAddr| proxies.iter().any(|proxy| proxy.contains(&address));
     if !is_trusted(peer) {
         return Origin { address: peer, base: None, prefix: None };
@@ -40,12 +41,13 @@ pub(super) fn origin(request: &HeaderMap, peer: IpAddr, proxies: &[IpNet]) -> Or
     let host = said("host", "x-forwarded-host");
     let prefix = from_last("x-forwarded-prefix").next().and_then(path_in);
     let own_host = request.get("host").map(HeaderValue::to_str).and_then(Result::ok);
-    let base = scheme.or(host).or(prefix).and_then(|_| base(scheme, host.or(own_host)?, prefix));
+    let is_https = scheme.map_or(is_https, |scheme| scheme.eq_ignore_ascii_case("https"));
+    let base = scheme.or(host).or(prefix).and_then(|_| base(is_https, host.or(own_host)?, prefix));
     Origin { address, base, prefix: prefix.map(String::from) }
 }
 
-fn base(scheme: Option<&str>, host: &str, prefix: Option<&str>) -> Option<String> {
-    let scheme = if scheme.is_some_and(|it| it.eq_ignore_ascii_case("https")) { "https" } else { "http" };
+fn base(is_https: bool, host: &str, prefix: Option<&str>) -> Option<String> {
+    let scheme = if is_https { "https" } else { "http" };
     (!host.is_empty() && is_made_of(host, b"-._:[]"))
         .then(|| format!("{scheme}://{host}{}", prefix.unwrap_or("")))
 }

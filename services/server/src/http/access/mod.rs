@@ -53,10 +53,16 @@ impl Access {
         request: &mut Request<B>,
         peer: IpAddr,
         public_url: &PublicUrl,
+        is_https: bool,
     ) -> (IpAddr, Result<Admission, Refusal>) {
         request.headers_mut().remove(LINK_BASE);
-        let origin = forwarded::origin(request.headers(), peer, &self.trusted_proxies);
-        let mut base = origin.base.filter(|_| matches!(public_url, PublicUrl::FromHost(_)));
+        let origin = forwarded::origin(request.headers(), peer, &self.trusted_proxies, is_https);
+        let mut base = match public_url {
+            PublicUrl::FromHost(_) => {
+                origin.base.or_else(|| is_https.then(|| public_url.base_over("https://", request.headers())))
+            }
+            PublicUrl::Fixed(_) => None,
+        };
         if let Some(prefix) = origin.prefix {
             request.extensions_mut().insert(ForwardedPrefix(prefix));
         }

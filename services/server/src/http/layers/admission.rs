@@ -23,7 +23,7 @@ pub(super) fn wrap(
 ) -> impl Stack {
     service_fn(move |mut request: Request| {
         let (client, verdict) = match &rules {
-            Some(rules) => rules.access.admit(&mut request, peer, &rules.public_url),
+            Some(rules) => rules.access.admit(&mut request, peer, &rules.public_url, rules.is_https),
             None => (peer, Ok(Admission::default())),
         };
         // Any key has been taken out of the URI by now.

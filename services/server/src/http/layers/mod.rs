@@ -43,6 +43,7 @@ pub(crate) enum Audience {
 pub(crate) struct PublicRules {
     pub(crate) access: Access,
     pub(crate) public_url: PublicUrl,
+    pub(crate) is_https: bool,
     pub(crate) runtime: Arc<Runtime>,
 }
 
@@ -60,7 +61,7 @@ impl<S, B> Stack<B> for S where
 {
 }
 
-type OuterBody = ResponseBody<Body, NeverClassifyEos<ServerErrorsFailureClass>, (), (), ()>;
+pub(super) type OuterBody = ResponseBody<Body, NeverClassifyEos<ServerErrorsFailureClass>, (), (), ()>;
 
 /// The service for one connection, from the outermost layer inwards.
 pub(super) fn stack(router: Router, audience: &Audience, peer: IpAddr) -> impl Stack<OuterBody> + use<> {

@@ -9,9 +9,9 @@ use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
-use tokio::net::TcpStream;
 use tokio::task::AbortHandle;
 
+use super::encryption::Socket;
 use super::{BUFFER_BYTES, Port, SWEEP_INTERVAL};
 
 /// A longer head makes the connection's buffer grow, and that never shrinks.
@@ -40,8 +40,12 @@ pub(super) struct Activity {
 
 impl Activity {
     pub(super) fn enter(&self, phase: Phase) {
-        self.sweeps.store(0, Relaxed);
+        self.note_progress();
         self.phase.store(phase as u8, Relaxed);
+    }
+
+    pub(super) fn note_progress(&self) {
+        self.sweeps.store(0, Relaxed);
     }
 
     pub(super) fn phase(&self) -> Phase {
@@ -75,20 +79,29 @@ impl Activity {
 
 /// A socket that reports its activity, and counts what its client makes the node hold against the backlog.
 pub(super) struct MeteredSocket {
-    socket: TcpStream,
+    socket: Socket,
     port: Arc<Port>,
     activity: Arc<Activity>,
     head_bytes: usize,
     held_for_head: usize,
     held_for_response: usize,
+    is_flushing: bool,
 }
 
 impl MeteredSocket {
-    pub(super) fn new(socket: TcpStream, port: Arc<Port>, activity: Arc<Activity>) -> Self {
-        Self { socket, port, activity, head_bytes: 0, held_for_head: 0, held_for_response: 0 }
+    pub(super) fn new(socket: Socket, port: Arc<Port>, activity: Arc<Activity>) -> Self {
+        Self {
+            socket,
+            port,
+            activity,
+            head_bytes: 0,
+            held_for_head: 0,
+            held_for_response: 0,
+            is_flushing: false,
+        }
     }
 
-    fn after_write(&mut self, written: Poll<io::Result<usize>>) -> Poll<io::Result<usize>> {
+    fn after_write<T>(&mut self, written: Poll<io::Result<T>>) -> Poll<io::Result<T>> {
         let phase = self.activity.phase();
         if written.is_ready() {
             self.head_bytes = 0;
@@ -103,8 +116,9 @@ impl MeteredSocket {
         if phase != Phase::Stalled {
             self.activity.enter(Phase::Stalled);
         }
-        if self.held_for_response == 0 && self.port.is_public() {
-            self.held_for_response = self.activity.response_bytes.load(Relaxed);
+        let response_bytes = self.activity.response_bytes.load(Relaxed);
+        if response_bytes > 0 && self.held_for_response == 0 && self.port.is_public() {
+            self.held_for_response = response_bytes;
             self.port.hold(self.held_for_response)?;
         }
         Poll::Pending
@@ -156,8 +170,14 @@ impl AsyncWrite for MeteredSocket {
         self.socket.is_write_vectored()
     }
 
+    /// TLS takes the end of a response into a buffer of its own, so a client can stall here too.
     fn poll_flush(mut self: Pin<&mut Self>, context: &mut Context) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.socket).poll_flush(context)
+        let flushed = Pin::new(&mut self.socket).poll_flush(context);
+        if flushed.is_pending() || self.is_flushing {
+            self.is_flushing = flushed.is_pending();
+            return self.after_write(flushed);
+        }
+        flushed
     }
 
     fn poll_shutdown(mut self: Pin<&mut Self>, context: &mut Context) -> Poll<io::Result<()>> {

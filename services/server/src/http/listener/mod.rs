@@ -4,7 +4,10 @@
 //! timeout, an idle timeout apart from that for a request's head, or a bound on what slow clients hold.
 
 mod activity;
+mod certificate;
 mod connection;
+mod encryption;
+mod http2;
 
 use std::convert::Infallible;
 use std::io::{self, Write};
@@ -16,14 +19,16 @@ use std::time::{Duration, Instant};
 use activity::{Activity, Phase};
 use axum::Router;
 use connection::Connection;
+pub use encryption::Encryption;
 use foldhash::HashMap;
 use hyper_util::server::graceful::GracefulShutdown;
 use parking_lot::Mutex;
 use tokio::net::TcpListener;
 use tokio::time::sleep;
+use tokio_util::sync::CancellationToken;
 
 use super::layers::Audience;
-use crate::runtime::Runtime;
+use crate::runtime::{Runtime, Warnings};
 
 /// How often timeouts are checked.
 const SWEEP_INTERVAL: Duration = Duration::from_millis(250);
@@ -50,21 +55,33 @@ pub(crate) struct Port {
     runtime: Arc<Runtime>,
     router: Router,
     audience: Audience,
+    encryption: Encryption,
     open: Mutex<HashMap<u64, Arc<Activity>>>,
     /// The bytes that slow clients make the node hold.
     backlog: AtomicUsize,
     is_closing: AtomicBool,
+    /// Ends the handshakes that are left when the port has stopped.
+    closed: CancellationToken,
+    warnings: Warnings,
 }
 
 impl Port {
-    pub(crate) fn new(runtime: &Arc<Runtime>, router: Router, audience: Audience) -> Arc<Self> {
+    pub(crate) fn new(
+        runtime: &Arc<Runtime>,
+        router: Router,
+        audience: Audience,
+        encryption: Encryption,
+    ) -> Arc<Self> {
         Arc::new(Self {
             runtime: Arc::clone(runtime),
             router,
             audience,
+            encryption,
             open: Mutex::default(),
             backlog: AtomicUsize::new(0),
             is_closing: AtomicBool::new(false),
+            closed: CancellationToken::new(),
+            warnings: Warnings::default(),
         })
     }
 
@@ -75,12 +92,14 @@ impl Port {
             () = stop => drop(listener),
             never = self.accept(&listener, &graceful) => match never {},
             never = self.sweep() => match never {},
+            never = self.encryption.follow_certificate() => match never {},
         }
         self.is_closing.store(true, Relaxed);
         let stopped = Instant::now();
         while graceful.count() > 0 && stopped.elapsed() < CLOSING_NOTICE {
             sleep(RETRY_INTERVAL).await;
         }
+        self.closed.cancel();
         graceful.shutdown().await;
     }
 
@@ -102,11 +121,14 @@ impl Port {
             let is_full = self.open.lock().len() >= self.runtime.limits.connections;
             if is_full && !self.make_way() {
                 self.runtime.metrics.refused_connections.inc();
-                _ = socket.into_std().and_then(|mut socket| socket.write(FULL));
+                // An answer over TLS would take a handshake, for which there is no room.
+                if !self.encryption.is_https() {
+                    _ = socket.into_std().and_then(|mut socket| socket.write(FULL));
+                }
                 continue;
             }
             number += 1;
-            Connection::new(self, number).spawn(socket, address.ip().to_canonical(), graceful.watcher());
+            Connection::new(self, number, address.ip().to_canonical()).spawn(socket, graceful.watcher());
         }
     }
 

@@ -1,30 +1,32 @@
 //! Requests to peers, over connections that stay open.
 
 pub(crate) mod batches;
+mod cluster_key;
 mod credentials;
 mod frames;
 pub(crate) mod relay;
+mod transport;
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 use std::time::Duration;
 
 use async_trait::async_trait;
 use axum::BoxError;
 use axum::body::{Body, Bytes};
-use axum::http::{self, HeaderMap, StatusCode};
-use hyper::body::Incoming;
-use hyper_util::client::legacy::Client;
-use hyper_util::client::legacy::connect::HttpConnector;
-use hyper_util::rt::{TokioExecutor, TokioTimer};
+use axum::http::{self, StatusCode};
 use parking_lot::Mutex;
 use quadrat_cluster::{Network, Request, Response, Time};
 use quadrat_model::Layer;
 use tokio::time::{Instant, sleep, timeout};
 
 use self::batches::Batches;
+pub(crate) use self::cluster_key::ClusterKey;
 pub use self::credentials::Credentials;
-pub(crate) use self::credentials::Refusal;
-use crate::runtime::PeerCalls;
+pub(crate) use self::credentials::{HasClusterKey, OTHER_SECRET, Refusal};
+pub(crate) use self::transport::RETIRE_PATH;
+use self::transport::Transport;
+pub use self::transport::retire;
+use crate::runtime::{PeerCalls, Warnings};
 
 /// Above any bundle of parcels or excerpt.
 pub(crate) const MAX_MESSAGE_BYTES: usize = 256 << 20;
@@ -52,43 +54,39 @@ enum Wait {
 /// Nobody waits for a handover, and a bundle can be large.
 const HANDOVER_TIMEOUT: Duration = Duration::from_secs(5);
 
-/// The same warning is logged no more often than this, and no more different ones are logged meanwhile.
-const WARNING_INTERVAL: Duration = Duration::from_secs(60);
-const MAX_WARNINGS: usize = 256;
+/// Beyond this many, the silent addresses are forgotten.
+const MAX_SILENT: usize = 256;
 
 pub(crate) struct PeerClient {
     pub(crate) credentials: Credentials,
     calls: PeerCalls,
     batches: Batches,
-    client: Client<HttpConnector, Body>,
+    transport: Transport,
     started: Instant,
-    warnings: Mutex<HashMap<String, Instant>>,
+    warnings: Warnings,
     /// Addresses that have not answered since they were last found silent.
     silent: Mutex<HashSet<String>>,
 }
 
 impl PeerClient {
     pub(crate) fn new(credentials: Credentials, calls: PeerCalls) -> Self {
-        let mut connector = HttpConnector::new();
-        connector.set_nodelay(true);
-        connector.set_connect_timeout(Some(TIMEOUT));
-        let client = Client::builder(TokioExecutor::new()).pool_timer(TokioTimer::new()).build(connector);
         Self {
+            transport: Transport::new(credentials.key()),
             credentials,
             calls,
             batches: Batches::default(),
-            client,
             started: Instant::now(),
-            warnings: Mutex::default(),
+            warnings: Warnings::default(),
             silent: Mutex::default(),
         }
     }
 
     /// Checks a peer's request, and says in the log why it is refused.
-    pub(crate) fn check(&self, request: &HeaderMap) -> Result<(), Refusal> {
+    pub(crate) fn check(&self, request: &http::Request<Body>) -> Result<(), Refusal> {
         let checked = self.credentials.check_peer(request);
         checked.inspect_err(|refusal| {
-            self.warn(format!("refused the peer {}: {}", credentials::sender(request), refusal.reason));
+            let sender = credentials::sender(request.headers());
+            self.warnings.log(format!("refused the peer {sender}: {}", refusal.reason));
         })
     }
 
@@ -114,7 +112,7 @@ impl PeerClient {
         let exchange = async {
             let response = self.request(url, path, body.into()).await?;
             let status = response.status();
-            let body = Body::new(response.into_body());
+            let body = response.into_body();
             Ok::<_, BoxError>(if status.is_success() {
                 Ok(read(body).await?)
             } else {
@@ -125,10 +123,15 @@ impl PeerClient {
             outcome = exchange => Some(outcome),
             () = self.until_timeout(wait, url) => None,
         };
-        if self.stays_silent(url, matches!(outcome, Some(Ok(_)))) {
+        let has_answered = match &outcome {
+            Some(Ok(_)) => true,
+            Some(Err(error)) => transport::mismatch(error).is_some(),
+            None => false,
+        };
+        if self.stays_silent(url, has_answered) {
             return None;
         }
-        self.warn(match outcome {
+        self.warnings.log(match outcome {
             Some(Ok(Ok(answer))) => return Some(answer),
             Some(Ok(Err((status, reason)))) => match status {
                 StatusCode::UNAUTHORIZED | StatusCode::CONFLICT => format!(
@@ -138,20 +141,17 @@ impl PeerClient {
                 StatusCode::SERVICE_UNAVAILABLE => format!("the peer {url} is still starting, or full"),
                 status => format!("{url} answers {status}; check that it is a node's internal port"),
             },
-            Some(Err(error)) => {
-                let causes =
-                    std::iter::successors(Some(&*error as &dyn std::error::Error), |error| error.source());
-                format!("cannot reach the peer {url}: {}", causes.last().unwrap_or(&*error))
-            }
+            Some(Err(error)) => match transport::mismatch(&error) {
+                Some(reason) => format!("{url} refuses this node, which serves without it: {reason}"),
+                None => format!("cannot reach the peer {url}: {}", transport::root_cause(&error)),
+            },
             None => format!("the peer {url} did not answer in time"),
         });
         None
     }
 
-    async fn request(&self, url: &str, path: &str, body: Body) -> Result<http::Response<Incoming>, BoxError> {
-        let mut request = http::Request::post([url, path].concat()).body(body)?;
-        *request.headers_mut() = self.credentials.headers();
-        Ok(self.client.request(request).await?)
+    async fn request(&self, url: &str, path: &str, body: Body) -> Result<http::Response<Body>, BoxError> {
+        self.transport.post(url, path, self.credentials.headers(), body).await
     }
 
     async fn until_timeout(&self, wait: Wait, url: &str) {
@@ -171,7 +171,7 @@ impl PeerClient {
     async fn is_alive(&self, url: &str) -> bool {
         let asking = async {
             let nothing = encoded(&Request::Lend { layer: Layer::Pois, cells: Vec::new() });
-            let response = self.request(url, CALL_PATH, nothing.into()).await?.map(Body::new);
+            let response = self.request(url, CALL_PATH, nothing.into()).await?;
             let status = response.status();
             whole(response.into_body()).await.map(|_| status.is_success())
         };
@@ -185,19 +185,10 @@ impl PeerClient {
             silent.remove(url);
             return false;
         }
-        if silent.len() > MAX_WARNINGS {
+        if silent.len() > MAX_SILENT {
             silent.clear();
         }
         !silent.insert(url.into())
-    }
-
-    fn warn(&self, warning: String) {
-        let mut recent = self.warnings.lock();
-        recent.retain(|_, at| at.elapsed() < WARNING_INTERVAL);
-        if recent.len() < MAX_WARNINGS && !recent.contains_key(&warning) {
-            tracing::warn!("{warning}");
-            recent.insert(warning, Instant::now());
-        }
     }
 }
 
@@ -223,6 +214,8 @@ impl Network for PeerClient {
         };
         let body = self.counted(self.post(url, CALL_PATH, encoded(&request), wait, whole).await);
         let response = postcard::from_bytes(&body?);
-        response.inspect_err(|error| self.warn(format!("cannot read the answer of {url}: {error}"))).ok()
+        response
+            .inspect_err(|error| self.warnings.log(format!("cannot read the answer of {url}: {error}")))
+            .ok()
     }
 }
