@@ -181,7 +181,12 @@ fn build_geometry<'b>(
             (Type::MultiPoint, vertices(builder, heights, [&LineString::from(points.0.clone()).0[..]]))
         }
         Shape::MultiLineString(lines) => {
-            (Type::MultiLineString, vertices(builder, heights, lines.iter().map(|line| &line.0[..])))
+            let mut table = vertices(builder, heights, lines.iter().map(|line| &line.0[..]));
+            // The format lets a single line go without its end, but GDAL 3.6 then cannot read the feature.
+            if let [only] = &lines.0[..] {
+                table.ends = Some(builder.create_vector(&[only.0.len() as u32]));
+            }
+            (Type::MultiLineString, table)
         }
         Shape::MultiPolygon(polygons) => {
             let parts: Vec<_> = polygons
