@@ -62,7 +62,7 @@ impl Storable for Way {
 
 impl Storable for Relation {
     fn stored_form(relation: &Element<Self>) -> Element<Self> {
-        if (relation.is_area() || relation.is_poi()) && !relation.deleted {
+        if (relation.is_area() || relation.is_route() || relation.is_poi()) && !relation.deleted {
             let body = Self { nodes: relation.used_nodes().to_vec(), ..relation.body.clone() };
             Element { body, ..relation.clone() }
         } else {

@@ -17,13 +17,15 @@ pub(crate) enum Reason {
     OpenRing,
     CrossingRings,
     NoArea,
-    NotAnArea,
+    NoWays,
+    OtherType,
     Deleted,
     IdOutOfRange,
     Repeated,
     Outside,
     KeptAsPoi,
     KeptAsLine,
+    KeptInPart,
     BadText,
     RepeatedKey,
     InUse,
@@ -35,7 +37,9 @@ pub(crate) enum Reason {
 impl Reason {
     fn verb(self) -> &'static str {
         match self {
-            Self::KeptAsPoi | Self::KeptAsLine | Self::BadText | Self::RepeatedKey => "Mended",
+            Self::KeptAsPoi | Self::KeptAsLine | Self::KeptInPart | Self::BadText | Self::RepeatedKey => {
+                "Mended"
+            }
             Self::InUse | Self::DeletedButServed => "Kept",
             Self::Superseded => "Hid",
             Self::Superseding => "Served",
@@ -52,13 +56,15 @@ impl Reason {
             Self::OpenRing => "with a ring that is not closed",
             Self::CrossingRings => "with rings that cross, or touch between nodes",
             Self::NoArea => "with no ways that enclose anything",
-            Self::NotAnArea => "of a type other than multipolygon or boundary",
+            Self::NoWays => "of type route with no way as a member",
+            Self::OtherType => "of a type other than multipolygon, boundary or route",
             Self::Deleted => "marked as deleted",
             Self::IdOutOfRange => "with an id beyond ±2^60",
             Self::Repeated => "repeated in the input, where the newest copy counts",
             Self::Outside => "outside --bbox",
             Self::KeptAsPoi => "whose shape is skipped, kept as a point in pois",
             Self::KeptAsLine => "kept as a line, for want of a valid area",
+            Self::KeptInPart => "kept as a route, without the parts that the extract lacks",
             Self::BadText => "with NUL or bad UTF-8 in a tag, now U+FFFD",
             Self::RepeatedKey => "with a key given twice, where the first value counts",
             Self::InUse => "still in use, and to be deleted only if unused",
@@ -171,9 +177,10 @@ impl Report {
 
 impl fmt::Display for Report {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        let [points, lines, areas, only_pois] =
-            Layer::OSM.map(|layer| self.stored.get(&layer).copied().unwrap_or(0));
+        let [points, lines, areas, routes, only_pois] =
+            Layer::IMPORTED.map(|layer| self.stored.get(&layer).copied().unwrap_or(0));
         let mut kinds = vec![counted(points, "point"), counted(lines, "line"), counted(areas, "area")];
+        kinds.extend((routes > 0).then(|| counted(routes, "route")));
         kinds.extend((only_pois > 0).then(|| format!("{} without a shape", HumanCount(only_pois))));
         let last = kinds.pop().unwrap_or_default();
         let objects = counted(self.objects(), "object");

@@ -13,8 +13,11 @@ pub(crate) const TRAILER: &[u8] = &(-1_i16).to_be_bytes();
 pub(crate) const OBJECT_COLUMNS: &str =
     "key, updated, region, version, dimension, types, type_keys, tags, extent, poi, terms, unlisted";
 const OBJECT_COLUMN_COUNT: i16 = 12;
-pub(crate) const BUCKET_COLUMNS: &str = "bucket, region, members, packed";
-const BUCKET_COLUMN_COUNT: i16 = 4;
+pub(crate) const BUCKET_COLUMNS: &str = "bucket, region, members, packed, format";
+const BUCKET_COLUMN_COUNT: i16 = 5;
+
+/// Says of a bucket that its routes have their tags and members.
+const BUCKET_FORMAT: i16 = 2;
 
 const MICROSECONDS_FROM_1970_TO_2000: i64 = 946_684_800_000_000;
 const BIGINT_OID: i32 = 20;
@@ -68,6 +71,7 @@ pub(crate) fn add_bucket(bytes: &mut Vec<u8>, bucket: i64, region: RegionId, mem
         _ => out.array(BIGINT_OID, members.iter().map(|member| member.to_be_bytes())),
     }
     out.field(&[packed]);
+    out.field(&[&BUCKET_FORMAT.to_be_bytes()]);
 }
 
 /// Values, each after its length.

@@ -30,6 +30,21 @@ types = ["tourism"]
 filter = "tags.stars >= 4"
 "#;
 
+#[test]
+fn a_collection_of_the_file_takes_the_place_of_the_built_in_routes() {
+    let config = file(
+        "[collections.routes]\nfrom = 'lines'\ntypes = ['waterway.river']
+        [collections.buses]\nfrom = 'routes'\ntypes = ['route.bus']",
+    );
+    let server = Server::sample(&["--config", config.path().to_str().unwrap()]);
+    for (collection, category) in [("routes", "waterway.river"), ("buses", "route.bus")] {
+        let features = server.features(&format!("/collections/{collection}/items"));
+        assert!(!features.is_empty() && features.iter().all(|it| it["properties"]["category"] == category));
+    }
+    let listed = server.json("/collections");
+    assert_eq!(listed["collections"].as_array().unwrap().iter().filter(|it| it["id"] == "routes").count(), 1);
+}
+
 #[needs(tools)]
 #[test]
 fn rules_give_types_and_collections_select_by_them() {

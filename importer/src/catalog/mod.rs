@@ -23,6 +23,10 @@ pub struct StoredRegion {
     pub objects: i64,
     /// How many points, lines, areas and POIs are served from it.
     pub served: [i64; 4],
+    /// How many routes are.
+    pub routes: i64,
+    /// Whether a release without routes imported it, so that it has only those that were edited since.
+    pub lacks_routes: bool,
     /// West, south, east and north of those, if there are any.
     pub extent: Option<[f64; 4]>,
     /// How recent its data is.
@@ -82,6 +86,8 @@ fn region(row: PgRow) -> sqlx::Result<StoredRegion> {
         updatable: row.try_get("updatable")?,
         objects: row.try_get("object_count")?,
         served: row.try_get("served")?,
+        routes: row.try_get("routes")?,
+        lacks_routes: row.try_get("lacks_routes")?,
         extent: row.try_get("extent")?,
         data_timestamp: time("data_timestamp")?,
         replication_url: row.try_get("replication_url")?,

@@ -63,7 +63,7 @@ pub(crate) struct Way {
     pub(crate) center: Option<Location>,
 }
 
-/// Roles, and members that are relations, have no bearing on an area or a POI.
+/// Roles, and members that are relations, have no bearing on an area, a route or a POI.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Relation {
     pub(crate) ways: Vec<i64>,
@@ -140,6 +140,10 @@ impl Element<Relation> {
         matches!(self.kind(), Some("multipolygon" | "boundary"))
     }
 
+    pub(crate) fn is_route(&self) -> bool {
+        self.kind() == Some("route")
+    }
+
     /// Whether it is one place that people look for, as a route is not.
     pub(crate) fn is_poi(&self) -> bool {
         let types = || Tags::new(self.tags.iter().map(|(key, value)| (key, value)).collect()).types();
@@ -147,8 +151,11 @@ impl Element<Relation> {
         is_one_place && types().iter().any(|name| is_poi_type(name))
     }
 
-    /// The ways that it is built from. One that is listed twice would cancel itself out.
+    /// The ways that it is built from. A route may pass along one twice, but in an area that would cancel it out.
     pub(crate) fn used_ways(&self) -> Vec<i64> {
+        if self.is_route() {
+            return self.body.ways.clone();
+        }
         let mut ways = if self.is_area() || self.is_poi() { self.body.ways.clone() } else { Vec::new() };
         ways.sort_unstable();
         ways.dedup();

@@ -1,5 +1,6 @@
 //! Makes objects of tagged elements, and a warning for each that falls short.
 
+use geo::{LineString, MultiLineString};
 use quadrat_model::osm::{OsmId, OsmObject, Shape, Tags};
 
 use super::remains;
@@ -8,6 +9,10 @@ use crate::input::{Element, Node, Relation, Way};
 use crate::location::Location;
 use crate::report::{Reason, Warning};
 use crate::{Clip, Report, area};
+
+/// How many relations are built at a time, which bounds the memory. A block has thousands, and a route may have
+/// more points than a block of nodes.
+pub(crate) const MAX_BATCH_RELATIONS: usize = 200;
 
 /// The positions along a way, of which some may be unknown.
 pub(crate) type Path = Vec<Location>;
@@ -46,10 +51,13 @@ impl Batch {
         paths: &[Option<&Path>],
         nodes: &[Location],
     ) {
-        let of_area = relation.is_area().then_some(paths).ok_or(Reason::NotAnArea);
+        if relation.is_route() {
+            return self.add(relation, |_| route_shape(paths), || None);
+        }
+        let of_area = relation.is_area().then_some(paths).ok_or(Reason::OtherType);
         let center = relation.body.center.filter(|_| relation.is_poi());
         let remains = || remains::shape(&Vec::from_iter(paths.iter().copied().flatten()), nodes, center);
-        self.add(relation, |_| Ok((relation_shape(of_area?)?, None)), remains);
+        self.add(relation, |_| Ok((area_shape(of_area?)?, None)), remains);
     }
 
     pub(crate) fn skip<B: Body>(&mut self, element: &Element<B>, reason: Reason) {
@@ -98,18 +106,40 @@ fn whole(path: &Path) -> Result<&[Location], Reason> {
 }
 
 fn way_shape(path: &[Location], tags: &Tags) -> Result<(Shape, Option<Reason>), Reason> {
-    if path.iter().all(|location| *location == path[0]) {
+    if !has_length(path) {
         return Err(Reason::NoLength);
     }
     let meant_as_area = path.first() == path.last() && area::describes_area(tags);
     if meant_as_area && let Ok(area) = area::assemble(&[path]) {
         return Ok((Shape::Area(area), None));
     }
-    let line = path.chunk_by(Location::eq).map(|same| same[0].degrees()).collect();
-    Ok((Shape::Line(line), meant_as_area.then_some(Reason::KeptAsLine)))
+    Ok((Shape::Line(line(path)), meant_as_area.then_some(Reason::KeptAsLine)))
 }
 
-fn relation_shape(paths: &[Option<&Path>]) -> Result<Shape, Reason> {
+fn area_shape(paths: &[Option<&Path>]) -> Result<Shape, Reason> {
     let paths = paths.iter().map(|path| whole(path.ok_or(Reason::MissingWays)?));
     area::assemble(&paths.collect::<Result<Vec<_>, _>>()?).map(Shape::Area)
+}
+
+/// A line for each stretch of a way whose nodes are all there. A gap is never bridged.
+fn route_shape(paths: &[Option<&Path>]) -> Result<(Shape, Option<Reason>), Reason> {
+    if paths.is_empty() {
+        return Err(Reason::NoWays);
+    }
+    let stretches =
+        paths.iter().flatten().flat_map(|path| path.split(|location| *location == Location::UNKNOWN));
+    let lines: MultiLineString = stretches.filter(|stretch| has_length(stretch)).map(line).collect();
+    let gap = paths.iter().find_map(|path| path.ok_or(Reason::MissingWays).and_then(whole).err());
+    if lines.0.is_empty() {
+        return Err(gap.unwrap_or(Reason::NoLength));
+    }
+    Ok((Shape::Route(lines), gap.map(|_| Reason::KeptInPart)))
+}
+
+fn has_length(path: &[Location]) -> bool {
+    path.iter().any(|location| *location != path[0])
+}
+
+fn line(path: &[Location]) -> LineString {
+    path.chunk_by(Location::eq).map(|same| same[0].degrees()).collect()
 }

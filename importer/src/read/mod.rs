@@ -16,12 +16,12 @@ use std::path::Path;
 use quadrat_model::Timestamp;
 use quadrat_model::osm::OsmObject;
 
-use self::build::Batch;
+use self::build::{Batch, MAX_BATCH_RELATIONS};
 use self::first_pass::{Indexes, IndexesBuilder};
 use self::index::{BlockNumber, Index};
 use self::members::{Members, Paths};
 use crate::input::packed::Body;
-use crate::input::{Block, Detail, Element, Extract};
+use crate::input::{Block, Detail, Element, Extract, Relation};
 use crate::location::Location;
 use crate::progress::Step;
 use crate::report::Reason;
@@ -73,7 +73,7 @@ pub(crate) struct ReadSummary {
 }
 
 impl Reader<'_> {
-    /// Gives every object once, a block at a time. `inspect` sees every element that counts, tagged or not.
+    /// Gives every object once, in batches. `inspect` sees every element that counts, tagged or not.
     /// It and `prepare` run on many threads, and `consume` takes what was prepared on this one, in an
     /// order that depends only on the input.
     pub(crate) fn stream<Prepared: Send>(
@@ -107,19 +107,21 @@ impl Reader<'_> {
             let relations = current(block.relations, number, &indexes.relations, &mut batch);
             let block = Block { relations, ..Block::default() };
             inspect(&block)?;
-            for relation in block.relations {
-                let paths = relation.used_ways().into_iter().map(|way| members.path(way));
-                let paths: Vec<_> = paths.collect::<Result<_, _>>()?;
-                let nodes = indexes.nodes.locate(relation.used_nodes().iter().copied())?;
-                batch.add_relation(relation, &paths.iter().map(Option::as_ref).collect::<Vec<_>>(), &nodes);
-            }
+            Ok((batch.report(), block.relations))
+        };
+        let build = |relations| {
+            let batch = self.build_relations(relations, &indexes, &members)?;
             Ok((batch.report(), prepare(batch.objects)))
         };
         let wanted = &|number| indexes.blocks_with_relations.contains(&number);
         let pass = Pass { title: "Building relations".into(), detail: Detail::Full, wanted };
-        pass.run(self.extracts, relations, |_, (block_report, prepared)| {
+        pass.run(self.extracts, relations, |_, (block_report, relations)| {
             report.add(block_report);
-            consume(prepared)
+            parallel::map_in_order(in_batches(relations), build, |built: Result<_, ImportError>| {
+                let (batch_report, prepared) = built?;
+                report.add(batch_report);
+                consume(prepared)
+            })
         })?;
         Ok(ReadSummary { report, newest_edits })
     }
@@ -168,6 +170,29 @@ impl Reader<'_> {
         }
         Ok(Paths::pack(&paths, self.scratch)?)
     }
+
+    fn build_relations(
+        &self,
+        relations: Vec<Element<Relation>>,
+        indexes: &Indexes,
+        members: &Members,
+    ) -> Result<Batch, ImportError> {
+        let mut batch = Batch::new(self.clip);
+        for relation in relations {
+            let paths = relation.used_ways().into_iter().map(|way| members.path(way));
+            let paths: Vec<_> = paths.collect::<Result<_, _>>()?;
+            let nodes = indexes.nodes.locate(relation.used_nodes().iter().copied())?;
+            batch.add_relation(relation, &paths.iter().map(Option::as_ref).collect::<Vec<_>>(), &nodes);
+        }
+        Ok(batch)
+    }
+}
+
+fn in_batches(relations: Vec<Element<Relation>>) -> impl Iterator<Item = Vec<Element<Relation>>> {
+    let mut relations = relations.into_iter();
+    let batches =
+        std::iter::repeat_with(move || Vec::from_iter(relations.by_ref().take(MAX_BATCH_RELATIONS)));
+    batches.take_while(|batch| !batch.is_empty())
 }
 
 /// Sorts by id, and leaves out the elements that are deleted or of which another copy counts.

@@ -7,6 +7,7 @@ mod buildings;
 mod land;
 mod objects;
 mod plan;
+mod routes;
 mod sites;
 mod streets;
 #[cfg(test)]
@@ -42,6 +43,7 @@ pub fn town() -> Vec<OsmObject> {
         writer.area(building.footprint, &building.tags);
     }
     land::draw_districts(&plan, &mut writer);
+    routes::draw(&streets, &plan, &mut writer);
     writer.into_objects()
 }
 

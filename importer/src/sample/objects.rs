@@ -4,7 +4,7 @@
 
 use fastrand::Rng;
 use geo::orient::Direction;
-use geo::{Coord, LineString, MapCoords, Orient, Polygon, RemoveRepeatedPoints, coord};
+use geo::{Coord, LineString, MapCoords, MultiLineString, Orient, Polygon, RemoveRepeatedPoints, coord};
 use quadrat_model::Timestamp;
 use quadrat_model::osm::{OsmId, OsmObject, OsmType, Shape, Tags};
 
@@ -34,8 +34,12 @@ impl ObjectWriter {
     }
 
     pub(super) fn line(&mut self, path: impl IntoIterator<Item = Coord>, tags: &str) {
-        let line = LineString::from_iter(path.into_iter().map(degrees)).remove_repeated_points();
-        self.record(OsmType::Way, Shape::Line(line), tags);
+        self.record(OsmType::Way, Shape::Line(line(path)), tags);
+    }
+
+    pub(super) fn route(&mut self, ways: impl Iterator<Item: IntoIterator<Item = Coord>>, tags: &str) {
+        let lines: MultiLineString = ways.map(line).collect();
+        self.record(OsmType::Relation, Shape::Route(lines), &format!("{tags}|type=route"));
     }
 
     /// As in OpenStreetMap, a boundary or an area with holes is a relation.
@@ -66,6 +70,10 @@ impl ObjectWriter {
         let updated = Timestamp::from_unix(LAST_EDIT - age as i64);
         self.objects.push(OsmObject::new(id, version, updated, tags, shape));
     }
+}
+
+fn line(path: impl IntoIterator<Item = Coord>) -> LineString {
+    LineString::from_iter(path.into_iter().map(degrees)).remove_repeated_points()
 }
 
 fn degrees(metres: Coord) -> Coord {

@@ -68,6 +68,10 @@ impl Street {
         self.junctions.windows(2).map(|leg| (leg[0], leg[1]))
     }
 
+    pub(super) fn path(&self, plan: &Plan) -> impl Iterator<Item = Coord> {
+        self.legs().flat_map(|(from, to)| plan.curve(from, to))
+    }
+
     pub(super) fn is_main(&self) -> bool {
         [PRIMARY, SECONDARY, TERTIARY].contains(&self.tags)
     }
@@ -94,8 +98,7 @@ pub(super) fn draw(streets: &[Street], plan: &Plan, writer: &mut ObjectWriter, r
     for street in streets {
         let is_bridge = street.legs().any(|(from, to)| matches!(&plan::sides(from, to), b"~~" | b"=="));
         let bridge = if is_bridge { "|bridge=yes|layer=1" } else { "" };
-        let path = street.legs().flat_map(|(from, to)| plan.curve(from, to));
-        writer.line(path, &format!("{}|name={}{bridge}", street.tags, street.name));
+        writer.line(street.path(plan), &format!("{}|name={}{bridge}", street.tags, street.name));
     }
     for street in streets.iter().filter(|street| street.is_main()) {
         for (from, to) in street.legs().skip(1).step_by(3) {

@@ -73,7 +73,8 @@ fn geometries_are_valid_with_outer_rings_anticlockwise() {
 fn it_has_what_a_newcomer_will_ask_for() {
     assert!((2000..6000).contains(&TOWN.len()), "{} objects", TOWN.len());
     let wanted = "amenity.cafe amenity.restaurant amenity.school amenity.hospital tourism.hotel shop.bakery \
-        highway.bus_stop highway.primary railway.station leisure.park waterway.river place.town";
+        highway.bus_stop highway.primary railway.station leisure.park waterway.river place.town \
+        route.bus route.bicycle";
     for name in wanted.split(' ') {
         assert!(of_type(name).any(|object| object.tags.get("name").is_some()), "no {name} with a name");
     }

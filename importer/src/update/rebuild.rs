@@ -9,14 +9,13 @@ use super::intents::spare_used;
 use crate::buckets::Storable;
 use crate::input::{Block, Element, Intents, Node, Relation, Way};
 use crate::location::Location;
-use crate::read::build::{Batch, Path};
+use crate::read::build::{Batch, MAX_BATCH_RELATIONS, Path};
 use crate::report::Reason;
 use crate::{Clip, Report, StoredRegion, rows, writer};
 
 /// How many are built at a time, which bounds the memory.
 const MAX_BATCH_NODES: usize = 20_000;
 const MAX_BATCH_WAYS: usize = 5000;
-const MAX_BATCH_RELATIONS: usize = 200;
 
 pub(super) struct Rebuilt {
     /// Of all that were looked at. Those that are not in `rebuilt` are no objects now.

@@ -162,7 +162,8 @@ impl Config {
         ruled: &[Type],
     ) -> Vec<anyhow::Result<Collection>> {
         let collections = self.file.collections.iter().map(|(id, entry)| {
-            if stored.iter().any(|other| other.id == *id.get_ref()) {
+            // Files that define `routes` are older than the built-in collection.
+            if stored.iter().any(|other| other.id == *id.get_ref() && other.layer != Layer::Routes) {
                 return Err(self
                     .mistake(id.span(), format!("there is a collection '{id}' already; choose another id")));
             }

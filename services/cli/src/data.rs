@@ -81,8 +81,13 @@ pub(crate) struct Arrangement {
 
 impl Arrangement {
     fn of(&self, stored: Vec<Collection>) -> Vec<anyhow::Result<Collection>> {
-        let stored = with_distinct_ids(stored);
+        let mut stored = with_distinct_ids(stored);
         let configured = self.config.collections(&stored, &self.ruled_types);
+        for Collection { id, .. } in configured.iter().flatten() {
+            if stored.extract_if(.., |built_in| built_in.id == *id).count() > 0 {
+                tracing::warn!("the configured collection {id} takes the place of the built-in one");
+            }
+        }
         stored.into_iter().map(Ok).chain(configured).collect()
     }
 

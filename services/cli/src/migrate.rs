@@ -31,5 +31,10 @@ pub(crate) async fn run(arguments: Arguments) -> anyhow::Result<()> {
     };
     // The migration is committed, so a closed pipe must not make it look failed.
     _ = writeln!(std::io::stdout(), "{summary}");
+    for region in quadrat_importer::regions(&database).await?.iter().filter(|region| region.lacks_routes) {
+        let name = &region.name;
+        let remark = "which the release that imported it did not keep; import it again to get them";
+        _ = writeln!(std::io::stdout(), "Region {name} lacks routes, {remark}");
+    }
     Ok(())
 }

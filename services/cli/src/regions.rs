@@ -8,7 +8,7 @@ use quadrat_model::Timestamp;
 
 use crate::database::DatabaseArguments;
 
-const HEADINGS: [&str; 11] = [
+const HEADINGS: [&str; 12] = [
     "REGION",
     "OBJECTS",
     "POINTS",
@@ -20,6 +20,7 @@ const HEADINGS: [&str; 11] = [
     "AGE",
     "UPDATABLE",
     "SEQUENCE",
+    "ROUTES",
 ];
 
 #[derive(clap::Args)]
@@ -61,14 +62,14 @@ pub(crate) async fn run(arguments: Arguments) -> anyhow::Result<()> {
 fn table(regions: &[StoredRegion]) -> String {
     let rows: Vec<_> = [HEADINGS.map(String::from)].into_iter().chain(regions.iter().map(row)).collect();
     let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
-    let line = |row: &[String; 11]| {
+    let line = |row: &[String; 12]| {
         let cells = row.iter().enumerate().map(|(column, cell)| format!("{cell:<0$}", width(column)));
         cells.collect::<Vec<_>>().join("  ").trim_end().to_owned()
     };
     rows.iter().map(line).collect::<Vec<_>>().join("\n")
 }
 
-fn row(region: &StoredRegion) -> [String; 11] {
+fn row(region: &StoredRegion) -> [String; 12] {
     let or_dash = |text: Option<String>| text.unwrap_or_else(|| "-".into());
     let [points, lines, areas, pois] = region.served.map(|count| count.to_string());
     [
@@ -83,6 +84,7 @@ fn row(region: &StoredRegion) -> [String; 11] {
         or_dash(region.data_timestamp.map(age)),
         if region.updatable { "yes" } else { "no" }.into(),
         or_dash(region.sequence.map(|sequence| sequence.to_string())),
+        if region.lacks_routes { "import again".into() } else { region.routes.to_string() },
     ]
 }
 

@@ -18,7 +18,7 @@ pub use network::{Network, Request, Response};
 pub use protocol::{Answered, Member, NodeId, Protocol, Settings, Status};
 
 /// Nodes work together only if this is the same. It changes with any message, and with the grid.
-pub const PROTOCOL_VERSION: u32 = 4;
+pub const PROTOCOL_VERSION: u32 = 5;
 
 /// The time since some moment that the driver chooses.
 pub type Time = std::time::Duration;

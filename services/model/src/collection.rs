@@ -23,11 +23,13 @@ pub enum Layer {
     Table(u16),
     /// All that `Pois` has, and likewise one point for each closed place and each named place, such as a village.
     Markers,
+    /// Relations of type `route`.
+    Routes,
 }
 
 impl Layer {
     /// The layers of OpenStreetMap data that are published whole.
-    pub const OSM: [Self; 4] = [Self::Points, Self::Lines, Self::Areas, Self::Pois];
+    pub const IMPORTED: [Self; 5] = [Self::Points, Self::Lines, Self::Areas, Self::Routes, Self::Pois];
 
     /// Whether its features are the points on objects, rather than their own geometries.
     pub fn has_markers(self) -> bool {
@@ -44,6 +46,7 @@ impl Layer {
         Schema::osm(match self {
             Self::Lines => GeometryType::LineString,
             Self::Areas => GeometryType::MultiPolygon,
+            Self::Routes => GeometryType::MultiLineString,
             _ => GeometryType::Point,
         })
     }
@@ -93,6 +96,7 @@ const BUILT_IN: &[(&str, &str, Layer, &[&str], &str)] = &[
     ),
     ("boundaries", "Boundaries", Layer::Areas, &["boundary"], "Administrative and protected areas"),
     ("places", "Places", Layer::Markers, &["place"], "Cities, towns, villages and other named places"),
+    ("routes", "Routes", Layer::Routes, &[], "Bus, tram, hiking, cycle and other routes"),
 ];
 
 impl Collection {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::distance::{MAX_RADIUS, MIN_RADIUS};
 use crate::nearest::Search;
-use crate::{Distance, Feature, Page, Query};
+use crate::{Distance, Feature, Layer, Page, Query};
 
 /// The former name of [`MIN_RADIUS`].
 #[deprecated(note = "use `MIN_RADIUS`")]
@@ -13,6 +13,12 @@ pub const LEAST_RADIUS: f64 = MIN_RADIUS;
 /// The former name of [`MAX_RADIUS`].
 #[deprecated(note = "use `MAX_RADIUS`")]
 pub const GREATEST_RADIUS: f64 = MAX_RADIUS;
+
+impl Layer {
+    /// [`Layer::IMPORTED`] without the routes.
+    #[deprecated(note = "use `IMPORTED`, which has the routes too")]
+    pub const OSM: [Self; 4] = [Self::Points, Self::Lines, Self::Areas, Self::Pois];
+}
 
 impl Query {
     /// The former name of [`Query::finish_page`].

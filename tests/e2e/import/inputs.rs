@@ -10,7 +10,7 @@ use crate::harness::{Database, Server, error_line, ids, run};
 const TOWN: &str = "n1 v2 t2020-01-02T03:04:05Z Tamenity=cafe,name=Caf%e9%%20%<&> x-123.1234567 y49.0000001
     n2 v1 x0 y0\nn3 v1 x1 y1\nn4 v1 x1 y0
     w1 v1 Thighway=path Nn2,n3,n4\nw2 v1 Nn4,n2\nw3 v1 Thighway=path Nn2,n9
-    r1 v1 Ttype=multipolygon,natural=wood Mw1@outer,w2@outer\nr2 v1 Ttype=route Mw1@";
+    r1 v1 Ttype=multipolygon,natural=wood Mw1@outer,w2@outer\nr2 v1 Ttype=restriction Mw1@";
 const TOWN_SERVED: &str = "n1 amenity.cafe, w1 highway.path, r1 natural.wood";
 
 #[needs(tools)]
@@ -112,7 +112,7 @@ fn the_report_lists_every_skipped_id_and_overwrites_no_extract() {
         "id,region,outcome,reason
 w3,town,skipped,with nodes missing from the extract
 w4,town,skipped,with nodes missing from the extract
-r2,town,skipped,of a type other than multipolygon or boundary
+r2,town,skipped,\"of a type other than multipolygon, boundary or route\"
 "
     );
     for (path, phrase) in

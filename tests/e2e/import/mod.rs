@@ -9,6 +9,7 @@ mod migration;
 mod mirrors;
 mod regions;
 mod replication;
+mod routes;
 mod site;
 mod stored;
 mod updates;
@@ -90,19 +91,26 @@ fn the_summary_accounts_for_every_tagged_element() {
          w5 Nn2,n4
          r1 Ttype=boundary Mw4@inner,w5@,n99@label
          r2 Ttype=multipolygon,natural=wood Mw4@outer
-         r3 Ttype=route Mw4@\nr4 Ttype=route Mw5@",
+         r3 Ttype=restriction Mw4@\nr4 Ttype=route_master Mr5@
+         r5 Ttype=route Mw4@\nr6 Ttype=route Mw5@,w99@\nr7 Ttype=route Mw99@\nr8 Ttype=route Mn1@stop
+         r9 Ttype=route Mw2@\nr10 Ttype=route Mw3@",
     );
     let database = Database::new();
     assert_eq!(
         import(&database, &[&extract]).split("Committed").next().unwrap(),
         "Imported region town
-  Stored 3 objects: 1 point, 1 line and 1 area, with 1 POI among them
+  Stored 5 objects: 1 point, 1 line, 1 area and 2 routes, with 1 POI among them
   Skipped 1 way with nodes missing from the extract (w2)
+  Skipped 1 relation with nodes missing from the extract (r9)
+  Skipped 1 relation with ways missing from the extract (r7)
   Skipped 1 node without a position on Earth (n6)
   Skipped 1 way with fewer than two different positions (w3)
+  Skipped 1 relation with fewer than two different positions (r10)
   Skipped 1 relation with a ring that is not closed (r2)
-  Skipped 2 relations of a type other than multipolygon or boundary (r3, ...)
+  Skipped 1 relation of type route with no way as a member (r8)
+  Skipped 2 relations of a type other than multipolygon, boundary or route (r3, ...)
   Mended 1 way kept as a line, for want of a valid area (w1)
+  Mended 1 relation kept as a route, without the parts that the extract lacks (r6)
 "
     );
     let cafe = "SELECT version, updated = '2021-03-04 05:06:07Z', ST_X(extent), ST_Y(poi) FROM quadrat.objects WHERE key = 1";

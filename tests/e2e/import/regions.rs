@@ -27,13 +27,16 @@ fn regions_are_listed_and_removing_one_keeps_what_another_holds() {
     let listing = run(&mut database.command("regions"));
     let rows: Vec<String> =
         listing.lines().map(|line| line.split_whitespace().collect::<Vec<_>>().join(" ")).collect();
-    assert_eq!(rows[0], "REGION OBJECTS POINTS LINES AREAS POIS EXTENT DATA FROM AGE UPDATABLE SEQUENCE");
-    assert_eq!(rows[1], "a 2 1 0 0 1 10.0000,50.0000,10.0000,50.0000 - - no -");
+    assert_eq!(
+        rows[0],
+        "REGION OBJECTS POINTS LINES AREAS POIS EXTENT DATA FROM AGE UPDATABLE SEQUENCE ROUTES"
+    );
+    assert_eq!(rows[1], "a 2 1 0 0 1 10.0000,50.0000,10.0000,50.0000 - - no - 0");
     assert!(
         rows[2].starts_with("b 2 2 0 0 2 12.0000,52.0000,13.0000,53.0000 2020-01-01T00:00:00Z "),
         "{listing}"
     );
-    assert!(rows[2].ends_with(" days yes 7"), "{listing}");
+    assert!(rows[2].ends_with(" days yes 7 0"), "{listing}");
 
     assert!(error_line(database.command("regions").args(["remove", "c"])).contains("choose from a, b"));
     run(quadrat().args(["regions", "remove", "b", "--database-url", &database.url]));

@@ -5,7 +5,7 @@ use crate::harness::Database;
 /// Checks the tallies and the regions' counts against the objects themselves.
 #[track_caller]
 fn check_sums(database: &Database) {
-    let faults = ["points", "lines", "areas", "pois", "markers"].map(|layer| {
+    let faults = ["points", "lines", "areas", "routes", "pois", "markers"].map(|layer| {
         let rows = match layer {
             "markers" => "(SELECT types, type_keys, updated, poi AS extent FROM quadrat.features WHERE poi IS NOT NULL) AS m".into(),
             _ => format!("quadrat.{layer}"),

@@ -29,7 +29,7 @@ pub(super) fn update(database: &Database, source: impl AsRef<Path>) -> Command {
     command
 }
 
-fn apply(database: &Database, opl: &str) -> String {
+pub(super) fn apply(database: &Database, opl: &str) -> String {
     run(&mut update(database, Folder::new().osm("change.osc", opl)))
 }
 

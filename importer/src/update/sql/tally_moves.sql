@@ -6,7 +6,7 @@ WITH sides AS (
     ] AS extremes
     FROM pg_temp.moves, LATERAL (
         VALUES
-            ((ARRAY['points', 'lines', 'areas'])[dimension + 1], extent),
+            ((ARRAY['points', 'lines', 'areas', 'routes'])[dimension + 1], extent),
             (CASE WHEN NOT unlisted THEN 'pois' END, poi),
             ('markers', poi)
     ) AS layers (layer, shape)

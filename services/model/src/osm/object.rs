@@ -2,13 +2,13 @@
 
 use std::fmt::Write;
 
-use geo::{Coord, InteriorPoint, LineString, MultiPolygon};
+use geo::{Coord, InteriorPoint, LineString, MultiLineString, MultiPolygon};
 
 use super::{OsmId, TagMask, Tags, TypeRule, poi};
 use crate::json::{self, Json};
 use crate::{BBox, Feature, Geometry, Layer, Timestamp};
 
-/// The three geometries that an object can have, one for each of `points`, `lines` and `areas`.
+/// The geometries that an object can have, one for each of `points`, `lines`, `areas` and `routes`.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Shape {
     /// A node's position.
@@ -17,6 +17,8 @@ pub enum Shape {
     Line(LineString),
     /// A valid area that is not empty, with outer rings anticlockwise.
     Area(MultiPolygon),
+    /// At least one line, in the order of the route's members.
+    Route(MultiLineString),
 }
 
 /// A typed object.
@@ -32,7 +34,7 @@ pub struct OsmObject {
     pub tags: Tags,
     /// The types that the tags give it, the main one first.
     pub types: Vec<String>,
-    /// `Points`, `Lines` or `Areas`. It is `Pois` for a POI of whose shape only a point is known.
+    /// `Points`, `Lines`, `Areas` or `Routes`. It is `Pois` for a POI of whose shape only a point is known.
     pub layer: Layer,
     /// Its geometry.
     pub extent: Geometry,
@@ -48,9 +50,12 @@ impl OsmObject {
             Shape::Point(at) => (Layer::Points, geo::Point(at).into()),
             Shape::Line(line) => (Layer::Lines, line.into()),
             Shape::Area(area) => (Layer::Areas, area.into()),
+            Shape::Route(lines) => (Layer::Routes, lines.into()),
         };
         let extent = Geometry::from_geo(&geometry);
-        let poi = if needs_marker(&types) { point_on(&geometry, &extent) } else { None };
+        // A route is not one place, whatever its tags.
+        let has_marker = layer != Layer::Routes && needs_marker(&types);
+        let poi = if has_marker { point_on(&geometry, &extent) } else { None };
         Self { id, version, updated, tags, types, layer, extent, poi }
     }
 

@@ -117,6 +117,7 @@ impl Term {
             Layer::Points | Layer::Pois | Layer::Markers | Layer::Table(_) => 1,
             Layer::Lines => 2,
             Layer::Areas => 3,
+            Layer::Routes => 4,
         };
         (!TOO_COMMON.contains(&(layer, self))).then(|| xxh3_64_with_seed(&self.0.to_le_bytes(), seed) as i32)
     }

@@ -40,7 +40,8 @@ impl Frame {
                 .filter(|view| view.types == TypeSet::All && view.filters.is_empty());
             all.find(|view| view.layer == layer).map(|view| &view.id)
         };
-        let [points, lines, areas, pois] = Layer::OSM.map(whole);
+        let [points, lines, areas, pois] =
+            [Layer::Points, Layer::Lines, Layer::Areas, Layer::Pois].map(whole);
         let settings = json!({
             "root": root,
             "home": site.density().await.busiest,

@@ -53,12 +53,15 @@ pub struct EmbeddedStore {
 }
 
 impl EmbeddedStore {
-    /// Indexes the objects. Of several with one id, the newest is kept.
+    /// Indexes the objects. Of several with one id, the newest is kept, and of a route the most complete among those.
     pub fn new(mut objects: Vec<OsmObject>, rules: &[TypeRule]) -> Self {
-        let rank = |object: &OsmObject| (object.version, object.updated, object.layer != Layer::Pois);
-        objects.sort_by(|a, b| a.id.cmp(&b.id).then(rank(b).cmp(&rank(a))));
+        let rank = |object: &OsmObject| {
+            let route_parts = (object.layer == Layer::Routes).then(|| object.extent.parts().count());
+            (object.version, object.updated, object.layer != Layer::Pois, route_parts)
+        };
+        objects.sort_by(|a, b| a.id.cmp(&b.id).then_with(|| rank(b).cmp(&rank(a))));
         objects.dedup_by_key(|object| object.id);
-        let all = Layer::OSM.into_iter().chain([Layer::Markers]);
+        let all = Layer::IMPORTED.into_iter().chain([Layer::Markers]);
         let mut layers = BTreeMap::from_iter(all.map(|layer| (layer, IndexedLayer::new(layer))));
         for object in objects {
             for (layer, feature) in object.features(rules) {
@@ -120,7 +123,7 @@ impl Store for EmbeddedStore {
     }
 
     async fn dataset(&self) -> Result<Dataset, StoreError> {
-        let features = || Layer::OSM.iter().flat_map(|layer| &self.layers[layer].features);
+        let features = || Layer::IMPORTED.iter().flat_map(|layer| &self.layers[layer].features);
         let mut identity = xxhash_rust::xxh3::Xxh3::new();
         features().for_each(|feature| identity.update(&feature.digest().to_le_bytes()));
         let drawn = features()

@@ -38,9 +38,11 @@ pub(super) fn are_minor(types: &TypeSet) -> bool {
 /// The keys that a layer's features can have. They let a walk in key order start and stop early.
 pub(super) fn keys(layer: Layer) -> RangeInclusive<i64> {
     const FIRST_WAY: i64 = 1 << 60;
+    const FIRST_RELATION: i64 = 3 << 60;
     match layer {
         Layer::Points => i64::MIN..=FIRST_WAY - 1,
         Layer::Lines | Layer::Areas => FIRST_WAY..=i64::MAX,
+        Layer::Routes => FIRST_RELATION..=i64::MAX,
         Layer::Pois | Layer::Markers | Layer::Table(_) => i64::MIN..=i64::MAX,
     }
 }

@@ -3,13 +3,14 @@
 use quadrat_model::Layer;
 
 /// The layers that an object with a geometry of its own is in one of, in the order of the column `dimension`.
-pub const BY_DIMENSION: [Layer; 3] = [Layer::Points, Layer::Lines, Layer::Areas];
+pub const BY_DIMENSION: [Layer; 4] = [Layer::Points, Layer::Lines, Layer::Areas, Layer::Routes];
 
 /// The `dimension` of an object that is nothing but a POI.
 pub const ONLY_A_POI: i16 = -1;
 
 /// Every layer that has tallies.
-pub const TALLIED: [Layer; 5] = [Layer::Points, Layer::Lines, Layer::Areas, Layer::Pois, Layer::Markers];
+pub const TALLIED: [Layer; 6] =
+    [Layer::Points, Layer::Lines, Layer::Areas, Layer::Routes, Layer::Pois, Layer::Markers];
 
 /// The name of an imported layer in `quadrat.tallies`.
 pub fn name(layer: Layer) -> &'static str {
@@ -17,6 +18,7 @@ pub fn name(layer: Layer) -> &'static str {
         Layer::Points => "points",
         Layer::Lines => "lines",
         Layer::Areas => "areas",
+        Layer::Routes => "routes",
         Layer::Pois | Layer::Table(_) => "pois",
         Layer::Markers => "markers",
     }

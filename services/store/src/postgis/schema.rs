@@ -29,7 +29,15 @@ impl Database {
         if found == 0 || !self.holds(connection, "SELECT EXISTS (SELECT FROM quadrat.regions)").await? {
             return Err(StoreError::NothingImported { database });
         }
-        if found < KNOWN { Err(StoreError::SchemaTooOld { database, found, known: KNOWN }) } else { Ok(()) }
+        if found < KNOWN {
+            return Err(StoreError::SchemaTooOld { database, found, known: KNOWN });
+        }
+        if self.holds(connection, "SELECT EXISTS (SELECT FROM quadrat.regions WHERE NOT has_routes)").await? {
+            tracing::warn!(
+                "some regions lack routes until they are imported again; `quadrat regions` lists them"
+            );
+        }
+        Ok(())
     }
 
     /// Whether PostGIS is enabled. It is an error if the role may not use it.

@@ -12,6 +12,10 @@ use rewrite::Rewrite;
 
 const INDEXES: &str = include_str!("../../../../../migrations/0003_indexes.sql");
 
+/// The one slow statement of the migration `routes`, which runs before readers are locked out.
+const ROUTE_INDEX: &str =
+    "CREATE INDEX IF NOT EXISTS objects_routes ON quadrat.objects USING gist (extent) WHERE dimension = 3;";
+
 /// Every file in `migrations/`, in order. The schema's version is the number applied.
 const MIGRATIONS: &[(&str, &str)] = &[
     ("objects", include_str!("../../../../../migrations/0001_objects.sql")),
@@ -19,10 +23,12 @@ const MIGRATIONS: &[(&str, &str)] = &[
     ("indexes", INDEXES),
     ("markers", include_str!("../../../../../migrations/0004_markers.sql")),
     ("table boxes", include_str!("../../../../../migrations/0005_table_boxes.sql")),
+    ("routes", include_str!("../../../../../migrations/0006_routes.sql")),
 ];
 
 /// What an upgrade changes. They are locked together, or a reader that holds one could wait for another.
-const ALTERED: &str = "quadrat.pois, quadrat.features, quadrat.tallies, quadrat.elements, quadrat.objects";
+const ALTERED: &str =
+    "quadrat.pois, quadrat.features, quadrat.regions, quadrat.tallies, quadrat.elements, quadrat.objects";
 
 /// The version that this program reads and writes.
 pub(super) const KNOWN: i64 = MIGRATIONS.len() as i64;
@@ -96,10 +102,16 @@ async fn upgrade(
         "DO $$ BEGIN IF to_regnamespace('quadrat') IS NULL THEN CREATE SCHEMA quadrat; END IF; END $$";
     transaction.execute(create).await?;
     let mut objects = 0;
-    if from == 0 || from >= REWRITTEN {
+    if from == 0 {
+        migrator().run_direct(None, &mut *transaction, false).await?;
+    } else if from >= REWRITTEN {
+        let step = progress("Building the index of routes".into(), None);
+        transaction.execute(ROUTE_INDEX).await?;
+        drop(step);
+        writer::lock(&mut transaction, ALTERED, progress).await?;
         migrator().run_direct(None, &mut *transaction, false).await?;
     } else {
-        let rewrite = Rewrite::prepare(&mut transaction, INDEXES, progress).await?;
+        let rewrite = Rewrite::prepare(&mut transaction, &[INDEXES, ROUTE_INDEX].concat(), progress).await?;
         writer::lock(&mut transaction, ALTERED, progress).await?;
         rewrite.drop_old(&mut transaction).await?;
         migrator().run_direct(None, &mut *transaction, false).await?;

@@ -16,7 +16,7 @@ FROM (
     GROUP BY region, dimension, unlisted, types, type_keys
 ) AS groups, LATERAL (
     VALUES
-        ((ARRAY['points', 'lines', 'areas'])[dimension + 1], objects, objects_box),
+        ((ARRAY['points', 'lines', 'areas', 'routes'])[dimension + 1], objects, objects_box),
         (CASE WHEN NOT unlisted THEN 'pois' END, markers, markers_box),
         ('markers', markers, markers_box)
 ) AS layers (layer, count, box)
