@@ -60,8 +60,8 @@ fn routes_answer_every_kind_of_question_in_both_stores() {
         ] {
             assert_eq!(found(node, &format!("routes/items?{query}")), expected, "{query}");
         }
-        let there_and_back = json!([[10.01, 50.01], [10.01, 50.0]]);
-        let lines = json!([there_and_back, [[10, 50], [10.01, 50]], there_and_back]);
+        let used_twice = json!([[10.01, 50.01], [10.01, 50.0]]);
+        let lines = json!([used_twice, [[10.0, 50.0], [10.01, 50.0]], used_twice]);
         let bus = node.json("/collections/routes/items/r1");
         assert_eq!(bus["geometry"], json!({"type": "MultiLineString", "coordinates": lines}));
         assert_eq!(
