@@ -70,6 +70,27 @@ impl Columns {
         let is_valid = x.abs() <= 180.0 && y.abs() <= 90.0 && (0.0..1e100).contains(&weight);
         (is_whole && is_valid).then_some(([x, y], weight))
     }
+
+    /// For a row that has been read. Only its degrees show which mark starts the decimals.
+    fn check_decimal_mark(&self, row: &StringRecord) -> anyhow::Result<()> {
+        let Some(weight) = self.weight.and_then(|column| row.get(column)) else { return Ok(()) };
+        let weight = weight.trim_matches('"');
+        for mark in ['.', ','] {
+            let is_decimal_mark = row[self.longitude].contains(mark) || row[self.latitude].contains(mark);
+            ensure!(
+                is_decimal_mark || !may_have_thousands(weight, mark),
+                "the weight {weight} may have a thousands separator; remove that, or give a fourth decimal"
+            );
+        }
+        Ok(())
+    }
+}
+
+/// Whether the mark in a number such as `1.500` may as well divide thousands as start the decimals.
+fn may_have_thousands(number: &str, mark: char) -> bool {
+    let Some((thousands, rest)) = number.split_once(mark) else { return false };
+    let is_grouped = (1..=3).contains(&thousands.len()) && !thousands.starts_with('0') && rest.len() == 3;
+    is_grouped && rest.bytes().all(|digit| digit.is_ascii_digit())
 }
 
 fn find(header: &StringRecord, names: [&[&str]; 2]) -> anyhow::Result<Option<usize>> {
@@ -97,10 +118,26 @@ fn without_comment(line: &str) -> &str {
     if has(LONGITUDE) && has(LATITUDE) { comment } else { "" }
 }
 
+/// Whether a line such as `#N/A,50,3` or `#1 Depot,10,50` may be a row. One such as `#10,50` has been commented out.
+fn is_doubtful_comment(line: &str, delimiter: char) -> bool {
+    let Some(comment) = line.trim_start().strip_prefix('#') else { return false };
+    let is_number = |field: &str| field.trim().replace(',', ".").parse::<f64>().is_ok();
+    let mut fields = comment.split(delimiter);
+    let starts_with_text = fields.next().is_some_and(|first| !is_number(first));
+    !comment.starts_with(char::is_whitespace) && starts_with_text && fields.any(is_number)
+}
+
 fn weighted_places(text: &str) -> anyhow::Result<Vec<([f64; 2], f64)>> {
     let lines: Vec<&str> = text.lines().map(without_comment).collect();
     let first = lines.iter().find(|line| !line.trim().is_empty()).unwrap_or(&"");
     let delimiter = DELIMITERS.into_iter().find(|it| first.trim().contains(*it)).unwrap_or(',');
+    if let Some((line, number)) = text.lines().zip(1..).find(|(line, _)| is_doubtful_comment(line, delimiter))
+    {
+        bail!(
+            "line {number}: '{}' may be a row or a comment; quote its first field, or put a space after the #",
+            line.trim()
+        );
+    }
     let table = lines.join("\n");
     let mut reader = csv::ReaderBuilder::new();
     reader.delimiter(delimiter as u8).has_headers(false).flexible(true).trim(csv::Trim::All);
@@ -117,8 +154,14 @@ fn weighted_places(text: &str) -> anyhow::Result<Vec<([f64; 2], f64)>> {
             let index = (start..lines.len()).find(|index| !lines[*index].is_empty()).unwrap_or(0);
             format!("line {}: '{}'", index + 1, lines[index].trim())
         };
-        match columns.read(&row, delimiter != ',') {
-            Some(weighted_place) => weighted.push(weighted_place),
+        let has_decimal_commas = delimiter != ',';
+        match columns.read(&row, has_decimal_commas) {
+            Some(weighted_place) => {
+                if has_decimal_commas {
+                    columns.check_decimal_mark(&row).with_context(place)?;
+                }
+                weighted.push(weighted_place);
+            }
             None => match Columns::of(&row).with_context(place)? {
                 Some(header) => columns = header,
                 None => bail!(
@@ -168,6 +211,9 @@ mod tests {
             "name\tlat (deg)\tlng\tpopulation\na, b\t2\t1.5\t3\n\t5\t4\t1",
             "x,y,lon,lat,id\n0,0,1.5,2,0\n0,0,1.5,2,7\n0,0,1.5,2,8\n0,0,4,5,900",
             "# Depots, \"as of May\n# lat,lon,weight\n2,1.5,3\n5,4,1",
+            "1,5;2;3,000\n4;5;1,0000",
+            "#Depots\n1.5,2,3\n#7,8,9\n# Closed, 2020\n4,5,1",
+            "name,lon,lat,weight\n\"#1 Depot\",1.5,2,3\nPier,4,5,1",
         ] {
             let utf16 = Vec::from_iter(format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes));
             for bytes in [text.as_bytes(), &utf16] {
@@ -184,6 +230,11 @@ mod tests {
             ("lon,lat\n\n# remark\n1,5,2,5", "line 4: '1,5,2,5'"),
             ("lon,lat,name\n1,2,\"a\n3,4,b", "line 2"),
             ("lon,lat,weight\n1,2,", "line 2"),
+            ("1,5;2,5;700\n1,5;2,5;1.500", "line 2: '1,5;2,5;1.500'"),
+            ("1.5\t2.5\t12,000", "line 1"),
+            ("1;2;1.500", "line 1"),
+            ("1,2,3\n#DIV/0!,2,3", "line 2: '#DIV/0!,2,3' may be a row"),
+            ("name;lon;lat\n#1 Depot;1,5;2\nPier;4;5", "line 2"),
         ] {
             let refusal = parse(text.as_bytes()).unwrap_err().to_string();
             assert!(refusal.starts_with(start), "{refusal}");
