@@ -109,6 +109,26 @@ fn a_table_takes_its_id_and_columns_from_the_file() {
 }
 
 #[test]
+fn text_that_only_looks_like_the_data_gets_a_warning_with_its_line() {
+    for (setting, warning) in [
+        ("filter = \"name = 'Cafe\u{301} Rose'\"", Some("line 3: this has an accent that is a separate")),
+        ("types = ['shop.the\u{301}']", Some("line 3: this has an accent that is a separate")),
+        ("filter = \"name = 'Café\u{a0}Rose'\"", Some("line 3: this has a no-break space")),
+        ("filter = \"name = 'Café Rose'\"\ntitle = 'Cafe\u{301}'", None),
+    ] {
+        let (config, log) = (file(format!("[collections.a]\nfrom = 'pois'\n{setting}")), file(""));
+        let mut serve = quadrat();
+        serve.args(["serve", "--sample", "--config"]).arg(config.path()).stderr(log.reopen().unwrap());
+        drop(Server::spawn(&mut serve));
+        let logged = std::fs::read_to_string(log.path()).unwrap();
+        assert!(
+            warning.map_or(!logged.contains("this has"), |it| logged.contains(it)),
+            "{setting}: {logged}"
+        );
+    }
+}
+
+#[test]
 fn a_mistake_is_reported_with_its_line() {
     for (contents, line, phrase) in [
         (&b"\n\n[collections.a\n"[..], 3, "]"),

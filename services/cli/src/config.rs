@@ -15,6 +15,8 @@ use toml::Spanned;
 
 type Text = Spanned<String>;
 
+const NO_BREAK_SPACES: [char; 2] = ['\u{a0}', '\u{202f}'];
+
 #[derive(Default, Deserialize)]
 #[serde(deny_unknown_fields, default)]
 struct File {
@@ -207,6 +209,7 @@ impl Config {
         let mut columns: Vec<_> = columns.iter().collect();
         columns.sort_by_key(|(key, _)| key.span().start);
         for (key, column_type) in columns {
+            self.warn_of_lookalikes(key);
             let name = key.get_ref();
             if !schema.has_tags() {
                 return Err(
@@ -250,6 +253,7 @@ impl Config {
             return Err(self.mistake(names.span(), "`types` is empty; leave it out to take every type"));
         }
         let types = names.get_ref().iter().map(|name| {
+            self.warn_of_lookalikes(name);
             Type::known(name.get_ref(), ruled)
                 .map_err(|error| self.mistake(name.span(), format!("`types` {error}")))
         });
@@ -257,8 +261,23 @@ impl Config {
     }
 
     fn filter(&self, condition: &Text, schema: &Schema) -> anyhow::Result<Filter> {
+        self.warn_of_lookalikes(condition);
         Filter::parse_text(condition.get_ref(), schema, &Crs::crs84())
             .map_err(|error| self.mistake(condition.span(), format!("the filter is not valid: {error}")))
+    }
+
+    /// Text is compared with the data by code point. The data may have the same spelling, so this is no mistake.
+    fn warn_of_lookalikes(&self, text: &Text) {
+        let oddity = if !unicode_normalization::is_nfc(text.get_ref()) {
+            "an accent that is a separate character"
+        } else if text.get_ref().contains(NO_BREAK_SPACES) {
+            "a no-break space"
+        } else {
+            return;
+        };
+        let remark =
+            format!("this has {oddity}, which matches only data that is spelt so too; type it again");
+        tracing::warn!("{}", self.mistake(text.span(), remark));
     }
 
     /// A name that goes into URLs as it is.
