@@ -91,6 +91,10 @@ const CASES: &[Case] = &[
     ("user=reader dbname=gis", "", Same("reader gis")),
     ("user=other dbname=gis passfile={HOME}/passwords", "", Same("other gis")),
     ("user=other dbname=gis", "", Fail("password")),
+    ("user=other dbname=gis passfile={HOME}/returns", "", Same("other gis")),
+    ("user=other dbname=gis passfile={HOME}/latin1", "", Fail("latin1 is not UTF-8")),
+    ("service=plain", "PGSERVICEFILE={HOME}/latin1.conf", Same("primary postgres gis")),
+    ("service=accented", "PGSERVICEFILE={HOME}/latin1.conf", OnlyPsql("not UTF-8 in line 3")),
     // Several hosts
     ("postgres://127.0.0.1:{PRIMARY},127.0.0.1:{STANDBY}/gis", "", Same("primary")),
     ("host={HOME},127.0.0.1 port={STANDBY}", "", Same("standby")),
@@ -113,6 +117,7 @@ const CASES: &[Case] = &[
     ("sslmode=require sslrootcert={HOME}/absent", "", OnlyPsql("sslrootcert")),
     ("sslmode=prefer sslrootcert={STRANGER}", "", Same("plain")),
     ("sslmode=verify-ca sslrootcert={ROOT}", "", Same("tls")),
+    ("sslmode=verify-ca sslrootcert={HOME}/marked.crt", "", Same("tls")),
     ("sslmode=verify-ca sslrootcert={STRANGER}", "SSL_CERT_FILE={ROOT}", Fail("sslrootcert")),
     ("sslmode=verify-ca sslrootcert={ROOT} sslcert={STRANGER} sslkey={HOME}/key", "", Same("CN=stranger")),
     ("sslmode=verify-ca", "", Fail("sslrootcert")),
@@ -155,9 +160,13 @@ impl<'a> Client<'a> {
     }
 
     fn write(&self, name: &str, text: &str) {
+        self.write_bytes(name, self.fill(text).as_bytes());
+    }
+
+    fn write_bytes(&self, name: &str, bytes: &[u8]) {
         let path = self.home.path().join(name);
         std::fs::create_dir_all(path.parent().unwrap()).unwrap();
-        std::fs::write(&path, self.fill(text)).unwrap();
+        std::fs::write(&path, bytes).unwrap();
         std::fs::set_permissions(path, PermissionsExt::from_mode(0o600)).unwrap();
     }
 
@@ -238,6 +247,14 @@ fn what_psql_accepts_means_the_same_or_is_refused_by_name() {
     client
         .write(".pgpass", "hunter2\n*:*:postgres:reader:wrong\n127.0.0.1:{PRIMARY}:*:reader:hunter2 /\\:\n");
     client.write("passwords", "*:*:gis:other:hunter2\n");
+    client.write("returns", "*:*:gis:other:hunter2\r");
+    client.write_bytes("latin1", b"*:*:gis:other:hunter2\xe9\n");
+    client.write_bytes(
+        "latin1.conf",
+        b"# F\xfcr\n[accented]\napplication_name=\xe9\n[plain]\n# \xe9\ndbname=gis\n",
+    );
+    let root = std::fs::read_to_string(client.fill("{ROOT}")).unwrap();
+    client.write("marked.crt", &format!("\u{feff}{root}"));
     client.write("key", &read("stranger.key"));
     client.write("wary/.postgresql/root.crt", &read("stranger.crt"));
     client.check(CASES);

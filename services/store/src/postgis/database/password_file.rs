@@ -5,7 +5,10 @@ use std::path::{Path, PathBuf};
 use super::settings::Settings;
 
 #[derive(Default)]
-pub(super) struct PasswordFile(String);
+pub(super) struct PasswordFile {
+    path: PathBuf,
+    bytes: Vec<u8>,
+}
 
 impl PasswordFile {
     /// It is empty if a password is given, or if there is no file that only its owner can read.
@@ -17,23 +20,40 @@ impl PasswordFile {
             tracing::warn!("not using the passfile {}, which others can read; run chmod 600", path.display());
             return Self::default();
         }
-        Self(String::from_utf8_lossy(&std::fs::read(path).unwrap_or_default()).into())
+        Self { bytes: std::fs::read(&path).unwrap_or_default(), path }
     }
 
     /// `wanted` is the host, the port, the database and the user.
     pub(super) fn find(&self, wanted: [&str; 4]) -> Option<String> {
-        self.0.lines().filter(|line| !line.starts_with('#')).find_map(|line| {
-            let mut rest = line;
-            for wanted in wanted {
-                let (field, after) = split_field(rest);
-                if field != wanted && !rest.starts_with("*:") {
-                    return None;
-                }
-                rest = after?;
+        let mut lines = self.bytes.split(|byte| *byte == b'\n').zip(1..);
+        lines.find_map(|(bytes, number)| {
+            let line = String::from_utf8_lossy(bytes);
+            let password = password_in(line.trim_end_matches('\r'), wanted)?;
+            // libpq would send the bytes as they are, which the driver cannot.
+            if str::from_utf8(bytes).is_err() && password.contains(char::REPLACEMENT_CHARACTER) {
+                let path = self.path.display();
+                tracing::warn!(
+                    "the password in line {number} of {path} is not UTF-8; save the file as UTF-8"
+                );
             }
-            Some(split_field(rest).0)
+            Some(password)
         })
     }
+}
+
+fn password_in(line: &str, wanted: [&str; 4]) -> Option<String> {
+    if line.starts_with('#') {
+        return None;
+    }
+    let mut rest = line;
+    for wanted in wanted {
+        let (field, after) = split_field(rest);
+        if field != wanted && !rest.starts_with("*:") {
+            return None;
+        }
+        rest = after?;
+    }
+    Some(split_field(rest).0)
 }
 
 /// The first field without its escapes, and what follows its colon.

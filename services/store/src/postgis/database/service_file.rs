@@ -17,19 +17,19 @@ pub(super) fn read(service: &str) -> Result<Section, String> {
     let of_system = Some(Path::new(&folder).join("pg_service.conf")).filter(|path| path.exists());
     for path in of_user.into_iter().chain(of_system) {
         let fault = |fault| format!("the service file {} {fault}", path.display());
-        let text =
-            std::fs::read_to_string(&path).map_err(|error| fault(format!("cannot be read: {error}")))?;
-        if let Some(section) = section(&text, service).map_err(fault)? {
+        let bytes = std::fs::read(&path).map_err(|error| fault(format!("cannot be read: {error}")))?;
+        if let Some(section) = section(&bytes, service).map_err(fault)? {
             return Ok(section);
         }
     }
     Err(format!("no service file defines the service {service}"))
 }
 
-fn section(text: &str, service: &str) -> Result<Option<Section>, String> {
+/// Like libpq, it passes over comments and other services in any encoding.
+fn section(bytes: &[u8], service: &str) -> Result<Option<Section>, String> {
     let heading = format!("[{service}]");
-    let mut lines = text.lines().map(str::trim_ascii).zip(1..);
-    if !lines.any(|(line, _)| line.starts_with(&heading)) {
+    let mut lines = bytes.split(|byte| *byte == b'\n').map(<[u8]>::trim_ascii).zip(1..);
+    if !lines.any(|(line, _)| line.starts_with(heading.as_bytes())) {
         return Ok(None);
     }
     let setting = |line: &str| {
@@ -38,9 +38,11 @@ fn section(text: &str, service: &str) -> Result<Option<Section>, String> {
         Some((keyword.name, value.to_owned()))
     };
     lines
-        .take_while(|(line, _)| !line.starts_with('['))
-        .filter(|(line, _)| !line.is_empty() && !line.starts_with('#'))
+        .take_while(|(line, _)| !line.starts_with(b"["))
+        .filter(|(line, _)| !line.is_empty() && !line.starts_with(b"#"))
         .map(|(line, number)| {
+            let line = str::from_utf8(line)
+                .map_err(|_| format!("is not UTF-8 in line {number}; save it as UTF-8"))?;
             setting(line).ok_or_else(|| format!("has no known KEYWORD=VALUE in line {number}"))
         })
         .collect::<Result<_, _>>()

@@ -101,8 +101,9 @@ impl Pem {
         let Some(path) = value.map(PathBuf::from).or_else(|| in_home(default)) else { return Ok(None) };
         let fault = |fault: &str| settings.fault(keyword, &format!("is {}, which {fault}", path.display()));
         let bytes = std::fs::read(&path).map_err(|error| fault(&format!("cannot be read: {error}")))?;
-        let text = String::from_utf8_lossy(&bytes);
-        if text.contains(Self::START) { Ok(Some(Self(text.into()))) } else { Err(fault("is not in PEM")) }
+        // A byte-order mark would hide the start of the first certificate.
+        let text = String::from_utf8_lossy(&bytes).replace('\u{feff}', "");
+        if text.contains(Self::START) { Ok(Some(Self(text))) } else { Err(fault("is not in PEM")) }
     }
 }
 
