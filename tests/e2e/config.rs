@@ -30,6 +30,21 @@ types = ["tourism"]
 filter = "tags.stars >= 4"
 "#;
 
+#[test]
+fn a_collection_of_the_file_takes_the_place_of_the_built_in_routes() {
+    let config = file(
+        "[collections.routes]\nfrom = 'lines'\ntypes = ['waterway.river']
+        [collections.buses]\nfrom = 'routes'\ntypes = ['route.bus']",
+    );
+    let server = Server::sample(&["--config", config.path().to_str().unwrap()]);
+    for (collection, category) in [("routes", "waterway.river"), ("buses", "route.bus")] {
+        let features = server.features(&format!("/collections/{collection}/items"));
+        assert!(!features.is_empty() && features.iter().all(|it| it["properties"]["category"] == category));
+    }
+    let listed = server.json("/collections");
+    assert_eq!(listed["collections"].as_array().unwrap().iter().filter(|it| it["id"] == "routes").count(), 1);
+}
+
 #[needs(tools)]
 #[test]
 fn rules_give_types_and_collections_select_by_them() {
@@ -91,6 +106,26 @@ fn a_table_takes_its_id_and_columns_from_the_file() {
             && line.contains("code, opened"),
         "{line}"
     );
+}
+
+#[test]
+fn text_that_only_looks_like_the_data_gets_a_warning_with_its_line() {
+    for (setting, warning) in [
+        ("filter = \"name = 'Cafe\u{301} Rose'\"", Some("line 3: this has an accent that is a separate")),
+        ("types = ['shop.the\u{301}']", Some("line 3: this has an accent that is a separate")),
+        ("filter = \"name = 'Café\u{a0}Rose'\"", Some("line 3: this has a no-break space")),
+        ("filter = \"name = 'Café Rose'\"\ntitle = 'Cafe\u{301}'", None),
+    ] {
+        let (config, log) = (file(format!("[collections.a]\nfrom = 'pois'\n{setting}")), file(""));
+        let mut serve = quadrat();
+        serve.args(["serve", "--sample", "--config"]).arg(config.path()).stderr(log.reopen().unwrap());
+        drop(Server::spawn(&mut serve));
+        let logged = std::fs::read_to_string(log.path()).unwrap();
+        assert!(
+            warning.map_or(!logged.contains("this has"), |it| logged.contains(it)),
+            "{setting}: {logged}"
+        );
+    }
 }
 
 #[test]
