@@ -1,7 +1,7 @@
 //! Writes objects and buckets of elements in PostgreSQL's binary COPY format.
 
-use quadrat_model::Geometry;
 use quadrat_model::osm::{self, OsmObject};
+use quadrat_model::{Geometry, overview};
 use quadrat_store::postgis::layers;
 
 use crate::writer::RegionId;
@@ -10,9 +10,8 @@ use crate::writer::RegionId;
 pub(crate) const HEADER: &[u8] = b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0";
 pub(crate) const TRAILER: &[u8] = &(-1_i16).to_be_bytes();
 
-pub(crate) const OBJECT_COLUMNS: &str =
-    "key, updated, region, version, dimension, types, type_keys, tags, extent, poi, terms, unlisted";
-const OBJECT_COLUMN_COUNT: i16 = 12;
+pub(crate) const OBJECT_COLUMNS: &str = "key, updated, region, version, dimension, types, type_keys, tags, extent, poi, terms, unlisted, importance";
+const OBJECT_COLUMN_COUNT: i16 = 13;
 pub(crate) const BUCKET_COLUMNS: &str = "bucket, region, members, packed, format";
 const BUCKET_COLUMN_COUNT: i16 = 5;
 
@@ -58,6 +57,8 @@ pub(crate) fn add_object(bytes: &mut Vec<u8>, object: &OsmObject, region: Region
     let terms = osm::terms(object.layer, object.poi, object.tags.iter(), &object.types);
     out.array(INTEGER_OID, terms.iter().map(|term| term.to_be_bytes()));
     out.field(&[&[u8::from(object.poi.is_some() && !object.is_listed_poi())]]);
+    let importance = object.extent.bounds().map_or(0, |bounds| overview::importance(bounds, &object.types));
+    out.field(&[&importance.to_be_bytes()]);
 }
 
 /// Appends a row of [`BUCKET_COLUMNS`].

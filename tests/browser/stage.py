@@ -10,6 +10,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from threading import Thread
 
 RED_TILE = b'<svg xmlns="http://www.w3.org/2000/svg" width="256" height="256" style="background: red"/>'
+BLANK_PAGE = b"<link rel=icon href=data:,><div id=map style='position: fixed; inset: 0'>"
 
 
 @dataclass
@@ -38,7 +39,7 @@ def quadrat(*arguments: str) -> Iterator[Node]:
 
 
 class Gateway(ThreadingHTTPServer):
-    """Passes /geo on to a node, as an operator's proxy would, and has a base map under /red."""
+    """Passes /geo on to a node, as an operator's proxy would, and has a base map and a blank page."""
 
     upstream = ""
 
@@ -54,6 +55,8 @@ class Relay(BaseHTTPRequestHandler):
         status, headers, body = 404, [], b""
         if self.path.startswith("/red/"):
             status, headers, body = 200, [("Content-Type", "image/svg+xml")], RED_TILE
+        elif self.path == "/blank":
+            status, headers, body = 200, [("Content-Type", "text/html")], BLANK_PAGE
         elif self.path.startswith("/geo"):
             connection = HTTPConnection(self.server.upstream.removeprefix("http://"), timeout=60)
             accept = {"Accept": self.headers["Accept"]}

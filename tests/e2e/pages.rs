@@ -14,9 +14,9 @@ fn every_resource_is_a_page_for_browsers_and_json_for_the_rest() {
     let paths =
         paths.filter(|path| !path.starts_with("/collections/") || path.starts_with("/collections/pois"));
     let paths: Vec<_> = paths
-        .filter(|path| !path.ends_with(".xsd") && !path.ends_with("{tileCol}") && !path.ends_with("/search"))
+        .filter(|path| [".xsd", ".json", "{tileCol}", "/search"].iter().all(|end| !path.ends_with(end)))
         .collect();
-    assert_eq!(paths.len(), 15);
+    assert_eq!(paths.len(), 17);
     for path in paths.into_iter().map(|path| path.replace("{featureId}", &id)) {
         for (query, accept, is_page) in [
             ("", BROWSER, true),

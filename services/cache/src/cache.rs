@@ -4,11 +4,12 @@ use std::sync::Arc;
 
 use parking_lot::RwLock;
 use quadrat_model::grid::Cell;
-use quadrat_model::{Layer, Source, TypeSet, Version};
+use quadrat_model::{BBox, Layer, Source, TypeSet, Version};
 use quadrat_store::{Load, ScanThreads, Store, StoreError};
 
 use crate::ParcelBatch;
 use crate::fill::Fills;
+use crate::history::History;
 use crate::load::LoadRegistry;
 use crate::name_lists::NameLists;
 use crate::parcel::Parcel;
@@ -56,6 +57,7 @@ pub(crate) struct State {
     pub(crate) resident: Resident,
     pub(crate) loads: LoadRegistry,
     pub(crate) fills: Fills,
+    history: History,
 }
 
 impl Cache {
@@ -65,6 +67,7 @@ impl Cache {
             resident: Resident::new(budget),
             loads: LoadRegistry::default(),
             fills: Fills::default(),
+            history: History::default(),
         };
         Self {
             store,
@@ -88,6 +91,7 @@ impl Cache {
         // The changes lead on from `known`, which another caller may have left in the meantime.
         if changes.version != known && state.resident.version(source) == known {
             state.resident.apply(source, &changes);
+            state.history.record(source, known, &changes);
             state.loads = LoadRegistry::default();
             state.fills.note_change();
         }
@@ -97,6 +101,21 @@ impl Cache {
     /// The version of a source that hits are served from.
     pub fn version(&self, source: Source) -> Version {
         self.state.read().resident.version(source)
+    }
+
+    /// The version that hits are served from, if nothing in a place is known to have changed since an earlier one.
+    pub fn unchanged_since(&self, source: Source, since: Version, place: &BBox) -> Option<Version> {
+        let state = self.state.read();
+        let version = state.resident.version(source);
+        (version == since || state.history.spares(source, since, place)).then_some(version)
+    }
+
+    /// Leaves so many bytes of the budget to what else the caller keeps, in place of those that it left before.
+    pub fn set_aside(&self, bytes: usize) {
+        let for_parcels = self.budget.saturating_sub(bytes);
+        if self.state.read().resident.budget() != for_parcels {
+            self.state.write().resident.set_budget(for_parcels);
+        }
     }
 
     /// Whether a layer is still at this version in the store. If so, all that was read from there since the cache

@@ -10,6 +10,7 @@ mod deprecated;
 mod doorkeeper;
 mod feature_table;
 mod fill;
+mod history;
 mod load;
 mod name_lists;
 mod page_builder;

@@ -85,6 +85,15 @@ impl Resident {
         }
     }
 
+    pub(crate) fn budget(&self) -> usize {
+        self.budget
+    }
+
+    pub(crate) fn set_budget(&mut self, budget: usize) {
+        self.budget = budget;
+        self.evict();
+    }
+
     pub(crate) fn version(&self, source: Source) -> Version {
         self.versions.get(&source).copied().unwrap_or_default()
     }

@@ -41,9 +41,13 @@ pub(crate) struct Arguments {
     #[arg(long, env = "QUADRAT_INTERNAL_LISTEN", value_name = "HOST:PORT")]
     internal_listen: Option<String>,
 
-    /// The memory for cached parcels; 0 turns the cache off
+    /// The memory for cached parcels and tiles; 0 turns the cache off
     #[arg(long, env = "QUADRAT_CACHE_SIZE", value_name = "SIZE", default_value = "512MiB", value_parser = size)]
     cache_size: usize,
+
+    /// Let browsers and CDNs keep features and tiles for this long, by Cache-Control
+    #[arg(long, env = "QUADRAT_MAX_AGE", value_name = "SECONDS")]
+    max_age: Option<u32>,
 
     /// What links start with, behind a proxy [default: the request's scheme and Host]
     #[arg(long, env = "QUADRAT_PUBLIC_URL", value_name = "URL", value_parser = PublicUrl::parse)]
@@ -142,6 +146,9 @@ async fn start(arguments: &Arguments, url: &str, address: SocketAddr) -> anyhow:
     let base_map = arguments.base_map.clone().map(|map| map.credited(arguments.base_map_credit.clone()));
     let catalogue = Catalogue { collections, crs, ruled_types, public_url, base_map };
     let mut node = Node::new(Cache::new(store, *cache_size), catalogue, peering, limits, access).await?;
+    if let Some(seconds) = arguments.max_age {
+        node = node.with_max_age(seconds);
+    }
     if let Some(arrangement) = arrangement {
         node = node.following(move |stored| arrangement.of_those_that_fit(stored));
     }

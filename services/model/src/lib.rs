@@ -14,6 +14,7 @@ pub mod hours;
 pub mod json;
 mod key;
 pub mod osm;
+pub mod overview;
 pub mod prefetch;
 mod query;
 pub mod route;

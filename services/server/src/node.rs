@@ -21,9 +21,10 @@ use crate::http::router;
 use crate::http::switch::Switch;
 use crate::peer::{Peer, membership};
 use crate::query::peer_client::PeerClient;
+use crate::query::respond::headers::MaxAge;
 use crate::query::{Engine, Published, is_osm};
 use crate::runtime::{Metrics, Runtime, fills};
-use crate::ui::Site;
+use crate::ui::{Site, SiteSettings};
 use crate::{Access, BaseMap, Credentials, Encryption, Limits, PublicUrl};
 
 /// How long requests under way may take to finish once the node has left the cluster.
@@ -58,7 +59,7 @@ pub struct Peering {
 /// One server, ready for [`serve`].
 pub struct Node {
     engine: Arc<Engine>,
-    base_map: Option<BaseMap>,
+    settings: SiteSettings,
     access: Access,
     encryption: Encryption,
     arrange: Option<Box<Arrange>>,
@@ -98,7 +99,15 @@ impl Node {
                 engine.summary(collection).await?;
             }
         }
-        Ok(Self { engine, base_map, access, encryption: Encryption::default(), arrange: None })
+        let settings = SiteSettings { base_map, max_age: None };
+        Ok(Self { engine, settings, access, encryption: Encryption::default(), arrange: None })
+    }
+
+    /// Lets browsers and CDNs keep features and tiles for so many seconds.
+    #[must_use]
+    pub fn with_max_age(mut self, seconds: u32) -> Self {
+        self.settings.max_age = Some(MaxAge::new(seconds.into()));
+        self
     }
 
     /// Sets how the public port encrypts. For the internal one, the [`Credentials`] decide.
@@ -125,7 +134,7 @@ pub async fn serve(
     internal: TcpListener,
     stop: impl Future<Output = ()> + Send + 'static,
 ) {
-    let Node { engine, base_map, access, encryption, arrange } = node;
+    let Node { engine, settings, access, encryption, arrange } = node;
     let runtime = &engine.runtime;
     let peer = Arc::new(Peer::new(Arc::clone(&engine)));
     let left = leave_after(stop, Arc::clone(&peer)).shared();
@@ -136,7 +145,7 @@ pub async fn serve(
         is_https: encryption.is_https(),
         runtime: Arc::clone(runtime),
     };
-    let first = routers(&peer, base_map.clone());
+    let first = routers(&peer, settings.clone());
     let switches = first.clone().map(Switch::new);
     // A switch is one more router for each request to pass.
     let [public_router, internal_router] =
@@ -151,7 +160,7 @@ pub async fn serve(
     let mut background = JoinSet::new();
     background.spawn(fills::run(engine.cache().clone()));
     if let Some(arrange) = arrange {
-        background.spawn(follow_collections(Arc::clone(&peer), arrange, base_map, switches));
+        background.spawn(follow_collections(Arc::clone(&peer), arrange, settings, switches));
     }
     tokio::select! {
         _ = both_ports => {}
@@ -162,8 +171,8 @@ pub async fn serve(
 }
 
 /// For the public port and the internal one.
-fn routers(peer: &Arc<Peer>, base_map: Option<BaseMap>) -> [Router; 2] {
-    let site = Arc::new(Site::new(Arc::clone(&peer.engine), base_map));
+fn routers(peer: &Arc<Peer>, settings: SiteSettings) -> [Router; 2] {
+    let site = Arc::new(Site::new(Arc::clone(&peer.engine), settings));
     [router::public(&site), router::internal(&site, peer)]
 }
 
@@ -171,7 +180,7 @@ fn routers(peer: &Arc<Peer>, base_map: Option<BaseMap>) -> [Router; 2] {
 async fn follow_collections(
     mut peer: Arc<Peer>,
     arrange: Box<Arrange>,
-    base_map: Option<BaseMap>,
+    settings: SiteSettings,
     switches: [Switch; 2],
 ) -> Infallible {
     let runtime = Arc::clone(&peer.engine.runtime);
@@ -183,7 +192,7 @@ async fn follow_collections(
         // The feed tries again by itself. Until it succeeds, the store answers for the new tables.
         _ = runtime.change_feed.follow(&sources, cache).await;
         peer = Arc::new(peer.serving(Arc::new(engine)));
-        switches.iter().zip(routers(&peer, base_map.clone())).for_each(|(switch, router)| switch.set(router));
+        switches.iter().zip(routers(&peer, settings.clone())).for_each(|(switch, router)| switch.set(router));
         runtime.change_feed.keep_to(&sources, cache).await;
     }
 }

@@ -11,6 +11,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use async_trait::async_trait;
+use quadrat_model::overview::{Detail, Overview, Thinner};
 use quadrat_model::{
     Changes, Collection, Feature, FeatureKey, Layer, Page, Query, Region, Selection, Source, Storage,
     Summary, TypeCounts, TypeSet, Version,
@@ -67,11 +68,12 @@ pub trait Store: Send + Sync {
         Ok(counts)
     }
 
-    /// For each cell of a grid, the first of a selection's points there and the largest of its other features, in
-    /// the order of their keys. A feature is where the middle of its box is. Points outside the grid are left out.
-    /// There is nothing if the store cannot do this for the selection.
-    async fn thinned(&self, _selection: &Selection, _grid: &Grid) -> Result<Option<Vec<Deputy>>, StoreError> {
-        Ok(None)
+    /// What a [`Thinner`] makes of a selection.
+    async fn overview(&self, selection: &Selection, detail: &Detail) -> Result<Overview, StoreError> {
+        let everything = self.page(&Query::first(isize::MAX.cast_unsigned(), selection.clone())).await?;
+        let mut thinner = Thinner::new(detail);
+        everything.features.iter().for_each(|feature| thinner.add(feature));
+        Ok(thinner.finish())
     }
 
     /// Fetches one feature.
@@ -90,24 +92,6 @@ pub trait Store: Send + Sync {
     fn calls(&self) -> Calls {
         Calls::default()
     }
-}
-
-/// The edges of some cells, rising. A cell has its lower edges, but not its upper ones.
-#[derive(Clone, Debug)]
-pub struct Grid {
-    /// Those between its columns, and the two outer ones.
-    pub longitudes: Vec<f64>,
-    /// The same for its rows.
-    pub latitudes: Vec<f64>,
-}
-
-/// A feature that stands for those in its cell of a [`Grid`].
-#[derive(Clone, Debug)]
-pub struct Deputy {
-    /// The feature.
-    pub feature: Arc<Feature>,
-    /// How many points the cell has, if the feature is one.
-    pub points: Option<u64>,
 }
 
 /// Reads from a database since the start, without those that follow its changes.

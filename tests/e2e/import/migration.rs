@@ -68,8 +68,9 @@ fn released_copy_of(source: &Database, version: usize) -> Database {
     // The first release knew no clubs, and gave neither a peak nor a village a point.
     let objects = "key, updated, region, version, dimension, superseded, array_remove(types, 'club.chess'), \
         array_remove(type_keys, 'club'), tags, extent, CASE WHEN NOT type_keys && '{natural,place}' THEN poi END";
+    let with_terms = "key, updated, region, version, dimension, superseded, types, type_keys, tags, extent, poi, terms, unlisted";
     let (objects, tallies) =
-        if version == 2 { (objects, "tallies WHERE layer <> 'markers'") } else { ("*", "tallies") };
+        if version == 2 { (objects, "tallies WHERE layer <> 'markers'") } else { (with_terms, "tallies") };
     for (table, columns, rows) in [
         ("regions", REGION_COLUMNS, "regions"),
         ("objects", objects, "objects"),
@@ -121,7 +122,7 @@ fn a_migrated_database_is_what_an_import_makes_and_keeps_all_that_it_had() {
     assert!(error_line(&mut database.command("serve")).contains("run `quadrat migrate`"));
 
     let summary = run(&mut database.command("migrate"));
-    assert!(summary.contains("from schema version 2 to 6, with 10 objects"), "{summary}");
+    assert!(summary.contains("from schema version 2 to 7, with 10 objects"), "{summary}");
     assert_eq!(stored(&database), before);
     let derived = "SELECT * FROM quadrat.objects ORDER BY key, region; SELECT row::text FROM quadrat.tallies AS row ORDER BY 1";
     assert_eq!((database.sql(derived), indexes(&database)), (fresh.sql(derived), indexes(&fresh)));
@@ -211,7 +212,7 @@ fn check_interruptions(from: usize) {
     let migration = waiting();
     drop(reader);
     assert!(migration.succeeds());
-    assert_eq!((version(&database), features(&database)), ("6".into(), features(&current())));
+    assert_eq!((version(&database), features(&database)), ("7".into(), features(&current())));
 }
 
 #[needs(tools)]
@@ -219,7 +220,7 @@ fn check_interruptions(from: usize) {
 fn an_import_migrates_first_and_nothing_else_needs_to() {
     let database = released_copy_of(&current(), 2);
     run(database.command("import").arg(Extract::new("town", TOWN).as_ref()).arg("--if-missing"));
-    assert_eq!(version(&database), "6");
+    assert_eq!(version(&database), "7");
 
     let only_tables = released_copy_of(&current(), 2);
     only_tables.sql("DROP TABLE quadrat.objects_1, quadrat.objects_2; DELETE FROM quadrat.regions");

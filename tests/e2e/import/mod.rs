@@ -12,7 +12,7 @@ mod replication;
 mod routes;
 mod site;
 mod stored;
-mod updates;
+pub(crate) mod updates;
 
 use std::io::{BufRead, BufReader, Read, Write};
 use std::path::Path;

@@ -17,7 +17,7 @@ pub(super) fn import_town(database: &Database, extract: impl AsRef<Path>) {
     run(database.command("import").args(["--region", "town", "--updatable"]).arg(extract.as_ref()));
 }
 
-pub(super) fn town(extract: impl AsRef<Path>) -> Database {
+pub(crate) fn town(extract: impl AsRef<Path>) -> Database {
     let database = Database::new();
     import_town(&database, extract);
     database
@@ -29,7 +29,7 @@ pub(super) fn update(database: &Database, source: impl AsRef<Path>) -> Command {
     command
 }
 
-pub(super) fn apply(database: &Database, opl: &str) -> String {
+pub(crate) fn apply(database: &Database, opl: &str) -> String {
     run(&mut update(database, Folder::new().osm("change.osc", opl)))
 }
 

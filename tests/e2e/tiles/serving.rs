@@ -1,27 +1,12 @@
-//! How tiles are found, limited, cached and kept fresh.
+//! How tiles are found, and what they hold.
 
-use std::process::Command;
 use std::time::Duration;
 
 use serde_json::{Value, json};
-use tempfile::TempDir;
 
-use super::{path, tile_at};
+use super::{TOWN, decode, path, points_in, read, tile_at};
 use crate::discovery::link;
-use crate::harness::{Database, Extract, Server, eventually, run};
-
-const TOWN: (f64, f64) = (10.0, 50.0);
-
-/// The features that GDAL finds in a tile.
-fn read(server: &Server, target: &str) -> Vec<Value> {
-    let (reply, folder) = (server.get(target), TempDir::new().unwrap());
-    assert_eq!((reply.status, reply.header("content-type")), (200, "application/vnd.mapbox-vector-tile"));
-    let file = folder.path().join("tile.mvt");
-    std::fs::write(&file, reply.body).unwrap();
-    let text =
-        run(Command::new("ogr2ogr").args(["-f", "GeoJSON", "/vsistdout/", "-oo", "CLIP=NO"]).arg(file));
-    serde_json::from_str::<Value>(&text).unwrap()["features"].as_array().unwrap().clone()
-}
+use crate::harness::{Database, Server, eventually};
 
 #[needs(tools)]
 #[test]
@@ -31,7 +16,7 @@ fn links_lead_from_a_collection_to_its_tiles_and_keep_the_choice() {
     let ogc = |name: &str| format!("http://www.opengis.net/def/rel/ogc/1.0/{name}");
     let list = follow(&server.json("/collections/pois"), &ogc("tilesets-vector"));
     let tileset = follow(&list["tilesets"][0], "self");
-    assert_eq!(tileset["tileMatrixSetLimits"][0]["tileMatrix"], "12");
+    assert_eq!(tileset["tileMatrixSetLimits"][0]["tileMatrix"], "0");
     let matrices = follow(&tileset, &ogc("tiling-scheme"));
     assert_eq!(
         follow(&follow(&server.json("/"), &ogc("tiling-schemes"))["tileMatrixSets"][0], "self"),
@@ -43,10 +28,10 @@ fn links_lead_from_a_collection_to_its_tiles_and_keep_the_choice() {
 
     let cafes = server.json("/collections/pois/tiles/WebMercatorQuad?type=amenity.cafe&properties=category");
     let tilejson = follow(&cafes, "describedby");
-    assert_eq!(tilejson["minzoom"], 8);
+    assert_eq!(tilejson["minzoom"], 0);
     assert_eq!(
         tilejson["vector_layers"],
-        json!([{"id": "pois", "fields": {"id": "String", "category": "String"}}])
+        json!([{"id": "pois", "fields": {"id": "String", "category": "String", "point_count": "Number"}}])
     );
     let (_, row, column) = tile_at(8, TOWN);
     let expected = server.json("/collections/pois/items?type=amenity.cafe")["numberMatched"].clone();
@@ -65,7 +50,7 @@ fn what_is_no_tile_is_refused_and_an_empty_one_has_no_content() {
     for (rest, status, phrase) in [
         ("14/0/0", 204, ""),
         ("22/4194303/4194303", 204, ""),
-        ("12/1389/2161", 404, "start at zoom 13"),
+        ("5/0/0", 204, ""),
         ("23/0/0", 404, "no tile"),
         ("14/16384/0", 404, "no tile"),
         ("14/0/-1", 404, "no tile"),
@@ -77,29 +62,6 @@ fn what_is_no_tile_is_refused_and_an_empty_one_has_no_content() {
         let reply = server.get(&format!("/collections/buildings/tiles/WebMercatorQuad/{rest}"));
         assert!(reply.status == status && reply.text().contains(phrase), "{rest}: {}", reply.text());
     }
-}
-
-#[needs(tools)]
-#[test]
-fn a_tile_is_cached_tagged_and_as_fresh_as_features() {
-    let town = |name: &str| Extract::new("town", &format!("n7 v1 Tamenity=cafe,name={name},ref=1 x10 y50"));
-    let database = Database::with(town("Old"));
-    let (server, target) = (database.serve(&[]), path("pois", tile_at(15, TOWN)) + "?properties=name,tags");
-    let (first, second) = (server.get(&target), server.get(&target));
-    assert_eq!(
-        [&first, &second].map(|reply| reply.header("cache-status")),
-        ["quadrat; fwd=miss", "quadrat; hit"]
-    );
-    let revalidate = || server.request("GET", &target, &[("if-none-match", first.header("etag"))]).status;
-    assert_eq!(revalidate(), 304);
-
-    run(database.command("import").arg(town("New").as_ref()));
-    std::thread::sleep(Duration::from_secs(1));
-    assert_eq!(revalidate(), 200);
-    assert_eq!(
-        read(&server, &target)[0]["properties"],
-        json!({"mvt_id": 71, "id": "n7", "name": "New", "tags.amenity": "cafe", "tags.name": "New", "tags.ref": "1"})
-    );
 }
 
 #[needs(tools)]
@@ -139,22 +101,21 @@ fn a_full_tile_is_whole_through_any_node_and_one_too_full_is_thinned() {
         CREATE INDEX ON dots USING gist (at)",
     );
     let nodes = database.cluster(2, &["--table", "public.dots", "--table-expiry", "4000000000"]);
-    let target = path("dots", tile_at(14, TOWN));
+    let mut target = path("dots", tile_at(14, TOWN)) + "?";
     for node in &nodes {
         // In a cluster a repeat need not be a hit: zones move, and a slow owner is passed over.
         eventually(Duration::from_secs(30), || {
-            assert_eq!(read(node, &target).len(), 10_500);
-            let status = node.get(&target).header("cache-status").to_owned();
+            // Another spelling each time, or it would be the finished tile that is hit.
+            target.push('&');
+            let reply = node.get(&target);
+            assert_eq!(decode(&reply.body, &[]).len(), 10_500);
+            let status = reply.header("cache-status").to_owned();
             if status == "quadrat; hit" { Ok(()) } else { Err(status) }
         });
-        assert_eq!(read(node, &target).len(), 10_500);
     }
     for (zoom, place, points) in [(14, (20.0, 50.0), 50_001), (0, TOWN, 60_501)] {
         let target = path("dots", tile_at(zoom, place));
-        let counts = read(&nodes[0], &target)
-            .into_iter()
-            .map(|feature| feature["properties"]["point_count"].as_u64().unwrap());
-        assert_eq!(counts.sum::<u64>(), points);
+        assert_eq!(points_in(&read(&nodes[0], &target)), points);
         assert_eq!(nodes[1].get(&target).header("quadrat-thinned"), "?1");
     }
 }

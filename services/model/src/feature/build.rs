@@ -33,6 +33,13 @@ impl Feature {
         Self::serialised(FeatureKey::Number(id.key()), Some(tags), Some(geometry), properties)
     }
 
+    /// The same feature, with what `change` makes of its geometry.
+    pub(crate) fn with_geometry(&self, change: impl FnOnce(&Geometry) -> Geometry) -> Self {
+        let osm_tags = self.layout.is_osm.then_some(self.layout.tags);
+        let properties = |text: &mut String| text.push_str(self.properties().0);
+        Self::serialised(self.key.clone(), osm_tags, self.geometry().map(change), properties)
+    }
+
     fn serialised(
         key: FeatureKey,
         osm_tags: Option<TagMask>,

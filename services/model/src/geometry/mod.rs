@@ -1,6 +1,7 @@
 //! A geometry kept as WKB: one allocation at most, in the form that PostGIS sends and takes.
 
 mod annex;
+mod coarsened;
 mod geojson;
 mod intersects;
 mod moved;

@@ -7,13 +7,14 @@ use axum::http::header::IF_NONE_MATCH;
 use axum::http::request::Parts;
 use axum::response::Response;
 
+use super::layers::takes_gzip;
 use crate::encode::Format;
 use crate::ogc::{self, Resource};
 use crate::query::execute::{self, Outcome};
-use crate::query::request::{FeatureRequest, TileRequest, TypesRequest};
+use crate::query::request::{FeatureRequest, TypesRequest};
 use crate::query::respond::document::Document;
 use crate::query::search_body::SearchBody;
-use crate::query::{quirks, respond};
+use crate::query::{quirks, respond, tiles};
 use crate::runtime::Problem;
 use crate::ui::{self, Site};
 
@@ -32,15 +33,13 @@ pub(super) async fn search(State(site): State<Arc<Site>>, request: Request) -> R
 
 async fn page(site: &Site, head: &Parts, body: Option<&SearchBody>) -> Result<Response, Problem> {
     let (request, query) = FeatureRequest::for_items(&site.engine, head, body)?;
-    let found = match execute::items(&site.engine, &request, &query).await? {
-        Outcome::Found(found) => found,
-        Outcome::Relayed(response) => return Ok(response),
-    };
-    Ok(match request.format {
+    let response = match (execute::items(&site.engine, &request, &query).await?, request.format) {
+        (Outcome::Relayed(response), _) => response,
         // Boxed, so that the future of a request for data stays small.
-        Format::Html => Box::pin(ui::features::items(site, &request, found)).await,
-        _ => respond::features::items(&request, found),
-    })
+        (Outcome::Found(found), Format::Html) => Box::pin(ui::features::items(site, &request, found)).await,
+        (Outcome::Found(found), _) => respond::features::items(&request, found),
+    };
+    Ok(if body.is_some() { response } else { with_max_age(site, response, || request.minute()) })
 }
 
 pub(super) async fn types(State(site): State<Arc<Site>>, request: Request) -> Result<Response, Problem> {
@@ -50,24 +49,33 @@ pub(super) async fn types(State(site): State<Arc<Site>>, request: Request) -> Re
     let document = respond::types::document(&head, &request, counts)?;
     let mut response = page_or_json(&site, &head, &document).await;
     respond::headers::set_cache_status(&mut response, served);
-    Ok(response)
+    Ok(with_max_age(&site, response, || request.minute()))
 }
 
 pub(super) async fn item(State(site): State<Arc<Site>>, request: Request) -> Result<Response, Problem> {
     let (head, _) = request.into_parts();
     let request = FeatureRequest::for_item(&site.engine, &head)?;
     let (feature, served) = execute::item(&site.engine, &request).await?;
-    Ok(match request.format {
+    let response = match request.format {
         Format::Html => Box::pin(ui::features::item(&site, &request, &feature, served)).await,
         _ => respond::features::item(&request, &feature, served),
-    })
+    };
+    Ok(with_max_age(&site, response, || None))
 }
 
-pub(super) async fn tile(State(site): State<Arc<Site>>, request: Request) -> Result<Response, Problem> {
-    let (head, _) = request.into_parts();
-    let request = TileRequest::read(&site.engine, (&head.uri).into())?;
-    let (found, points) = execute::tile(&request).await?;
-    Ok(respond::tile::tile(&head, &request, found, points).await)
+pub(super) async fn tile(site: Arc<Site>, head: Parts) -> Result<Response, Problem> {
+    let found = tiles::get(&site.engine, &head.uri, takes_gzip(&head.headers)).await?;
+    let minute = found.tile.minute;
+    let response = respond::tile::tile(&site.engine.runtime, &head, found).await?;
+    Ok(with_max_age(&site, response, || minute))
+}
+
+/// `minute` gives what `open=now` stands for.
+fn with_max_age(site: &Site, mut response: Response, minute: impl FnOnce() -> Option<i64>) -> Response {
+    if let Some(max_age) = &site.settings.max_age {
+        max_age.set(&mut response, minute());
+    }
+    response
 }
 
 pub(super) async fn document(

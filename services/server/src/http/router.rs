@@ -8,7 +8,9 @@ use axum::Router;
 use axum::extract::Request;
 use axum::handler::Handler;
 use axum::http::header::ALLOW;
+use axum::http::request::Parts;
 use axum::http::{Method, StatusCode, Uri};
+use axum::response::Response;
 use axum::routing::{MethodRouter, get, get_service, post};
 use futures_util::FutureExt;
 use tower::service_fn;
@@ -28,13 +30,17 @@ pub(crate) fn public(site: &Arc<Site>) -> Router {
         .route("/collections", document(Resource::Collections))
         .route("/collections/{id}", document(Resource::Collection))
         .route("/collections/{id}/schema.xsd", read_only(handlers::xml_schema))
-        .route("/collections/{id}/items", items(site))
+        .route("/collections/{id}/items", as_service(site, handlers::items))
         .route("/collections/{id}/items/{feature}", read_only(handlers::item))
         .route("/collections/{id}/search", search())
         .route("/collections/{id}/types", read_only(handlers::types))
         .route("/collections/{id}/tiles", document(Resource::Tilesets))
         .route("/collections/{id}/tiles/WebMercatorQuad", document(Resource::Tileset))
-        .route("/collections/{id}/tiles/WebMercatorQuad/{z}/{y}/{x}", read_only(handlers::tile))
+        .route("/collections/{id}/tiles/WebMercatorQuad/{z}/{y}/{x}", as_service(site, handlers::tile))
+        .route("/tiles", document(Resource::DatasetTilesets))
+        .route("/tiles/WebMercatorQuad", document(Resource::DatasetTileset))
+        .route("/tiles/WebMercatorQuad/{z}/{y}/{x}", as_service(site, handlers::tile))
+        .route("/style.json", document(Resource::Style))
         .route("/tileMatrixSets", document(Resource::TileMatrixSets))
         .route("/tileMatrixSets/WebMercatorQuad", document(Resource::TileMatrixSet))
         .route("/nearby", get(handlers::nearby))
@@ -42,7 +48,7 @@ pub(crate) fn public(site: &Arc<Site>) -> Router {
     // The router is quicker without a capture.
     let ids: BTreeSet<&str> = site.engine.published.collections.iter().map(|it| it.id.as_str()).collect();
     for id in ids {
-        router = router.route(&(collection_url("", id) + "/items"), items(site));
+        router = router.route(&(collection_url("", id) + "/items"), as_service(site, handlers::items));
     }
     for purpose in Purpose::ALL {
         let path = format!("/collections/{{id}}/{}", purpose.name());
@@ -64,12 +70,18 @@ fn document(resource: Resource) -> MethodRouter<Arc<Site>> {
     read_only(move |site, request| handlers::document(resource, site, request))
 }
 
-/// Nearly all requests are for this. As a service its large future is boxed once, and as a handler twice.
-fn items(site: &Arc<Site>) -> MethodRouter<Arc<Site>> {
+/// For the routes that nearly all requests take. As a service a large future is boxed once, and as a handler twice.
+fn as_service<F>(
+    site: &Arc<Site>,
+    handler: impl Fn(Arc<Site>, Parts) -> F + Clone + Send + Sync + 'static,
+) -> MethodRouter<Arc<Site>>
+where
+    F: Future<Output = Result<Response, Problem>> + Send + 'static,
+{
     let site = Arc::clone(site);
     let service = service_fn(move |request: Request| {
         let (head, _) = request.into_parts();
-        handlers::items(Arc::clone(&site), head).map(Ok::<_, Infallible>)
+        handler(Arc::clone(&site), head).map(Ok::<_, Infallible>)
     });
     with_other_methods(get_service(service))
 }

@@ -33,7 +33,18 @@ const CLASSES: &[(&str, &[&str])] = &[
         ],
     ),
     ("json-fg-1", &["core", "types-schemas", "profiles", "api"]),
-    ("ogcapi-tiles-1", &["core", "tileset", "tilesets-list", "geodata-tilesets", "mvt"]),
+    (
+        "ogcapi-tiles-1",
+        &[
+            "core",
+            "tileset",
+            "tilesets-list",
+            "dataset-tilesets",
+            "geodata-tilesets",
+            "collections-selection",
+            "mvt",
+        ],
+    ),
     (
         "cql2",
         &[

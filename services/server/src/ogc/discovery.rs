@@ -6,13 +6,13 @@ use quadrat_model::{Collection, Crs, Summary};
 use serde_json::{Value, json};
 
 use super::schemas::Purpose;
-use super::{ATTRIBUTION, CRS84, tile_matrix_sets, tilesets};
+use super::{ATTRIBUTION, CRS84, style, tile_matrix_sets, tilesets};
 use crate::encode::media_types::{GEOJSON, HTML, JSON, OPENAPI, XML};
 use crate::encode::{Format, Profile};
 use crate::query::parameters::Route;
 use crate::query::respond::document::{Document, Layout};
 use crate::query::respond::links::{collection_url, link, own_links};
-use crate::query::{Engine, Published, is_osm, min_zoom};
+use crate::query::{Engine, Published, is_osm};
 use crate::runtime::Problem;
 
 pub(super) const TITLE: &str = "Quadrat";
@@ -27,6 +27,8 @@ pub(super) fn landing_page(published: &Published, request: &Parts) -> Result<Doc
         link("conformance", JSON, "The standards that it follows", &format!("{base}/conformance")),
         link("data", JSON, "The collections", &format!("{base}/collections")),
         tile_matrix_sets::list_link(&base),
+        tilesets::list_link(&base),
+        style::link(&base),
     ]);
     let mut page = json!({"title": TITLE, "description": DESCRIPTION, "links": links});
     if published.has_osm() {
@@ -54,7 +56,7 @@ pub(super) async fn collection(engine: &Engine, request: &Parts) -> Result<Docum
     let collection = published.collection_at(request.uri.path())?;
     let summary = engine.summary(collection).await?;
     let bounds = summary.as_ref().and_then(|summary| summary.bounds);
-    let preview = tilesets::preview(collection, "", min_zoom(&collection.everything()), bounds);
+    let preview = tilesets::preview(collection, bounds);
     let layout = Layout::Outline { title: collection.title.clone(), preview: Some(preview) };
     let body = describe(published, collection, summary.as_ref(), &published.url.base(&request.headers));
     Document::json(request, body, layout)

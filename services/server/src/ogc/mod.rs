@@ -1,9 +1,10 @@
-//! The documents that describe the data and the API: discovery, OpenAPI, schemas and tilesets.
+//! The documents that describe the data and the API: discovery, OpenAPI, schemas, tilesets and the style.
 
 mod conformance;
 mod discovery;
 mod openapi;
 mod schemas;
+mod style;
 mod tile_matrix_sets;
 mod tilesets;
 pub(crate) mod xml_schema;
@@ -29,6 +30,9 @@ pub(crate) enum Resource {
     Schema(Purpose),
     Tilesets,
     Tileset,
+    DatasetTilesets,
+    DatasetTileset,
+    Style,
     TileMatrixSets,
     TileMatrixSet,
 }
@@ -45,6 +49,9 @@ impl Resource {
             Self::Schema(purpose) => schemas::document(purpose, published, request),
             Self::Tilesets => tilesets::list(published, request),
             Self::Tileset => tilesets::tileset(engine, request).await,
+            Self::DatasetTilesets => tilesets::dataset_list(published, request),
+            Self::DatasetTileset => tilesets::dataset_tileset(engine, request).await,
+            Self::Style => Ok(style::document(published, request)),
             Self::TileMatrixSets => tile_matrix_sets::list(published, request),
             Self::TileMatrixSet => tile_matrix_sets::web_mercator_quad(request),
         }

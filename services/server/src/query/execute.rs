@@ -8,20 +8,21 @@ use axum::response::Response;
 use quadrat_cache::CacheStatus;
 use quadrat_cluster::ReadPlan;
 use quadrat_model::osm::is_poi_type;
-use quadrat_model::{Feature, Layer, Order, Page, Query, TypeCounts, Version};
+use quadrat_model::overview::{Detail, Overview};
+use quadrat_model::{Feature, Layer, Order, Page, Query, Source, TypeCounts, Version};
 use quadrat_store::Permit;
 
 use super::parameters::Parameters;
 use super::peer_client::relay::{self, Relayed};
 use super::quirks::qgis;
-use super::request::{FeatureRequest, MAX_TILE_FEATURES, TileRequest, TypesRequest};
+use super::request::{FeatureRequest, TileRequest, TypesRequest};
 use super::respond::headers;
 use super::{Engine, read};
 use crate::encode::Format;
 use crate::runtime::{Problem, Runtime};
 
 /// A page whose features take more needs a permit for its memory.
-const LARGE_PAGE_BYTES: usize = 1 << 20;
+pub(super) const LARGE_PAGE_BYTES: usize = 1 << 20;
 
 /// About how many times its features' size an HTML page takes while it is written.
 const HTML_COPIES: usize = 6;
@@ -50,6 +51,14 @@ pub(crate) struct Served {
     pub(super) is_stale: bool,
 }
 
+impl Served {
+    /// That of an answer with both parts.
+    pub(super) fn and(self, other: Self) -> Self {
+        let status = if self.status == other.status { self.status } else { CacheStatus::Partial };
+        Self { status, is_stale: status == CacheStatus::Hit && (self.is_stale || other.is_stale) }
+    }
+}
+
 pub(crate) async fn items(
     engine: &Engine,
     request: &FeatureRequest<'_>,
@@ -67,7 +76,7 @@ pub(crate) async fn items(
         // Boxed, so that the future of a request that stays here is small.
         match Box::pin(relay::ask(engine, url, layer, request.head)).await {
             Relayed::Answered(mut response, status) => {
-                headers::set_cache_status(&mut response, admit_answer(runtime, layer, status)?);
+                headers::set_cache_status(&mut response, admit_answer(runtime, [layer.source()], status)?);
                 runtime.query_stats.count(started, status);
                 runtime.metrics.relayed.inc();
                 return Ok(Outcome::Relayed(response));
@@ -97,36 +106,29 @@ pub(crate) async fn item(
         (feature, status) = engine.cache().feature(Layer::Markers, &key).await?;
         feature = feature.filter(|marker| marker.types().any(|name| is_poi_type(&name)));
     }
-    let served = admit_answer(&engine.runtime, collection.layer, status)?;
+    let served = admit_answer(&engine.runtime, [collection.layer.source()], status)?;
     let feature = feature.filter(|feature| collection.everything().contains(feature)).ok_or_else(absent)?;
     Ok((feature, served))
 }
 
-/// Beside its features, the points that each stands for if the tile had too many and is thinned.
-pub(crate) async fn tile(request: &TileRequest<'_>) -> Result<(Found, Option<Vec<Option<u64>>>), Problem> {
-    let TileRequest { parameters, query, tile, .. } = request;
-    let Found { page, served, permit } = run(parameters, None, query, 1).await?;
-    if page.next.is_none() {
-        return Ok((Found { page, served, permit }, None));
-    }
-    drop(page);
-    let store = parameters.engine.cache().store();
-    let deputies = if parameters.area()?.is_none() {
-        store.thinned(&query.selection, &tile.grid()).await?
-    } else {
-        None
-    };
-    let deputies = deputies.ok_or_else(|| {
-        let detail =
-            format!("this tile has more than {MAX_TILE_FEATURES} features; zoom in, or ask for fewer");
-        Problem::new(StatusCode::UNPROCESSABLE_ENTITY, detail)
-    })?;
-    let (features, points) = deputies.into_iter().map(|deputy| (deputy.feature, deputy.points)).unzip();
-    let page = query.finish_page(features, Vec::new(), None);
-    Ok((
-        Found { page, served: Served { status: CacheStatus::Bypass, is_stale: false }, permit },
-        Some(points),
-    ))
+/// All of a tile's features, unless it has too many.
+pub(super) async fn whole_tile(request: &TileRequest<'_>) -> Result<Option<Found>, Problem> {
+    let found = run(&request.parameters, None, &request.query, 1).await?;
+    Ok(found.page.next.is_none().then_some(found))
+}
+
+/// It always comes from the store, since its parcels would be far too many.
+pub(super) async fn overview(
+    request: &TileRequest<'_>,
+    detail: &Detail,
+) -> Result<(Overview, Served), Problem> {
+    let TileRequest { parameters, query, .. } = request;
+    let runtime = &parameters.engine.runtime;
+    let started = Instant::now();
+    let overview = read::overview(parameters, query, detail).await?;
+    let served = admit_answer(runtime, [query.selection.layer.source()], CacheStatus::Bypass)?;
+    runtime.query_stats.count(started, served.status);
+    Ok((overview, served))
 }
 
 pub(crate) async fn types(request: &TypesRequest<'_>) -> Result<(TypeCounts, Served), Problem> {
@@ -134,7 +136,7 @@ pub(crate) async fn types(request: &TypesRequest<'_>) -> Result<(TypeCounts, Ser
     let runtime = &parameters.engine.runtime;
     let started = Instant::now();
     let (counts, status) = read::type_counts(parameters, query).await?;
-    let served = admit_answer(runtime, query.selection.layer, status)?;
+    let served = admit_answer(runtime, [query.selection.layer.source()], status)?;
     runtime.query_stats.count(started, status);
     Ok((counts, served))
 }
@@ -179,7 +181,7 @@ async fn run(
                 continue;
             }
         }
-        let served = admit_answer(runtime, query.selection.layer, status)?;
+        let served = admit_answer(runtime, [query.selection.layer.source()], status)?;
         runtime.query_stats.count(started, status);
         return Ok(Found { page, served, permit });
     }
@@ -200,8 +202,13 @@ fn may_relay(request: &FeatureRequest, query: &Query) -> bool {
 }
 
 /// Counts an answer, or refuses one from memory if changes have gone unseen for too long.
-fn admit_answer(runtime: &Runtime, layer: Layer, status: CacheStatus) -> Result<Served, Problem> {
-    let staleness = runtime.change_feed.staleness(layer.source()).filter(|_| status == CacheStatus::Hit);
+pub(super) fn admit_answer(
+    runtime: &Runtime,
+    sources: impl IntoIterator<Item = Source>,
+    status: CacheStatus,
+) -> Result<Served, Problem> {
+    let worst = sources.into_iter().filter_map(|source| runtime.change_feed.staleness(source)).max();
+    let staleness = worst.filter(|_| status == CacheStatus::Hit);
     if staleness.is_some_and(|staleness| staleness >= runtime.limits.serve_stale) {
         let detail = "the database has been out of reach for too long; try again shortly";
         return Err(Problem::new(StatusCode::SERVICE_UNAVAILABLE, detail.into()));

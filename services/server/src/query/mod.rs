@@ -14,7 +14,7 @@ pub(crate) mod request;
 pub(crate) mod respond;
 pub(crate) mod search_body;
 mod summaries;
-mod zoom;
+pub(crate) mod tiles;
 
 use std::borrow::Cow;
 use std::collections::{BTreeSet, HashMap};
@@ -31,7 +31,7 @@ use quadrat_cache::Cache;
 use quadrat_model::{Collection, Crs, Layer, Source, Summary, Type};
 use quadrat_store::{Store, StoreError};
 use summaries::Summaries;
-pub(crate) use zoom::min_zoom;
+use tiles::TileCache;
 
 use crate::runtime::{Problem, Runtime};
 
@@ -76,11 +76,13 @@ pub(crate) struct Engine {
     areas: AreaCache,
     filters: FilterCache,
     summaries: Summaries,
+    tiles: TileCache,
 }
 
 impl Engine {
     pub(crate) fn new(runtime: Arc<Runtime>, published: Published, peers: Arc<PeerClient>) -> Self {
         Self {
+            tiles: TileCache::new(runtime.limits.cache_size),
             runtime,
             published,
             peers,

@@ -1,8 +1,9 @@
-//! The reads that are more than one page from the cluster: those within an area, counts by type, and a peer's part.
+//! The reads that are more than one page from the cluster: those within an area, counts by type, overviews, and a peer's part.
 
 use quadrat_cache::CacheStatus;
 use quadrat_cluster::{Request, Response};
 use quadrat_model::osm::OsmId;
+use quadrat_model::overview::{Detail, Overview};
 use quadrat_model::{Page, Query, Region, TypeCounts};
 
 use super::Engine;
@@ -28,6 +29,24 @@ pub(super) async fn page_within(
         };
         if let Some(status) = area.confirm(engine, status).await? {
             return Ok((page, status));
+        }
+    }
+}
+
+pub(super) async fn overview(
+    parameters: &Parameters<'_>,
+    query: &Query,
+    detail: &Detail,
+) -> Result<Overview, Problem> {
+    let engine = parameters.engine;
+    let store = engine.cache().store();
+    let Some(id) = parameters.area()? else { return Ok(store.overview(&query.selection, detail).await?) };
+    let mut tries = Tries::new(engine, id, &parameters.collection.schema);
+    loop {
+        let area = tries.next().await?;
+        let overview = store.overview(&area.restrict(query).selection, detail).await?;
+        if area.confirm(engine, CacheStatus::Bypass).await?.is_some() {
+            return Ok(overview);
         }
     }
 }

@@ -8,13 +8,14 @@ use quadrat_model::{COUNT_LIMIT, Query, Region};
 use super::parameters::{self, Parameters, QueryString, Route};
 use super::quirks::qgis;
 use super::search_body::SearchBody;
-use super::{Engine, Target, min_zoom, path_segment};
+use super::tiles::first_whole_zoom;
+use super::{Engine, Target, path_segment};
 use crate::encode::mvt::{MAX_ZOOM, Tile};
 use crate::encode::{Added, Format, Profile, View};
 use crate::runtime::Problem;
 
-/// A tile with more is thinned or refused, since one that was cut short would look whole.
-pub(super) const MAX_TILE_FEATURES: usize = 50_000;
+/// A tile with more is thinned.
+const MAX_TILE_FEATURES: usize = 50_000;
 
 /// How a request wants its features written.
 pub(crate) struct FeatureRequest<'a> {
@@ -33,7 +34,9 @@ pub(crate) struct TileRequest<'a> {
     pub(super) parameters: Parameters<'a>,
     pub(super) tile: Tile,
     pub(super) query: Query,
-    pub(super) view: View<'a>,
+    pub(crate) view: View<'a>,
+    /// Whether it is to have every feature, unless there are too many.
+    pub(super) is_whole: bool,
 }
 
 pub(crate) struct TypesRequest<'a> {
@@ -78,6 +81,11 @@ impl<'a> FeatureRequest<'a> {
         Ok(Self { head, parameters, body, view, format, profile, names_format: named.is_some() })
     }
 
+    /// The minute since 1970 that `open=now` stands for.
+    pub(crate) fn minute(&self) -> Option<i64> {
+        self.parameters.pinned_minute()
+    }
+
     pub(crate) fn query_string(&self) -> &QueryString<'a> {
         &self.parameters.query_string
     }
@@ -97,15 +105,10 @@ impl<'a> TileRequest<'a> {
         parameters.get(&parameters::TILE_FORMAT)?;
         let mut selection = parameters.selection()?;
         let tile = tile_at(target.path)?;
-        let min_zoom = min_zoom(&selection);
-        if tile.zoom() < min_zoom {
-            return Err(Problem::not_found(format!(
-                "these tiles start at zoom {min_zoom}; those of a narrower 'type' start farther out"
-            )));
-        }
+        let is_whole = tile.zoom() >= first_whole_zoom(&selection);
         selection.region = Region::Boxes(vec![tile.reach()]);
         let query = Query::first(MAX_TILE_FEATURES, selection);
-        Ok(Self { view: parameters.view(Added::by(&query))?, parameters, tile, query })
+        Ok(Self { view: parameters.view(Added::by(&query))?, parameters, tile, query, is_whole })
     }
 }
 
@@ -114,10 +117,17 @@ impl<'a> TypesRequest<'a> {
         let parameters = Parameters::read(engine, target, Route::Types)?;
         Ok(Self { query: parameters.unordered_query(COUNT_LIMIT as usize)?, parameters })
     }
+
+    /// The minute since 1970 that `open=now` stands for.
+    pub(crate) fn minute(&self) -> Option<i64> {
+        self.parameters.pinned_minute()
+    }
 }
 
-fn tile_at(path: &str) -> Result<Tile, Problem> {
-    let [zoom, row, column] = [4, 5, 6].map(|index| path_segment(path, index));
+/// The one that the last three segments of a path name.
+pub(super) fn tile_at(path: &str) -> Result<Tile, Problem> {
+    let segments = path.matches('/').count();
+    let [zoom, row, column] = [3, 2, 1].map(|back| path_segment(path, segments.saturating_sub(back)));
     let read = || Tile::new(zoom.parse().ok()?, row.parse().ok()?, column.parse().ok()?);
     read().ok_or_else(|| {
         Problem::not_found(format!(

@@ -27,6 +27,8 @@ pub(crate) struct Metrics {
     pub(crate) peer_calls: PeerCalls,
     pub(crate) relayed: Counter,
     pub(crate) zone_changes: Counter,
+    pub(crate) tiles_made: Counter,
+    pub(crate) tile_bytes: Gauge,
     pub(crate) open_connections: Gauge,
     pub(crate) refused_connections: Counter,
     pub(crate) slow_connections: Counter,
@@ -49,6 +51,8 @@ impl Metrics {
             peer_calls: PeerCalls(at_zero("outcome", ["answered", "failed"])),
             relayed: Counter::default(),
             zone_changes: Counter::default(),
+            tiles_made: Counter::default(),
+            tile_bytes: Gauge::default(),
             open_connections: Gauge::default(),
             refused_connections: Counter::default(),
             slow_connections: Counter::default(),
@@ -80,7 +84,9 @@ impl Metrics {
         registry.register("request_duration_seconds", "Time until a response starts", self.latencies.clone());
         registry.register("peer_calls", "Requests to peers for parcels and parts", self.peer_calls.0.clone());
         registry.register("connections", "Open connections on both ports", self.open_connections.clone());
+        registry.register("cache_tile_bytes", "Bytes in finished tiles", self.tile_bytes.clone());
         for (name, help, counter) in [
+            ("tiles_made", "Tiles that were not found finished in the cache", &self.tiles_made),
             ("relayed", "Responses that the owner of all their parcels wrote", &self.relayed),
             ("zone_changes", "Changes of the placement that this node has seen", &self.zone_changes),
             ("connections_refused", "Connections beyond the limit", &self.refused_connections),

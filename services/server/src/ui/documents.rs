@@ -83,7 +83,7 @@ async fn render_layout(
         links.push(Link::read(json_link));
         Frame::new(site, request, title, links)
     };
-    let base_map = site.base_map.as_ref();
+    let base_map = site.settings.base_map.as_ref();
     let description = text(&body["description"]);
     match layout {
         Layout::Landing => {
@@ -104,10 +104,9 @@ async fn render_layout(
                 Value::Null => Outline::without(body, &["links", "title", "description"]),
                 classes => Outline::of(classes),
             };
-            let preview = preview.as_ref().map(|Preview { path, query, min_zoom, bounds, is_osm }| {
+            let preview = preview.as_ref().map(|Preview { path, query, bounds, is_osm }| {
                 let bounds = bounds.map(BBox::to_array);
-                json!({"path": path, "query": query, "minZoom": min_zoom, "bounds": bounds, "isOsm": is_osm})
-                    .to_string()
+                json!({"path": path, "query": query, "bounds": bounds, "isOsm": is_osm}).to_string()
             });
             render(
                 &request.headers,
@@ -123,7 +122,7 @@ pub(crate) async fn nearby(site: &Site, request: &Parts) -> Result<Response, Pro
     if !frame.has_nearby {
         return Err(Problem::no_such_route(&request.uri));
     }
-    Ok(render(&request.headers, site.base_map.as_ref(), &Nearby { frame }))
+    Ok(render(&request.headers, site.settings.base_map.as_ref(), &Nearby { frame }))
 }
 
 fn entry(collection: &Value) -> Entry<'_> {

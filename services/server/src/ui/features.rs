@@ -75,7 +75,7 @@ pub(crate) async fn items(site: &Site, request: &FeatureRequest<'_>, found: Foun
     let frame = Frame::new(site, request.head, &listing.title, Link::read_all(&listing.links)).await;
     let count = count_text(rows.len() as u64, page.matched);
     let template = Many { frame, listing, count, type_keys: TYPE_KEYS };
-    let response = render(&request.head.headers, site.base_map.as_ref(), &template);
+    let response = render(&request.head.headers, site.settings.base_map.as_ref(), &template);
     with_page_headers(stream::holding(response, permit).await, request, &links, served)
 }
 
@@ -88,8 +88,11 @@ pub(crate) async fn item(
     let listing = Listing::new(request, &FeatureLinks::of_feature(request), served, &[(feature, None)]);
     let card = &listing.table.cards[0];
     let frame = Frame::new(site, request.head, &card.title, Link::read_all(&listing.links)).await;
-    let response =
-        render(&request.head.headers, site.base_map.as_ref(), &One { frame, listing: &listing, card });
+    let response = render(
+        &request.head.headers,
+        site.settings.base_map.as_ref(),
+        &One { frame, listing: &listing, card },
+    );
     with_feature_headers(response, request, served)
 }
 

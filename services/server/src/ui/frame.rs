@@ -6,6 +6,7 @@ use quadrat_model::{Layer, TypeSet};
 use serde_json::{Value, json};
 
 use super::{BaseMap, Site};
+use crate::query::tiles::dataset::Choice;
 
 pub(super) struct Frame {
     /// The public URL's path. Scripts and styles are named by it, so they come from the page's own origin.
@@ -33,20 +34,15 @@ impl Frame {
         let published = &site.engine.published;
         let root = published.url.path(request);
         // A table may have taken the id of a built-in collection.
-        let whole = |layer: Layer| {
-            let mut all = published
-                .collections
-                .iter()
-                .filter(|view| view.types == TypeSet::All && view.filters.is_empty());
-            all.find(|view| view.layer == layer).map(|view| &view.id)
-        };
-        let [points, lines, areas, pois] =
-            [Layer::Points, Layer::Lines, Layer::Areas, Layer::Pois].map(whole);
+        let mut whole =
+            published.collections.iter().filter(|view| view.types == TypeSet::All && view.filters.is_empty());
+        let pois = whole.find(|view| view.layer == Layer::Pois).map(|view| &view.id);
         let settings = json!({
             "root": root,
             "home": site.density().await.busiest,
-            "baseMap": site.base_map.as_ref().map(BaseMap::settings),
-            "collections": {"points": points, "lines": lines, "areas": areas, "pois": pois},
+            "baseMap": site.settings.base_map.as_ref().map(BaseMap::settings),
+            "hasStreets": matches!(Choice::new(published, None), Choice::StreetMap(_)),
+            "pois": pois,
         });
         let path = request.uri.path();
         let ends = path.match_indices('/').skip(1).map(|(end, _)| &path[..end]);

@@ -22,18 +22,25 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use crate::encode::media_types::HTML_UTF8;
 use crate::query::Engine;
-use crate::query::respond::headers;
+use crate::query::respond::headers::{self, MaxAge};
 
 /// What all pages share.
 pub(crate) struct Site {
     pub(crate) engine: Arc<Engine>,
-    base_map: Option<BaseMap>,
+    pub(crate) settings: SiteSettings,
     density: DensityCache,
 }
 
+/// What the operator says of the public port's answers.
+#[derive(Clone)]
+pub(crate) struct SiteSettings {
+    pub(crate) base_map: Option<BaseMap>,
+    pub(crate) max_age: Option<MaxAge>,
+}
+
 impl Site {
-    pub(crate) fn new(engine: Arc<Engine>, base_map: Option<BaseMap>) -> Self {
-        Self { engine, base_map, density: DensityCache::new() }
+    pub(crate) fn new(engine: Arc<Engine>, settings: SiteSettings) -> Self {
+        Self { engine, settings, density: DensityCache::new() }
     }
 
     async fn density(&self) -> Arc<Density> {

@@ -9,9 +9,10 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use quadrat_model::filter::Lookup;
 use quadrat_model::osm::{OsmObject, TypeRule};
+use quadrat_model::overview::{Detail, Overview, Thinner};
 use quadrat_model::{
-    BBox, Changes, Collection, Feature, FeatureKey, Layer, Page, Query, Source, Summary, Timestamp,
-    TypeCounts, Value, Version,
+    BBox, Changes, Collection, Feature, FeatureKey, Layer, Page, Query, Selection, Source, Summary,
+    Timestamp, TypeCounts, Value, Version,
 };
 
 use crate::threads::QUICK_STEPS;
@@ -97,12 +98,16 @@ impl EmbeddedStore {
         fits.then(|| positions.into_iter().map(|position| layer.feature(position)).collect())
     }
 
+    /// In any order.
+    fn selected<'a>(&'a self, selection: &'a Selection) -> impl Iterator<Item = &'a Arc<Feature>> {
+        let layer = &self.layers[&selection.layer];
+        let found = layer.narrowed(&Lookup::of(selection, &self.rules), &selection.region);
+        found.map(|position| layer.feature(position)).filter(|feature| selection.contains(feature))
+    }
+
     fn sum_up(&self, collection: &Collection) -> Summary {
         let selection = collection.everything();
-        let layer = &self.layers[&collection.layer];
-        let found = layer.narrowed(&Lookup::of(&selection, &self.rules), &selection.region);
-        let mut features: Vec<&Arc<Feature>> = found.map(|position| layer.feature(position)).collect();
-        features.retain(|feature| selection.contains(feature));
+        let features: Vec<&Arc<Feature>> = self.selected(&selection).collect();
         let time = |feature: &&Arc<Feature>| match collection.schema.time.as_ref()?.value(feature)? {
             Value::Timestamp(at) => Some(at),
             _ => None,
@@ -166,6 +171,15 @@ impl Store for EmbeddedStore {
         }
         let counts = self.threads.run(usize::MAX, || within(layer.features.len())).await?;
         Ok(counts.expect("no more can be found than there is"))
+    }
+
+    async fn overview(&self, selection: &Selection, detail: &Detail) -> Result<Overview, StoreError> {
+        let thin = || {
+            let mut thinner = Thinner::new(detail);
+            self.selected(selection).for_each(|feature| thinner.add(feature));
+            thinner.finish()
+        };
+        self.threads.run(usize::MAX, thin).await
     }
 
     async fn feature(&self, layer: Layer, key: &FeatureKey) -> Result<Option<Arc<Feature>>, StoreError> {

@@ -63,14 +63,15 @@ fn source_where(layer: Layer, is_in_layer: &str, rules: &[TypeRule], params: &mu
     let with_types = |types: &str, from: &str| {
         format!(
             "(SELECT key, left(osm_type, 1) || osm_id AS id, extent, tags, updated, name, osm_type, osm_id, terms,
-                unlisted, stored_types, stored_keys, {types} AS types,
+                importance, unlisted, stored_types, stored_keys, {types} AS types,
                 name AS p0, ({types})[1] AS p1, {types} AS p2, osm_type AS p3, osm_id AS p4, updated AS p5, tags AS p6
             FROM {from}) AS layer"
         )
     };
     let extent = layers::shape(layer);
     let view = format!(
-        r#"(SELECT key, {extent} AS extent, tags, updated, terms, unlisted, types AS stored_types, type_keys AS stored_keys,
+        r#"(SELECT key, {extent} AS extent, tags, updated, terms, importance, unlisted,
+            types AS stored_types, type_keys AS stored_keys,
             (CASE WHEN {MAY_HAVE_NAME} THEN tags ->> 'name' END) COLLATE "C" AS name,
             (ARRAY['node', 'way', 'relation'])[((key + (1::bigint << 60)) >> 61) + 1] AS osm_type,
             key - (((key + (1::bigint << 60)) >> 61) << 61) AS osm_id

@@ -45,5 +45,8 @@ pub fn condition(layer: Layer) -> String {
 
 /// The layer of the objects with this `dimension`.
 pub(super) fn of_dimension(dimension: i16) -> Option<Layer> {
+    if dimension == ONLY_A_POI {
+        return Some(Layer::Pois);
+    }
     BY_DIMENSION.get(usize::try_from(dimension).ok()?).copied()
 }

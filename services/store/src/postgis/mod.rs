@@ -27,6 +27,7 @@ use async_trait::async_trait;
 use futures_util::future::BoxFuture;
 use quadrat_model::filter::Fold;
 use quadrat_model::osm::TypeRule;
+use quadrat_model::overview::{Detail, Overview};
 use quadrat_model::{
     Changes, Collection, Feature, FeatureKey, Layer, Page, Query, Selection, Source, Storage, Summary,
     TypeCounts, Version,
@@ -44,7 +45,7 @@ use statistics::Statistics;
 use table::{Catalogue, Table, Triggers, is_from_postgis};
 pub use table::{TableChoice, TableSettings};
 
-use crate::{Calls, Dataset, Deputy, Grid, Load, Loaded, Store, StoreError};
+use crate::{Calls, Dataset, Load, Loaded, Store, StoreError};
 
 /// A day's changes may take longer than any request should.
 const MIN_LOG_TIMEOUT: Duration = Duration::from_secs(30);
@@ -342,12 +343,9 @@ impl Store for PostgisStore {
         self.read(&self.pool, target, |reader| Box::pin(reader.count_types(query))).await
     }
 
-    async fn thinned(&self, selection: &Selection, grid: &Grid) -> Result<Option<Vec<Deputy>>, StoreError> {
+    async fn overview(&self, selection: &Selection, detail: &Detail) -> Result<Overview, StoreError> {
         let target = &self.target(selection.layer)?;
-        if matches!(target, Target::Imported(_)) || !selection.is_exact() {
-            return Ok(None);
-        }
-        self.read(&self.pool, target, |reader| Box::pin(reader.thinned(selection, grid))).await.map(Some)
+        self.read(&self.pool, target, |reader| Box::pin(reader.overview(selection, detail))).await
     }
 
     async fn feature(&self, layer: Layer, key: &FeatureKey) -> Result<Option<Arc<Feature>>, StoreError> {

@@ -4,7 +4,7 @@
 //! and so on for the fields of its schema. They hold exactly the values that features are served with:
 //! `boolean`, an integer, `float8`, `numeric`, `text`, `date`, `timestamptz`, `text[]`, or JSON.
 //! An imported layer also has `tags`, `types`, `stored_types`, `stored_keys` and `unlisted`, and the indexed `terms`,
-//! `name` and `updated`.
+//! `name`, `updated` and `importance`.
 
 use std::sync::Arc;
 

@@ -1,11 +1,11 @@
-//! Gzip for GeoJSON, which is most of what is served. tower-http compresses everything else.
+//! Gzip for GeoJSON, which is most of what is served, and for tiles, which are kept so. tower-http compresses everything else.
 
 mod codes;
 mod geojson;
 
 use std::cell::RefCell;
 
-use libdeflater::{CompressionLvl, Compressor};
+use libdeflater::{CompressionLvl, Compressor, Decompressor};
 
 thread_local! {
     static COMPRESSOR: RefCell<Compressor> =
@@ -13,14 +13,23 @@ thread_local! {
 }
 
 pub(crate) fn of_geojson(text: &[u8]) -> Vec<u8> {
-    if geojson::suits(text) { geojson::gzip(text) } else { with_libdeflate(text) }
+    if geojson::suits(text) { geojson::gzip(text) } else { pack(text) }
 }
 
-fn with_libdeflate(text: &[u8]) -> Vec<u8> {
+pub(crate) fn pack(text: &[u8]) -> Vec<u8> {
     COMPRESSOR.with_borrow_mut(|compressor| {
         let mut packed = vec![0; compressor.gzip_compress_bound(text.len())];
         let length = compressor.gzip_compress(text, &mut packed).expect("there is room for the worst case");
         packed.truncate(length);
         packed
     })
+}
+
+/// Undoes [`pack`].
+pub(crate) fn unpack(packed: &[u8]) -> Vec<u8> {
+    let length =
+        packed.last_chunk().map(|bytes| u32::from_le_bytes(*bytes)).expect("gzip ends in the length");
+    let mut bytes = vec![0; length as usize];
+    Decompressor::new().gzip_decompress(packed, &mut bytes).expect("it was packed here");
+    bytes
 }

@@ -4,7 +4,7 @@ use std::f64::consts::{PI, TAU};
 
 use geo::Coord;
 use quadrat_model::BBox;
-use quadrat_store::Grid;
+use quadrat_model::overview::Detail;
 
 pub(crate) const MAX_ZOOM: u8 = 22;
 
@@ -13,9 +13,6 @@ pub(super) const EXTENT: u32 = 4096;
 
 /// How many units a tile reaches into its neighbours, so that wide lines and symbols show no seams.
 const BUFFER: f64 = 64.0;
-
-/// The side of a cell in which a thinned tile has one feature: four pixels of 256.
-const CELL_UNITS: usize = 64;
 
 /// The least and the greatest coordinate in a tile, on either axis.
 pub(super) const EDGES: [f64; 2] = [-BUFFER, EXTENT as f64 + BUFFER];
@@ -47,14 +44,19 @@ impl Tile {
         BBox::new(west, south, east, north)
     }
 
-    /// Its cells for thinning. They leave the buffer out, so that a point counts in one tile only.
-    pub(crate) fn grid(self) -> Grid {
-        let edges = || (0..=EXTENT).step_by(CELL_UNITS).map(f64::from);
+    /// What an overview in it shows. The cells leave the buffer out, so that a point counts in one tile only.
+    pub(super) fn detail(self, cell_units: usize, max_shapes: usize) -> Detail {
+        let edges = || (0..=EXTENT).step_by(cell_units).map(f64::from);
         // 180° has no tile to its east.
         let closed = |longitude: f64| if longitude == 180.0 { longitude.next_up() } else { longitude };
-        let mut latitudes: Vec<f64> = edges().map(|y| self.latitude(y)).collect();
-        latitudes.reverse();
-        Grid { longitudes: edges().map(|x| closed(self.longitude(x))).collect(), latitudes }
+        let unit_at = |y: f64| self.latitude(y) - self.latitude(y + 1.0);
+        Detail {
+            longitudes: edges().map(|x| closed(self.longitude(x))).collect(),
+            latitudes: edges().map(|y| self.latitude(f64::from(EXTENT) - y)).collect(),
+            max_shapes,
+            // A unit is the fewest degrees on the side towards the pole.
+            tolerance: unit_at(EDGES[0]).min(unit_at(EDGES[1])) / 2.0,
+        }
     }
 
     fn longitude(self, units: f64) -> f64 {

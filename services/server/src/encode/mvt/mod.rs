@@ -2,38 +2,61 @@
 
 mod clip;
 mod matrix;
+pub(crate) mod overview;
 mod shape;
 mod writer;
+
+use std::sync::Arc;
 
 pub(crate) use matrix::{MAX_ZOOM, Tile};
 use quadrat_model::json::Json;
 use quadrat_model::osm::{OsmId, OsmType};
 use quadrat_model::{Feature, FeatureKey, Kind, Source, Value};
+use shape::{Shape, Shaper};
 use writer::TileWriter;
 
 use super::View;
 use super::view::{Column, TAG_PREFIX, id_name};
 
-const POINT_COUNT: &str = "point_count";
+pub(crate) const POINT_COUNT: &str = "point_count";
 
-/// Each feature comes with the number of points that it stands for, if it does.
-pub(crate) fn write<'a>(
-    view: &View,
-    tile: Tile,
-    features: impl Iterator<Item = (&'a Feature, Option<u64>)>,
-) -> Vec<u8> {
-    let collection = &view.collection;
-    let columns = columns(view);
-    let id_name = id_name(&columns);
-    let mut writer = TileWriter::new(tile, &collection.id);
-    let mut id_text = String::new();
-    for (feature, points) in features {
-        let Some(geometry) = feature.geometry() else { continue };
-        writer.feature(number(feature.key(), collection.layer.source()), geometry, |writer| {
-            if let Some(name) = &id_name {
-                add(writer, name, collection.schema.id_kind, feature.id_json(&mut id_text));
+/// A tile with one layer, which has all the features. Such tiles can be joined end to end.
+pub(crate) fn write(view: &View, tile: Tile, features: &[Arc<Feature>]) -> Vec<u8> {
+    let mut shaper = Shaper::new(tile);
+    let mut layer = LayerWriter::new(view, usize::MAX);
+    for feature in features {
+        if let Some(geometry) = feature.geometry() {
+            layer.add(feature, &shaper.shape(geometry), None);
+        }
+    }
+    layer.writer.finish()
+}
+
+/// Writes features with the attributes of a view.
+struct LayerWriter<'a> {
+    view: &'a View<'a>,
+    columns: Vec<Column>,
+    id_name: Option<String>,
+    id_text: String,
+    writer: TileWriter,
+}
+
+impl<'a> LayerWriter<'a> {
+    fn new(view: &'a View<'a>, max_bytes: usize) -> Self {
+        let columns = columns(view);
+        let writer = TileWriter::new(&view.collection.id, max_bytes);
+        Self { view, id_name: id_name(&columns), columns, id_text: String::new(), writer }
+    }
+
+    /// Says whether there was room. `points` is how many the feature stands for, if it leads a cluster.
+    fn add(&mut self, feature: &Feature, shape: &Shape, points: Option<u64>) -> bool {
+        let Self { view, columns, id_name, id_text, writer } = self;
+        let collection = &view.collection;
+        writer.feature(number(feature.key(), collection.layer.source()), shape, |writer| {
+            if let Some(name) = id_name {
+                add(writer, name, collection.schema.id_kind, feature.id_json(id_text));
             }
-            view.for_each_cell(&columns, (feature, None), |column, value| {
+            view.for_each_cell(columns, (feature, None), |column, value| {
                 if let Some(value) = value.filter(|_| points.is_none() || column.name != POINT_COUNT) {
                     add(writer, &column.name, column.kind, value);
                 }
@@ -41,9 +64,15 @@ pub(crate) fn write<'a>(
             if let Some(points) = points {
                 writer.attribute(POINT_COUNT, Value::Integer(points.cast_signed()));
             }
-        });
+        })
     }
-    writer.finish()
+
+    /// The same for a cluster without its leader's id and attributes.
+    fn add_bare(&mut self, shape: &Shape, points: u64) -> bool {
+        self.writer.feature(None, shape, |writer| {
+            writer.attribute(POINT_COUNT, Value::Integer(points.cast_signed()))
+        })
+    }
 }
 
 /// The attributes that are known beforehand, which leaves out those that `tags` is spread into.

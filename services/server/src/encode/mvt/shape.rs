@@ -12,7 +12,7 @@ use super::matrix::MAX_LATITUDE;
 use super::{Tile, clip};
 
 /// A vertex is dropped if that moves the line by less than this many units: an eighth of a pixel at 512.
-const TOLERANCE: f64 = 1.0;
+pub(super) const TOLERANCE: f64 = 1.0;
 
 /// Simplifying so few vertices would save nothing.
 const FEW_VERTICES: usize = 6;
@@ -28,14 +28,26 @@ pub(super) struct Shape {
     pub(super) rings: Vec<Vec<Vertex>>,
 }
 
+impl Shape {
+    pub(super) fn vertices(&self) -> usize {
+        self.points.len() + self.lines.iter().chain(&self.rings).map(Vec::len).sum::<usize>()
+    }
+}
+
 pub(super) struct Shaper {
     tile: Tile,
+    /// In units.
+    pub(super) tolerance: f64,
     overlay: Overlay<i32>,
 }
 
 impl Shaper {
     pub(super) fn new(tile: Tile) -> Self {
-        Self { tile, overlay: Overlay::new_custom(64, IntOverlayOptions::ogc(), Solver::default()) }
+        Self {
+            tile,
+            tolerance: TOLERANCE,
+            overlay: Overlay::new_custom(64, IntOverlayOptions::ogc(), Solver::default()),
+        }
     }
 
     pub(super) fn shape(&mut self, geometry: &Geometry) -> Shape {
@@ -48,7 +60,8 @@ impl Shaper {
                         .extend(Some(self.tile.place(at)).filter(|at| clip::is_inside(*at)).map(snap));
                 }
                 Part::Line(path) => {
-                    let lines = clip::line(self.place(path)).into_iter().map(|line| coarsen(&line));
+                    let lines =
+                        clip::line(self.place(path)).into_iter().map(|line| coarsen(&line, self.tolerance));
                     shape.lines.extend(lines.filter(|line| line.len() > 1));
                 }
                 Part::Polygon(rings) => self.add_polygon(rings, &mut shape.rings),
@@ -67,9 +80,9 @@ impl Shaper {
         for (index, path) in rings.enumerate() {
             let is_outer = index == 0;
             let exact = clip::ring(self.place(path));
-            let mut ring = coarsen(&exact);
+            let mut ring = coarsen(&exact, self.tolerance);
             // Far out, that would flatten the narrower houses, and leave gaps in a street.
-            if doubled_area(&ring) == 0 {
+            if doubled_area(&ring) == 0 && self.tolerance == TOLERANCE {
                 ring = snap_all(&exact);
             }
             ring.pop();
@@ -116,14 +129,14 @@ impl Shaper {
     }
 }
 
-fn coarsen(line: &[Coord]) -> Vec<Vertex> {
+fn coarsen(line: &[Coord], tolerance: f64) -> Vec<Vertex> {
     if line.len() <= FEW_VERTICES {
         return snap_all(line);
     }
     // Far out, most vertices of a long line fall together, and this is the cheaper way to drop them.
     let mut line = line.to_vec();
     line.dedup_by_key(|at| snap(*at));
-    snap_all(&LineString(line).simplify(TOLERANCE).0)
+    snap_all(&LineString(line).simplify(tolerance).0)
 }
 
 fn snap_all(line: &[Coord]) -> Vec<Vertex> {

@@ -2,48 +2,73 @@
 
 use foldhash::HashMap;
 use prost::Message;
-use quadrat_model::{Decimal, Geometry, Value};
+use quadrat_model::{Decimal, Value};
 
-use super::Tile;
 use super::matrix::EXTENT;
-use super::shape::{Shape, Shaper, Vertex};
+use super::shape::{Shape, Vertex};
 
-/// Takes each feature's attributes, and then its geometry.
+/// At most what a field's tag and length take, in a tile of up to 256 MiB.
+const FRAME_BYTES: usize = 5;
+
+/// At most what a layer takes beside its name and its features.
+const LAYER_BYTES: usize = 4 * FRAME_BYTES;
+
 pub(super) struct TileWriter {
-    shaper: Shaper,
     layer: Layer,
     keys: HashMap<String, u32>,
     /// By their encoding.
     values: HashMap<Vec<u8>, u32>,
     scratch: Vec<u8>,
     attributes: Vec<u32>,
+    /// No fewer than the tile has so far.
+    bytes: usize,
+    pub(super) max_bytes: usize,
 }
 
 impl TileWriter {
-    pub(super) fn new(tile: Tile, name: &str) -> Self {
+    pub(super) fn new(name: &str, max_bytes: usize) -> Self {
         Self {
-            shaper: Shaper::new(tile),
             layer: Layer { name: name.into(), extent: EXTENT, version: 2, ..Layer::default() },
             keys: HashMap::default(),
             values: HashMap::default(),
             scratch: Vec::new(),
             attributes: Vec::new(),
+            bytes: LAYER_BYTES + name.len(),
+            max_bytes,
         }
     }
 
-    /// Adds a feature, unless nothing of it is left in the tile. `describe` calls [`TileWriter::attribute`].
-    pub(super) fn feature(&mut self, id: Option<u64>, geometry: &Geometry, describe: impl FnOnce(&mut Self)) {
-        let Shape { points, lines, rings } = self.shaper.shape(geometry);
-        if points.is_empty() && lines.is_empty() && rings.is_empty() {
-            return;
+    /// Adds a feature unless it has no shape, and says whether there was room. `describe` calls
+    /// [`TileWriter::attribute`].
+    pub(super) fn feature(
+        &mut self,
+        id: Option<u64>,
+        shape: &Shape,
+        describe: impl FnOnce(&mut Self),
+    ) -> bool {
+        let Shape { points, lines, rings } = shape;
+        if shape.vertices() == 0 {
+            return true;
         }
+        let (bytes, features) = (self.bytes, self.layer.features.len());
+        let [keys, values] = [self.keys.len(), self.values.len()].map(|count| count as u32);
         self.attributes.clear();
         describe(self);
         let drawings =
-            [(POINT, draw_points(&points)), (LINE, draw(&lines, false)), (POLYGON, draw(&rings, true))];
+            [(POINT, draw_points(points)), (LINE, draw(lines, false)), (POLYGON, draw(rings, true))];
         for (kind, geometry) in drawings.into_iter().filter(|(_, commands)| !commands.is_empty()) {
-            self.layer.features.push(Feature { id, tags: self.attributes.clone(), kind, geometry });
+            let feature = Feature { id, tags: self.attributes.clone(), kind, geometry };
+            self.bytes += framed(feature.encoded_len());
+            self.layer.features.push(feature);
         }
+        let fits = self.bytes <= self.max_bytes;
+        if !fits {
+            self.bytes = bytes;
+            self.layer.features.truncate(features);
+            self.keys.retain(|_, index| *index < keys);
+            self.values.retain(|_, index| *index < values);
+        }
+        fits
     }
 
     pub(super) fn attribute(&mut self, name: &str, value: Value) {
@@ -62,7 +87,9 @@ impl TileWriter {
         };
         self.scratch.clear();
         value.encode(&mut self.scratch);
-        self.attributes.extend([index(&mut self.keys, name), index(&mut self.values, &self.scratch[..])]);
+        let key = index(&mut self.keys, name, &mut self.bytes);
+        let value = index(&mut self.values, &self.scratch[..], &mut self.bytes);
+        self.attributes.extend([key, value]);
     }
 
     /// A tile without features has no bytes.
@@ -72,12 +99,22 @@ impl TileWriter {
     }
 }
 
-fn index<T>(table: &mut HashMap<T::Owned, u32>, entry: &T) -> u32
+/// A new entry adds to `bytes`.
+fn index<T>(table: &mut HashMap<T::Owned, u32>, entry: &T, bytes: &mut usize) -> u32
 where
     T: ToOwned<Owned: std::hash::Hash + Eq> + std::hash::Hash + Eq + ?Sized,
 {
+    if let Some(index) = table.get(entry) {
+        return *index;
+    }
     let next = table.len() as u32;
-    table.get(entry).copied().unwrap_or_else(|| *table.entry(entry.to_owned()).or_insert(next))
+    table.insert(entry.to_owned(), next);
+    *bytes += framed(size_of_val(entry));
+    next
+}
+
+fn framed(length: usize) -> usize {
+    1 + prost::length_delimiter_len(length) + length
 }
 
 fn in_order<T: Clone + Default>(table: HashMap<T, u32>) -> Vec<T> {

@@ -1,4 +1,5 @@
-//! Compresses responses with zstd, gzip or brotli, by tower-http. Only gzip of GeoJSON has an encoder of its own.
+//! Compresses responses with zstd, gzip or brotli, by tower-http. Gzip of GeoJSON has an encoder of its own,
+//! and tiles come with gzip already.
 
 use axum::body::{Body, Bytes, HttpBody};
 use axum::extract::Request;
@@ -57,6 +58,14 @@ fn best_codings(request: &HeaderMap) -> Option<&'static str> {
     }
 }
 
+/// Whether gzip is among the codings that the client likes best. It holds inside this layer too.
+pub(in crate::http) fn takes_gzip(request: &HeaderMap) -> bool {
+    match request.get(ACCEPT_ENCODING).map(HeaderValue::as_bytes) {
+        Some(b"gzip" | b"zstd, gzip") => true,
+        _ => best_codings(request).is_some_and(|codings| codings.ends_with("gzip")),
+    }
+}
+
 /// By RFC 9110, section 12.5.3, except that `*` stands only for gzip, which every client can read.
 fn weight_of(coding: &str, request: &HeaderMap) -> f32 {
     let lists = request.get_all(ACCEPT_ENCODING).into_iter().filter_map(|list| list.to_str().ok());
@@ -78,13 +87,13 @@ fn weight_of(coding: &str, request: &HeaderMap) -> f32 {
 /// Compresses GeoJSON that is in memory, and marks the other responses that are worth compressing.
 fn with_geojson_gzip(mut inner: impl Stack) -> impl Stack {
     service_fn(move |request: Request| {
-        let takes_gzip = request.headers()[ACCEPT_ENCODING].as_bytes().ends_with(b"gzip");
+        let takes_gzip = takes_gzip(request.headers());
         inner.call(request).map_ok(move |mut response| {
             let Some(length) = response.body().size_hint().exact() else {
                 response.extensions_mut().insert(BodyKind::Streamed);
                 return response;
             };
-            if length < MIN_BYTES {
+            if length < MIN_BYTES || response.headers().contains_key(CONTENT_ENCODING) {
                 return response;
             }
             let media_type = response.headers().get(CONTENT_TYPE);

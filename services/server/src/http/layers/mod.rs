@@ -18,6 +18,7 @@ use axum::body::Body;
 use axum::extract::Request;
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
+pub(super) use compression::takes_gzip;
 use futures_util::FutureExt;
 use futures_util::future::Either;
 use tower::{Service, ServiceBuilder, service_fn};

@@ -17,7 +17,7 @@ use crate::encode::media_types::OPENAPI;
 use crate::encode::mvt::MAX_ZOOM;
 use crate::query::Published;
 use crate::query::parameters::value_schema::{count, one_of, string};
-use crate::query::parameters::{DOCUMENT_FORMAT, Route};
+use crate::query::parameters::{DOCUMENT_FORMAT, DatasetParameters, Route};
 use crate::query::quirks::gdal;
 use crate::query::respond::document::{Document, Layout};
 use crate::runtime::Problem;
@@ -52,18 +52,15 @@ fn parameters(published: &Published) -> ComponentsBuilder {
     let collections = published.collections.iter();
     let entries =
         collections.flat_map(|collection| Route::ALL.into_iter().flat_map(|route| route.entries(collection)));
-    for entry in entries.chain([&DOCUMENT_FORMAT]) {
+    let of_dataset = [Route::Tile, Route::Tileset].map(DatasetParameters::entries).concat();
+    for entry in entries.copied().chain([DOCUMENT_FORMAT]).chain(of_dataset) {
         components = components.parameter(entry.component, entry.to_openapi(published));
     }
     let id_forms = "A feature's id: n123, w123 or r123 in OpenStreetMap, and a row's key in a table.";
     let zooms: Vec<String> = (0..=MAX_ZOOM).map(|zoom| zoom.to_string()).collect();
     for parameter in [
         in_path("featureId", id_forms, string()),
-        in_path(
-            "tileMatrix",
-            "The zoom. The tileset says at which it starts.",
-            one_of(zooms.iter().map(String::as_str)),
-        ),
+        in_path("tileMatrix", "The zoom.", one_of(zooms.iter().map(String::as_str))),
         in_path("tileRow", "The tile's y, counted from the north.", count()),
         in_path("tileCol", "The tile's x, counted from the west.", count()),
     ] {

@@ -7,7 +7,7 @@ use utoipa::openapi::{Content, Paths, Ref, RefOr};
 
 use crate::encode::media_types::{FORM, JSON};
 use crate::ogc::schemas::{self, Member, Purpose};
-use crate::query::parameters::{self, DOCUMENT_FORMAT, FORMAT_NAME, Route};
+use crate::query::parameters::{self, DOCUMENT_FORMAT, DatasetParameters, FORMAT_NAME, Route};
 use crate::query::respond::links::collection_url;
 
 /// Path, summary, operation id and response.
@@ -25,6 +25,8 @@ const DISCOVERY: [(&str, &str, &str, &str); 6] = [
     ("/collections", "The collections", "collections", "Collections"),
 ];
 
+const TILE_PATH: &str = "/tiles/WebMercatorQuad/{tileMatrix}/{tileRow}/{tileCol}";
+
 pub(super) fn of(collections: &[Collection]) -> Paths {
     let mut paths = Paths::new();
     let mut add = |path: String, operation: OperationBuilder| {
@@ -33,6 +35,9 @@ pub(super) fn of(collections: &[Collection]) -> Paths {
     for (path, summary, id, response) in DISCOVERY {
         let problems: &[&str] = if path == "/collections" { &["400", "500", "503"] } else { &["400"] };
         add(path.into(), with_document_format(operation("Discovery", summary, id, response, problems)));
+    }
+    for (path, operation) in operations_of_dataset() {
+        add(path.into(), operation);
     }
     for collection in collections {
         for (suffix, operation) in operations_of(collection) {
@@ -44,6 +49,40 @@ pub(super) fn of(collections: &[Collection]) -> Paths {
         paths.paths.insert(path, PathItem::new(HttpMethod::Post, search(collection)));
     }
     paths
+}
+
+fn operations_of_dataset() -> [(&'static str, OperationBuilder); 4] {
+    let of_tiles = |name: &str, summary, response| {
+        operation(
+            "Map",
+            summary,
+            &format!("all.dataset.vector.{name}"),
+            response,
+            &["400", "404", "500", "503"],
+        )
+    };
+    let taking = |route, operation: OperationBuilder| {
+        let entries = DatasetParameters::entries(route).into_iter();
+        entries.fold(operation, |operation, entry| operation.parameter_ref(parameter(entry.component)))
+    };
+    let tile = of_one_tile(of_tiles("getTile", "One vector tile with several collections", "Tile"));
+    [
+        ("/tiles", with_document_format(of_tiles("getTileSetsList", "The tilesets of the map", "Tilesets"))),
+        (
+            "/tiles/WebMercatorQuad",
+            taking(Route::Tileset, of_tiles("getTileSet", "The tileset of the map", "Tileset")),
+        ),
+        (TILE_PATH, taking(Route::Tile, tile)),
+        ("/style.json", operation("Map", "The MapLibre style of the map", "style", "Style", &[])),
+    ]
+}
+
+fn of_one_tile(operation: OperationBuilder) -> OperationBuilder {
+    operation
+        .parameter_ref(parameter("tileMatrix"))
+        .parameter_ref(parameter("tileRow"))
+        .parameter_ref(parameter("tileCol"))
+        .response("204", Ref::from_response_name("EmptyTile"))
 }
 
 /// Each with what follows the collection's own path.
@@ -68,12 +107,7 @@ fn operations_of(collection: &Collection) -> Vec<(String, OperationBuilder)> {
     let xml_schema = of_features("xsd", "The XML Schema", "XmlSchema");
     let tilesets = of_tiles("getTileSetsList", "The tilesets", "Tilesets");
     let tileset = of_tiles("getTileSet", "The tileset", "Tileset");
-    let tile = of_tiles("getTile", "One vector tile", "Tile")
-        .parameter_ref(parameter("tileMatrix"))
-        .parameter_ref(parameter("tileRow"))
-        .parameter_ref(parameter("tileCol"))
-        .response("204", Ref::from_response_name("EmptyTile"))
-        .response("422", Ref::from_response_name("Problem"));
+    let tile = of_one_tile(of_tiles("getTile", "One vector tile", "Tile"));
 
     let mut operations = vec![
         (String::new(), with_document_format(description)),
@@ -84,12 +118,11 @@ fn operations_of(collection: &Collection) -> Vec<(String, OperationBuilder)> {
         let schema = of_features(purpose.name(), purpose.title(), "Schema");
         operations.push((format!("/{}", purpose.name()), with_document_format(schema)));
     }
-    let tile_path = "/tiles/WebMercatorQuad/{tileMatrix}/{tileRow}/{tileCol}";
     operations.extend([
         ("/schema.xsd".into(), with_parameters(xml_schema, Route::XmlSchema, collection)),
         ("/tiles".into(), with_document_format(tilesets)),
         ("/tiles/WebMercatorQuad".into(), with_parameters(tileset, Route::Tileset, collection)),
-        (tile_path.into(), with_parameters(tile, Route::Tile, collection)),
+        (TILE_PATH.into(), with_parameters(tile, Route::Tile, collection)),
         ("/types".into(), with_parameters(types, Route::Types, collection)),
     ]);
     operations

@@ -7,13 +7,17 @@ use crate::encode::Format;
 use crate::encode::media_types::{HTML, JSON, MVT, OPENAPI, SCHEMA_JSON, XML};
 use crate::runtime::PROBLEM_JSON;
 
-const HEADERS: [(&str, &str); 3] = [
+const HEADERS: [(&str, &str); 4] = [
     ("ETag", "Send it back in If-None-Match to get 304 while the answer stays the same."),
     (
         "Cache-Status",
         "How the request was served (RFC 9211): 'quadrat; hit', or 'quadrat; fwd=' and then miss, partial or bypass.",
     ),
     ("Content-Crs", "The CRS of the coordinates, as a URI in angle brackets."),
+    (
+        "Quadrat-Thinned",
+        "?1 if the tile's points are clusters, and its least important features may be left out.",
+    ),
 ];
 
 pub(super) fn add_to(mut components: ComponentsBuilder) -> ComponentsBuilder {
@@ -44,16 +48,16 @@ fn documents() -> [(&'static str, ResponseBuilder); 11] {
             "TileMatrixSet",
             document("The scale and size of each zoom.", JSON, object(&["crs", "tileMatrices"])),
         ),
-        ("Tilesets", document("The collection's tilesets.", JSON, object(&["tilesets"]))),
+        ("Tilesets", document("The tilesets.", JSON, object(&["tilesets"]))),
         ("Tileset", document(tileset, JSON, object(&[]))),
         ("Types", document("Every type that a match has, the commonest first.", JSON, bodies::types())),
     ]
 }
 
-fn others() -> [(&'static str, ResponseBuilder); 7] {
+fn others() -> [(&'static str, ResponseBuilder); 8] {
     let tile = response(
-        "A Mapbox Vector Tile with one layer, named after the collection.",
-        &["ETag", "Cache-Status"],
+        "A Mapbox Vector Tile with a layer for each collection, named after it.",
+        &["ETag", "Cache-Status", "Quadrat-Thinned"],
     );
     let problem = Content::new(Some(Ref::from_schema_name("problem")));
     [
@@ -61,6 +65,11 @@ fn others() -> [(&'static str, ResponseBuilder); 7] {
         ("Feature", features("One feature.", "feature")),
         ("XmlSchema", response("An XML Schema of the fields.", &["ETag"]).content(XML, Content::default())),
         ("Tile", tile.content(MVT, Content::default())),
+        (
+            "Style",
+            response("A style for MapLibre.", &["ETag"])
+                .content(JSON, Content::new(Some(object(&["version", "sources", "layers"])))),
+        ),
         ("EmptyTile", response("The tile has no features.", &[])),
         ("NotModified", response("The answer is still the one with the ETag in If-None-Match.", &[])),
         ("Problem", response("What went wrong (RFC 9457).", &[]).content(PROBLEM_JSON, problem)),

@@ -5,6 +5,7 @@
 mod accept;
 mod conditions;
 mod crs;
+mod dataset;
 mod order;
 mod output;
 mod paging;
@@ -16,11 +17,12 @@ pub(crate) mod value_schema;
 use std::sync::OnceLock;
 
 pub(crate) use accept::{accepted_format, weight};
+pub(crate) use dataset::DatasetParameters;
 pub(crate) use output::{
     DOCUMENT_FORMAT, FORMAT, FORMAT_NAME, TILE_FORMAT, TilesetFormat, XML_FORMAT, asks_for_page,
 };
 pub(crate) use paging::POSITION;
-pub(super) use places::WITHIN;
+pub(super) use places::{WITHIN, current_minute};
 use quadrat_model::{Collection, Timestamp};
 pub(crate) use query_string::QueryString;
 pub(crate) use routes::{Route, is_reserved, property_parameters};

@@ -4,7 +4,7 @@ use axum::http::request::Parts;
 use quadrat_model::Crs;
 
 use super::value_schema::{boolean, list, one_of, string};
-use super::{Entry, Invalid, Parameter, Parameters, QueryString, accept, crs};
+use super::{Entry, Parameter, Parameters, QueryString, accept, crs};
 use crate::encode::media_types::JSON;
 use crate::encode::view;
 use crate::encode::{Added, Format, Profile, View};
@@ -60,18 +60,14 @@ pub(crate) const TILE_FORMAT: Parameter<()> = Parameter {
     name: FORMAT_NAME,
     description: "The format of the response.",
     schema: |_| one_of(["mvt"]).into(),
-    parse: |name, _| if matches!(name, "mvt" | "pbf") { Ok(()) } else { Err("must be mvt".into()) },
+    parse: |name, _| Ok(tile_format(name)?),
 };
 
 pub(super) const TILESET_FORMAT: Parameter<TilesetFormat> = Parameter {
     name: FORMAT_NAME,
     description: "The format of the response. MapLibre reads tilejson.",
     schema: |_| one_of(["json", "html", "tilejson"]).into(),
-    parse: |name, _| match name {
-        "tilejson" => Ok(TilesetFormat::TileJson),
-        _ if is_html(name).map_err(Invalid::Value)? => Ok(TilesetFormat::Html),
-        _ => Ok(TilesetFormat::Json),
-    },
+    parse: |name, _| Ok(tileset_format(name)?),
 };
 
 pub(crate) const XML_FORMAT: Parameter<()> = Parameter {
@@ -124,12 +120,26 @@ impl<'a> Parameters<'a> {
 
     /// By `f`, or else by the `Accept` header.
     pub(crate) fn tileset_format(&self, request: &Parts) -> Result<TilesetFormat, Problem> {
-        Ok(match self.get(&TILESET_FORMAT)? {
-            Some(format) => format,
-            None if accept::prefers_html(&request.headers, JSON) => TilesetFormat::Html,
-            None => TilesetFormat::Json,
-        })
+        Ok(self.get(&TILESET_FORMAT)?.unwrap_or_else(|| TilesetFormat::accepted_by(request)))
     }
+}
+
+impl TilesetFormat {
+    pub(super) fn accepted_by(request: &Parts) -> Self {
+        if accept::prefers_html(&request.headers, JSON) { Self::Html } else { Self::Json }
+    }
+}
+
+pub(super) fn tile_format(name: &str) -> Result<(), &'static str> {
+    if matches!(name, "mvt" | "pbf") { Ok(()) } else { Err("must be mvt") }
+}
+
+pub(super) fn tileset_format(name: &str) -> Result<TilesetFormat, String> {
+    Ok(match name {
+        "tilejson" => TilesetFormat::TileJson,
+        _ if is_html(name)? => TilesetFormat::Html,
+        _ => TilesetFormat::Json,
+    })
 }
 
 /// Whether a request for a document wants its page, rather than JSON of this type.

@@ -60,9 +60,13 @@ impl Parameters<'_> {
     /// With `open=now`, the minute since 1970 that this stands for. It is the same for all of a query's pages.
     pub(in crate::query) fn pinned_minute(&self) -> Option<i64> {
         let is_now = self.query_string.value(OPEN.name) == Some(NOW) && !self.is_column(&OPEN);
-        let by_clock = || SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs().cast_signed() / 60;
-        is_now.then(|| *self.minute.get_or_init(|| self.minute_in_cursor().unwrap_or_else(by_clock)))
+        is_now.then(|| *self.minute.get_or_init(|| self.minute_in_cursor().unwrap_or_else(current_minute)))
     }
+}
+
+/// Since 1970.
+pub(crate) fn current_minute() -> i64 {
+    SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs().cast_signed() / 60
 }
 
 fn phrases(text: &str, parameters: &Parameters) -> Result<Filter, Invalid> {

@@ -38,10 +38,9 @@ pub(crate) enum Layout {
 
 /// Vector tiles to show on a map.
 pub(crate) struct Preview {
-    /// The tileset's, below the public URL.
-    pub(crate) path: String,
+    /// The tileset's, below the public URL. Without one the map shows only the streets.
+    pub(crate) path: Option<String>,
     pub(crate) query: String,
-    pub(crate) min_zoom: u8,
     pub(crate) bounds: Option<BBox>,
     pub(crate) is_osm: bool,
 }

@@ -1,4 +1,6 @@
-//! The headers of successful responses: the media type, `ETag`, `Cache-Status` and `Content-Crs`.
+//! The headers of successful responses: the media type, `ETag`, `Cache-Control`, `Cache-Status` and `Content-Crs`.
+
+use std::time::SystemTime;
 
 use axum::body::Body;
 use axum::http::header::{self, HeaderName};
@@ -15,8 +17,7 @@ pub(super) const NUMBER_MATCHED: HeaderName = HeaderName::from_static("ogc-numbe
 pub(super) const NUMBER_RETURNED: HeaderName = HeaderName::from_static("ogc-numberreturned");
 
 /// The headers that scripts of other origins may read.
-pub(crate) const EXPOSED: &str =
-    "Cache-Status, Content-Crs, ETag, Link, OGC-NumberMatched, OGC-NumberReturned, Retry-After";
+pub(crate) const EXPOSED: &str = "Cache-Status, Content-Crs, ETag, Link, OGC-NumberMatched, OGC-NumberReturned, Quadrat-Thinned, Retry-After";
 
 /// Enough for those that the layers add too.
 const USUAL_HEADERS: usize = 12;
@@ -52,6 +53,32 @@ fn is_held(request: &HeaderMap, weak_etag: &[u8]) -> bool {
     let lists = request.get_all(header::IF_NONE_MATCH).into_iter().filter_map(|value| value.to_str().ok());
     let mut tags = lists.flat_map(|list| list.split(',')).map(|tag| tag.trim().as_bytes());
     tags.any(|tag| tag == b"*" || tag == weak_etag || Some(tag) == weak_etag.strip_prefix(b"W/"))
+}
+
+/// For how long browsers and CDNs may keep features and tiles.
+#[derive(Clone)]
+pub(crate) struct MaxAge {
+    seconds: u64,
+    header: HeaderValue,
+}
+
+impl MaxAge {
+    pub(crate) fn new(seconds: u64) -> Self {
+        Self { seconds, header: format!("public, max-age={seconds}").try_into().expect("it is plain text") }
+    }
+
+    /// An answer for `open=now` holds only to the end of its `minute`.
+    pub(crate) fn set(&self, response: &mut Response, minute: Option<i64>) {
+        let header = match minute {
+            None => self.header.clone(),
+            Some(minute) => {
+                let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
+                let last_second = minute.saturating_mul(60).saturating_add(59).try_into().unwrap_or(0_u64);
+                Self::new(last_second.saturating_sub(now).min(self.seconds)).header
+            }
+        };
+        response.headers_mut().insert(header::CACHE_CONTROL, header);
+    }
 }
 
 pub(super) fn set_crs(response: &mut Response, crs: &Crs) {

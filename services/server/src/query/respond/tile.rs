@@ -1,49 +1,42 @@
-//! The response with a vector tile, which is made for each request from the same parcels as features are.
+//! The response with a vector tile.
 
+use axum::http::header::CONTENT_ENCODING;
 use axum::http::request::Parts;
 use axum::http::{HeaderName, HeaderValue, StatusCode};
 use axum::response::Response;
-use tokio::task::block_in_place;
-use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
-use super::{features, headers, stream};
+use super::{headers, stream};
 use crate::encode::media_types::MVT;
-use crate::encode::mvt;
-use crate::query::execute::Found;
-use crate::query::request::TileRequest;
+use crate::query::execute::LARGE_PAGE_BYTES;
+use crate::query::tiles::FoundTile;
+use crate::runtime::{Problem, Runtime};
 
 const THINNED: HeaderName = HeaderName::from_static("quadrat-thinned");
 
-/// `points` has how many each feature stands for, if the tile is thinned.
-pub(crate) async fn tile(
-    head: &Parts,
-    request: &TileRequest<'_>,
-    found: Found,
-    points: Option<Vec<Option<u64>>>,
-) -> Response {
-    let Found { page, served, permit } = found;
-    let features = page.features.iter().map(|feature| &**feature);
-    // This spelling of the request has the time that `open=now` stands for.
-    let asked = xxh3_64(request.parameters.url_for_peers().as_bytes());
-    let counts = points.iter().flatten().copied();
-    let counted =
-        counts.clone().flatten().fold(asked, |hash, count| xxh3_64_with_seed(&count.to_le_bytes(), hash));
-    let digest = features::digest(counted, features.clone());
-    let features = features.zip(counts.chain(std::iter::repeat(None)));
-    let mut is_empty = false;
-    let mut response = headers::with_etag(&head.headers, MVT, digest, || {
-        let write = || mvt::write(&request.view, request.tile, features);
-        // A large tile would hold up the thread's other requests.
-        let body = if permit.is_some() { block_in_place(write) } else { write() };
-        is_empty = body.is_empty();
-        body
-    });
-    if is_empty {
-        *response.status_mut() = StatusCode::NO_CONTENT;
-    }
-    if points.is_some() {
+pub(crate) async fn tile(runtime: &Runtime, head: &Parts, found: FoundTile) -> Result<Response, Problem> {
+    let FoundTile { tile, served, permit } = found;
+    let bytes = tile.body.len();
+    let mut response = headers::with_etag(&head.headers, MVT, tile.digest, || tile.body);
+    headers::set_cache_status(&mut response, served);
+    if tile.is_thinned {
         response.headers_mut().insert(THINNED, HeaderValue::from_static("?1"));
     }
-    headers::set_cache_status(&mut response, served);
-    stream::holding(response, permit).await
+    if response.status() == StatusCode::NOT_MODIFIED {
+        return Ok(response);
+    }
+    if bytes == 0 {
+        *response.status_mut() = StatusCode::NO_CONTENT;
+    }
+    if tile.is_gzip {
+        response.headers_mut().insert(CONTENT_ENCODING, const { HeaderValue::from_static("gzip") });
+    }
+    if bytes <= LARGE_PAGE_BYTES {
+        return Ok(response);
+    }
+    // A slow client keeps the body even after the cache has let it go.
+    let permit = match permit {
+        Some(permit) => permit,
+        None => Box::pin(runtime.large_pages.acquire(bytes >> 10)).await?,
+    };
+    Ok(Box::pin(stream::holding(response, Some(permit))).await)
 }

@@ -17,7 +17,7 @@ const MOST_SUGGESTIONS = 5;
 const CHIPS_RADIUS = 1000;
 
 const [map, finder, list, locate] = [openMap(), byId("finder"), byId("nearest"), byId("locate")];
-const pois = `${settings.root}/collections/${settings.collections.pois}`;
+const pois = `${settings.root}/collections/${settings.pois}`;
 const { q, open } = finder.elements;
 const chips = new Chips(byId("chips"), choose);
 const suggestions = new Suggestions(q, byId("suggestions"), showPlace);

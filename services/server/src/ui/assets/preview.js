@@ -15,17 +15,14 @@ function showFeature() {
   if (placesOf(shape).length) map.fit(placesOf(shape), { margin: 48 });
 }
 
-function showTiles({ path, query, minZoom, bounds, isOsm }) {
+function showTiles({ path, query, bounds, isOsm }) {
   const load = async (z, x, y) => ({ features: await fetchTile(`${settings.root}${path}/${z}/${y}/${x}${query}`) });
   const tiles = vectorTiles(load, paint);
-  map.layers.push((context) => {
-    if (Math.round(map.zoom) < minZoom) map.notify("Zoom in to see the features");
-    else tiles.draw(context, map, Math.round(map.zoom));
-  });
+  if (path) map.layers.push((context) => tiles.draw(context, map, Math.round(map.zoom)));
   if (!bounds) return;
   const [centre, corners] = [map.centre, [project(bounds.slice(0, 2)), project(bounds.slice(2))]];
   map.fit(corners);
-  if (isOsm && settings.home && map.zoom < Math.max(minZoom, 10)) map.show(centre, 14);
+  if (isOsm && settings.home && map.zoom < 13) map.show(centre, 14);
 }
 
 function paint(context, { features }, pixel, zoom) {

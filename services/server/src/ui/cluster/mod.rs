@@ -39,8 +39,12 @@ pub(crate) fn routes(site: &Arc<Site>) -> Router {
 
 async fn page(State(site): State<Arc<Site>>, request: HeaderMap) -> Response {
     let has_osm = site.engine.published.has_osm();
-    let settings = json!({"baseMap": site.base_map.as_ref().map(BaseMap::settings)}).to_string();
-    render(&request, site.base_map.as_ref(), &Page { title: "Cluster", has_osm, workloads: &[], settings })
+    let settings = json!({"baseMap": site.settings.base_map.as_ref().map(BaseMap::settings)}).to_string();
+    render(
+        &request,
+        site.settings.base_map.as_ref(),
+        &Page { title: "Cluster", has_osm, workloads: &[], settings },
+    )
 }
 
 async fn scene(State(site): State<Arc<Site>>) -> Response {

@@ -12,7 +12,9 @@ use rewrite::Rewrite;
 
 const INDEXES: &str = include_str!("../../../../../migrations/0003_indexes.sql");
 
-/// The one slow statement of the migration `routes`, which runs before readers are locked out.
+const IMPORTANCE: &str = include_str!("../../../../../migrations/0007_importance.sql");
+
+/// The part of the migration `routes` that is about the objects.
 const ROUTE_INDEX: &str =
     "CREATE INDEX IF NOT EXISTS objects_routes ON quadrat.objects USING gist (extent) WHERE dimension = 3;";
 
@@ -24,7 +26,11 @@ const MIGRATIONS: &[(&str, &str)] = &[
     ("markers", include_str!("../../../../../migrations/0004_markers.sql")),
     ("table boxes", include_str!("../../../../../migrations/0005_table_boxes.sql")),
     ("routes", include_str!("../../../../../migrations/0006_routes.sql")),
+    ("importance", IMPORTANCE),
 ];
+
+/// What each version changes of `quadrat.objects`.
+const OBJECT_CHANGES: [(i64, &str); 3] = [(3, INDEXES), (6, ROUTE_INDEX), (7, IMPORTANCE)];
 
 /// What an upgrade changes. They are locked together, or a reader that holds one could wait for another.
 const ALTERED: &str =
@@ -34,7 +40,7 @@ const ALTERED: &str =
 pub(super) const KNOWN: i64 = MIGRATIONS.len() as i64;
 
 /// Objects of an earlier version lack what no SQL can work out, and are written anew.
-const REWRITTEN: i64 = 4;
+const REWRITTEN: i64 = 7;
 
 /// What a migration did.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -102,16 +108,12 @@ async fn upgrade(
         "DO $$ BEGIN IF to_regnamespace('quadrat') IS NULL THEN CREATE SCHEMA quadrat; END IF; END $$";
     transaction.execute(create).await?;
     let mut objects = 0;
-    if from == 0 {
-        migrator().run_direct(None, &mut *transaction, false).await?;
-    } else if from >= REWRITTEN {
-        let step = progress("Building the index of routes".into(), None);
-        transaction.execute(ROUTE_INDEX).await?;
-        drop(step);
-        writer::lock(&mut transaction, ALTERED, progress).await?;
+    if from == 0 || from >= REWRITTEN {
         migrator().run_direct(None, &mut *transaction, false).await?;
     } else {
-        let rewrite = Rewrite::prepare(&mut transaction, &[INDEXES, ROUTE_INDEX].concat(), progress).await?;
+        let due = OBJECT_CHANGES.into_iter().filter(|(version, _)| *version > from);
+        let change: String = due.map(|(_, script)| script).collect();
+        let rewrite = Rewrite::prepare(&mut transaction, &change, progress).await?;
         writer::lock(&mut transaction, ALTERED, progress).await?;
         rewrite.drop_old(&mut transaction).await?;
         migrator().run_direct(None, &mut *transaction, false).await?;

@@ -5,6 +5,7 @@ CREATE TABLE quadrat.incoming_{region} (
 );
 -- Geometries sort along a Hilbert curve.
 DECLARE stored NO SCROLL CURSOR FOR
-SELECT ctid::text AS place, key, dimension, ST_X(poi) AS x, ST_Y(poi) AS y, tags
-FROM quadrat.objects_{region}
+SELECT ctid::text AS place, key, dimension, ST_X(poi) AS x, ST_Y(poi) AS y, tags,
+    ST_XMin(box) AS west, ST_YMin(box) AS south, ST_XMax(box) AS east, ST_YMax(box) AS north
+FROM quadrat.objects_{region}, Box3D(extent) AS box
 ORDER BY poi NULLS FIRST, key;

@@ -1,11 +1,11 @@
-//! Writes each region's objects anew as an import would: with their types, markers and terms, and with the POIs
-//! in spatial order.
+//! Writes each region's objects anew as an import would: with their types, markers, terms and importance, and with
+//! the POIs in spatial order.
 //!
 //! The new tables are partitions of `quadrat.incoming`, which no reader can see, until they take the old ones' place.
 
-use quadrat_model::Geometry;
 use quadrat_model::json::Json;
 use quadrat_model::osm::{self, Tags};
+use quadrat_model::{BBox, Geometry, Layer, overview};
 use sqlx::postgres::PgRow;
 use sqlx::{AssertSqlSafe, Executor, PgConnection, Row};
 
@@ -90,7 +90,8 @@ async fn copy(connection: &mut PgConnection, region: i32, advance: Advance) -> s
             .bind(Vec::from_iter(batch.iter().map(|it| it.marker.map(|[x, _]| x))))
             .bind(Vec::from_iter(batch.iter().map(|it| it.marker.map(|[_, y]| y))))
             .bind(Vec::from_iter(batch.iter().map(|it| it.terms.as_str())))
-            .bind(Vec::from_iter(batch.iter().map(|it| it.is_unlisted)));
+            .bind(Vec::from_iter(batch.iter().map(|it| it.is_unlisted)))
+            .bind(Vec::from_iter(batch.iter().map(|it| it.importance)));
         copied += insert.execute(&mut *connection).await?.rows_affected();
         advance(rows.len() as u64);
     }
@@ -103,6 +104,7 @@ struct Derived<'r> {
     types: Vec<String>,
     marker: Option<[f64; 2]>,
     is_unlisted: bool,
+    importance: i16,
     /// As the text of an array, since an array cannot hold others of different lengths.
     terms: String,
 }
@@ -119,7 +121,7 @@ impl<'r> Derived<'r> {
 
         let mut marker = row.try_get::<Option<f64>, _>("x")?.zip(row.try_get("y")?).map(Into::into);
         // Few objects gain one, so the geometries are not fetched with the rows.
-        if marker.is_none() && osm::needs_marker(&types) {
+        if marker.is_none() && layer != Layer::Routes && osm::needs_marker(&types) {
             let select =
                 "SELECT ST_AsBinary(extent, 'NDR') FROM quadrat.objects_{region} WHERE ctid = $1::tid";
             let wkb: Vec<u8> =
@@ -127,8 +129,15 @@ impl<'r> Derived<'r> {
             marker = osm::marker(&Geometry::from_wkb(&wkb).map_err(|error| damaged(key, error))?);
         }
         let terms = osm::terms(layer, marker, tags.iter(), &types);
+        let bounds = BBox::new(
+            row.try_get("west")?,
+            row.try_get("south")?,
+            row.try_get("east")?,
+            row.try_get("north")?,
+        );
         Ok(Self {
             place,
+            importance: overview::importance(bounds, &types),
             marker: marker.map(Into::into),
             is_unlisted: marker.is_some() && !osm::is_listed_poi(&types, &tags),
             terms: format!("{{{}}}", terms.iter().map(i32::to_string).collect::<Vec<_>>().join(",")),

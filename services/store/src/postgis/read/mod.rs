@@ -7,6 +7,7 @@ mod leaders;
 mod load;
 mod nearby;
 mod nearest;
+mod overview;
 mod scan;
 mod sieve;
 mod sorted;

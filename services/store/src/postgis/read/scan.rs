@@ -11,7 +11,6 @@ use super::Reader;
 use crate::postgis::read_budget::Stop;
 use crate::postgis::relation::Relation;
 use crate::postgis::statement;
-use crate::{Deputy, Grid};
 
 /// Each takes a search of the spatial index, and the more there are the less is read that lies outside a corridor.
 pub(super) const MAX_BOXES: u32 = 512;
@@ -41,26 +40,6 @@ impl Reader<'_, '_> {
             tokio::task::consume_budget().await;
         }
         Ok(())
-    }
-
-    pub(in crate::postgis) async fn thinned(
-        mut self,
-        selection: &Selection,
-        grid: &Grid,
-    ) -> Result<Vec<Deputy>, Stop> {
-        self.read_budget.become_expensive()?;
-        let mut snapshot = self.snapshot().await?;
-        let Reader { connection, read_budget, relation } = snapshot.reader();
-        let mut deputies = Vec::new();
-        let mut rows = statement::thinned::features(relation, selection, grid).query().fetch(connection);
-        while let Some(row) = rows.try_next().await? {
-            let Some(feature) = relation.feature(&row)? else { continue };
-            read_budget.count(&feature).await?;
-            let points = row.try_get::<Option<i64>, _>(row.len() - 1)?.map(i64::cast_unsigned);
-            deputies.push(Deputy { feature, points });
-        }
-        drop(rows);
-        snapshot.end(deputies).await
     }
 
     pub(in crate::postgis) async fn count_types(mut self, query: &Query) -> Result<TypeCounts, Stop> {

@@ -5,8 +5,8 @@
 
 pub(super) mod load;
 pub(super) mod nearest;
+pub(super) mod overview;
 pub(super) mod sorted;
-pub(super) mod thinned;
 pub(super) mod walk;
 
 use quadrat_model::filter::Lookup;

@@ -1,7 +1,7 @@
 // The map under a page's own data: the operator's base map, or else streets from this server's tiles.
 
-import { byId, settings } from "../elements.js";
-import { FIRST_ZOOM, compose, paint, typesAt } from "./cartography.js";
+import { byId, reason, settings } from "../elements.js";
+import { compose, paint } from "./cartography.js";
 import { drawNames, stretches } from "./labels.js";
 import { Tiles, fetchTile, vectorTiles } from "./tiles.js";
 import { MapView, project } from "./view.js";
@@ -9,13 +9,16 @@ import { MapView, project } from "./view.js";
 /** Raster servers seldom go further. */
 const LAST_RASTER_ZOOM = 19;
 
+/** Closer in, the names of places give way to those of streets. */
+const LAST_PLACE_ZOOM = 15;
+
 /** The page's map, where the data is densest. */
 export function openMap() {
   const map = new MapView(byId("map"));
   // Whichever layer has something to say will say it again.
   map.layers.push(() => map.notify(null));
   if (settings.baseMap) map.layers.push(baseMap(map, settings.baseMap));
-  else if (settings.collections) map.layers.push(streets(settings.collections));
+  else if (settings.hasStreets) map.layers.push(streetMap());
   if (settings.home) map.show(project(settings.home), 15);
   return map;
 }
@@ -33,20 +36,19 @@ function baseMap(map, { template, credit }) {
   return (context) => tiles.draw(context, map, Math.min(Math.round(map.zoom) + 1, LAST_RASTER_ZOOM));
 }
 
-function streets({ points, lines, areas }) {
+function streetMap() {
+  let style;
+  const fetchStyle = async () => {
+    const response = await fetch(`${settings.root}/style.json`);
+    if (response.ok) return response.json();
+    throw new Error(await reason(response));
+  };
   const load = async (z, x, y) => {
-    const ask = (collection, types, properties) => {
-      if (!collection || !types.length) return [];
-      const path = `${settings.root}/collections/${collection}/tiles/WebMercatorQuad/${z}/${y}/${x}`;
-      return fetchTile(`${path}?type=${types}&properties=${properties}`);
-    };
-    const [ground, ways, places] = await Promise.all([
-      ask(areas, typesAt(z, false), "types"),
-      ask(lines, typesAt(z, true), "types,name,tags.tunnel"),
-      ask(points, placesAt(z), "name"),
-    ]);
-    const { paths, streets } = compose([...ground, ...ways]);
-    const named = places.filter((place) => place.properties.name);
+    // A failure is not kept, so that the next tile tries again.
+    style ||= fetchStyle().catch((error) => ((style = null), Promise.reject(error)));
+    const tile = fetchTile(`${settings.root}/tiles/WebMercatorQuad/${z}/${y}/${x}`);
+    const { paths, streets, places } = compose(...(await Promise.all([style, tile])));
+    const named = places.filter((place) => place.properties.name && z <= LAST_PLACE_ZOOM);
     return {
       paths,
       streets: z >= 14 ? stretches(streets) : [],
@@ -55,9 +57,4 @@ function streets({ points, lines, areas }) {
   };
   const tiles = vectorTiles(load, paint);
   return (context, map) => drawNames(context, map, tiles.draw(context, map, Math.round(map.zoom)));
-}
-
-function placesAt(z) {
-  const firstZooms = { country: 0, city: 4, town: FIRST_ZOOM, village: 11, suburb: 12, quarter: 14 };
-  return Object.keys(firstZooms).filter((kind) => firstZooms[kind] <= z && z < 16).map((kind) => `place.${kind}`);
 }

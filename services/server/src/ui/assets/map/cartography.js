@@ -1,79 +1,52 @@
-// Which types the street map shows at each zoom, and how they look.
+// Draws the street map by the server's MapLibre style, of which it understands just what that uses.
 
-import { LINE } from "./mvt.js";
 import { outline } from "./tiles.js";
 
-const each = (key, values) => values.split(" ").map((value) => `${key}.${value}`);
+/** Streets narrower than this at zoom 16 get no name. */
+const MIN_NAMED_WIDTH = 6;
 
-const WATER = "#b3d6e0";
-
-/** The lowest first. A style starts at the zoom `from`. A width is in pixels at zoom 16. */
-const STYLES = [
-  { from: 12, types: each("landuse", "farmland vineyard orchard allotments"), fill: "#eceed8" },
-  { from: 11, types: each("landuse", "residential retail commercial"), fill: "#eeebe3" },
-  { from: 11, types: each("landuse", "industrial railway construction"), fill: "#e8e5e1" },
-  {
-    from: 11,
-    types: [...each("leisure", "park garden golf_course"), ...each("landuse", "meadow cemetery recreation_ground")],
-    fill: "#d8e7c9",
-  },
-  { from: 14, types: ["landuse.grass", "natural.grassland", "natural.scrub"], fill: "#d8e7c9" },
-  { from: 10, types: ["landuse.forest", "natural.wood"], fill: "#c5dcb8" },
-  { from: 14, types: each("leisure", "pitch playground"), fill: "#c9e0c9" },
-  { from: 14, types: ["highway.pedestrian", "place.square", "amenity.parking"], fill: "#f9f8f4" },
-  { from: 9, types: ["natural.water", "waterway.riverbank"], fill: WATER },
-  { from: 8, types: ["natural.coastline", "waterway.river", "waterway.canal"], stroke: WATER, width: 6 },
-  { from: 14, types: ["waterway.stream"], stroke: WATER, width: 2 },
-  { from: 13, types: ["building"], fill: "#dfd9ce", stroke: "#cdc5b7", width: 0.7 },
-  { from: 15, types: each("highway", "footway path cycleway steps track"), stroke: "#fffc", width: 1.3 },
-  { from: 14, types: ["highway.service"], stroke: "#fff", casing: "#ddd8cc", width: 3 },
-  {
-    from: 12,
-    types: each("highway", "residential unclassified living_street pedestrian"),
-    stroke: "#fff",
-    casing: "#d6d0c3",
-    width: 7,
-    isNamed: true,
-  },
-  {
-    from: 10,
-    types: each("highway", "secondary tertiary secondary_link tertiary_link"),
-    stroke: "#fff",
-    casing: "#cbc4b4",
-    width: 10,
-    isNamed: true,
-  },
-  {
-    from: 8,
-    types: each("highway", "motorway trunk primary motorway_link trunk_link primary_link"),
-    stroke: "#fdf1cf",
-    casing: "#dfcb9b",
-    width: 11,
-    isNamed: true,
-  },
-  { from: 14, types: ["railway.tram"], stroke: "#cbc6c0", width: 0.8 },
-  { from: 10, types: ["railway.rail", "railway.light_rail"], stroke: "#aeaba6", width: 1.3 },
-];
-
-export const FIRST_ZOOM = Math.min(...STYLES.map((style) => style.from));
-
-/** The types that tiles of this zoom need, of lines or else of areas. */
-export function typesAt(z, ofLines) {
-  return STYLES.filter((style) => style.from <= z && !style.fill === ofLines).flatMap((style) => style.types);
+function evaluate(expression, { properties, zoom }) {
+  if (!Array.isArray(expression)) return expression;
+  const [operator, ...operands] = expression;
+  const value = (operand) => evaluate(operand, { properties, zoom });
+  switch (operator) {
+    case "get":
+      return properties[operands[0]];
+    case "in":
+      return value(operands[1]).includes(operands[0]);
+    case "!=":
+      return value(operands[0]) !== value(operands[1]);
+    case "all":
+      return operands.every(value);
+    case "any":
+      return operands.some(value);
+    case "interpolate": {
+      const [[, base], , fromZoom, from, toZoom, to] = operands;
+      const steps = Math.min(Math.max(zoom, fromZoom), toZoom) - fromZoom;
+      return from + ((to - from) * (base ** steps - 1)) / (base ** (toZoom - fromZoom) - 1);
+    }
+    default:
+      throw new Error(`the style has the unknown operator ${operator}`);
+  }
 }
 
-/** Sorts a tile's features into a path for each style, and picks out the streets to name. */
-export function compose(features) {
-  const groups = STYLES.map(() => []);
-  for (const feature of features) {
-    if (feature.properties["tags.tunnel"] === "yes") continue;
-    const types = JSON.parse(feature.properties.types).flatMap((type) => [type, type.split(".")[0]]);
-    const suits = (style) => !style.fill === (feature.kind === LINE) && style.types.some((t) => types.includes(t));
-    const index = STYLES.findLastIndex(suits);
-    if (index >= 0) groups[index].push(feature);
-  }
-  const streets = groups.filter((_, index) => STYLES[index].isNamed).reverse().flat();
-  return { paths: groups.map((group) => outline(group)), streets };
+/** Sorts a tile's features into a path for each layer of the style, and picks out what to name, the foremost first. */
+export function compose(style, features) {
+  const layers = style.layers.filter((layer) => layer.filter).map((layer) => ({
+    ...layer,
+    features: features.filter((feature) => feature.layer === layer["source-layer"] && evaluate(layer.filter, feature)),
+  }));
+  const isStreet = (layer) =>
+    layer["source-layer"] === "roads" &&
+    !layer.id.endsWith("-casing") &&
+    evaluate(layer.paint["line-width"], { zoom: 16 }) >= MIN_NAMED_WIDTH;
+  const foremost = (isMeant) => layers.filter(isMeant).reverse().flatMap((layer) => layer.features);
+  const drawn = layers.filter((layer) => layer.type !== "circle");
+  return {
+    paths: drawn.map(({ paint, features }) => ({ paint, path: outline(features) })),
+    streets: foremost(isStreet),
+    places: foremost((layer) => layer.type === "circle"),
+  };
 }
 
 /** `pixel` is the size of one in the tile's units. */
@@ -82,17 +55,14 @@ export function paint(context, { paths }, pixel, zoom) {
     Object.assign(context, { strokeStyle: colour, lineWidth: width * pixel });
     context.stroke(path);
   };
-  const widthOf = (style) => Math.max(0.5, style.width * 1.65 ** Math.min(zoom - 16, style.fill ? 0 : 3));
-  const firstRoad = STYLES.findIndex((style) => style.casing);
-  STYLES.forEach((style, index) => {
-    // All casings go under all roads, so that junctions stay open.
-    if (index === firstRoad) {
-      STYLES.forEach((road, at) => road.casing && stroke(paths[at], road.casing, widthOf(road) + 1.4));
+  for (const { paint, path } of paths) {
+    const [fill, edge] = [paint["fill-color"], paint["fill-outline-color"]];
+    if (fill) {
+      context.fillStyle = fill;
+      context.fill(path);
+      if (edge !== fill) stroke(path, edge, 0.6);
+    } else {
+      stroke(path, paint["line-color"], evaluate(paint["line-width"], { zoom }));
     }
-    if (style.fill) {
-      context.fillStyle = style.fill;
-      context.fill(paths[index]);
-    }
-    if (style.stroke) stroke(paths[index], style.stroke, widthOf(style));
-  });
+  }
 }

@@ -8,15 +8,17 @@ const [VARINT, DOUBLE] = [0, 1];
 
 const utf8 = new TextDecoder();
 
-/** Features with a `kind`, the `properties` that are text, and `paths` of [x, y]. */
+/** Features with the name of their `layer`, a `kind`, the `properties` that are text, and `paths` of [x, y]. */
 export function decode(buffer) {
   return fields(new Uint8Array(buffer), 3).flatMap((layer) => {
+    const name = utf8.decode(fields(layer, 1)[0]);
     const keys = fields(layer, 3).map((key) => utf8.decode(key));
     const values = fields(layer, 4).map((value) => fields(value, 1).map((text) => utf8.decode(text))[0]);
     return fields(layer, 2).map((feature) => {
       const [tags, properties] = [fields(feature, 2).flatMap(varints), {}];
       for (let at = 0; at < tags.length; at += 2) properties[keys[tags[at]]] = values[tags[at + 1]];
-      return { kind: fields(feature, 3)[0], properties, paths: trace(varints(fields(feature, 4)[0])) };
+      const paths = trace(varints(fields(feature, 4)[0]));
+      return { layer: name, kind: fields(feature, 3)[0], properties, paths };
     });
   });
 }

@@ -1,9 +1,9 @@
-//! How far out tiles go. A tile holds every feature that it touches, so the fewer types, the farther.
+//! From which zoom on a tile holds every feature that it touches. The fewer types, the farther out that is.
 
 use quadrat_model::{Layer, Selection, Type, TypeSet};
 
-/// The least zoom at which a selection has tiles. It does not depend on the data, so clients can keep it.
-pub(crate) fn min_zoom(Selection { layer, types, .. }: &Selection) -> u8 {
+/// It does not depend on the data, so all tiles of a zoom look alike unless they are very full.
+pub(crate) fn first_whole_zoom(Selection { layer, types, .. }: &Selection) -> u8 {
     match (layer, types) {
         (Layer::Table(_), _) => 0,
         (Layer::Pois, TypeSet::All) => 12,
