@@ -67,9 +67,13 @@ def place_at(east: float, north: float, copy: int = 0) -> Place:
         "south": f"{lat - HALF_HEIGHT:.7f}",
         "east": f"{lon + HALF_WIDTH:.7f}",
         "north": f"{lat + HALF_HEIGHT:.7f}",
-        "row": str(int((0.5 - math.asinh(math.tan(math.radians(lat))) / math.tau) * 2**ZOOM)),
-        "column": str(int((0.5 + lon / 360) * 2**ZOOM)),
+        **tile_at(lon, lat, ZOOM),
     }
+
+
+def tile_at(lon: float, lat: float, zoom: int) -> Place:
+    row = (0.5 - math.asinh(math.tan(math.radians(lat))) / math.tau) * 2**zoom
+    return {"zoom": str(zoom), "row": str(int(row)), "column": str(int((0.5 + lon / 360) * 2**zoom))}
 
 
 def scatter_in_pgbench() -> str:

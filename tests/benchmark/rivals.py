@@ -1,17 +1,16 @@
 """Who answers the cases: how each is started, checked and measured."""
 
 import sys
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 
 import situations
 from answers import Survey, fetch, ids_over_http, ids_over_sql
 from cases import Case
 from load import CONNECTIONS, Endpoint, Turn, pgbench, send_exactly, sending
+from other_servers import nginx
 from places import scatter
 from processes import HOST, BenchmarkError, free_port, serving
 from stage import Stage, node, when_warm
@@ -66,18 +65,13 @@ def tipg(stage: Stage, case: Case, survey: Survey) -> Iterator[Turn]:
 @contextmanager
 def static(stage: Stage, case: Case, survey: Survey) -> Iterator[Turn]:
     # It is sent the same requests as Quadrat, and has one file for them all, wherever a tile is.
-    endpoint = Endpoint(free_port(), case.quadrat.replace("/{row}", "?{row}"), case.gzip)
-    with tempfile.TemporaryDirectory() as folder:
-        config = Path(__file__).with_name("nginx.conf").read_text()
-        Path(folder, "nginx.conf").write_text(config.replace("ADDRESS", f"{HOST}:{endpoint.port}"))
-        path = endpoint.path.partition("?")[0]
-        file = Path(folder + path)
-        file.parent.mkdir(parents=True)
-        file.write_bytes(b" " * survey.mean_bytes)
-        with serving(["nginx", "-p", folder, "-c", "nginx.conf", "-e", "stderr"], endpoint.port, path):
-            if fetch(endpoint, next(scatter("survey"))) != file.read_bytes():
-                raise BenchmarkError("nginx did not send the file")
-            yield sending(endpoint, scatter("load"))
+    target = case.quadrat.replace("/{row}", "?{row}")
+    body = b" " * survey.mean_bytes
+    with nginx({target.partition("?")[0]: body}) as port:
+        endpoint = Endpoint(port, target, case.gzip)
+        if fetch(endpoint, next(scatter("survey"))) != body:
+            raise BenchmarkError("nginx did not send the file")
+        yield sending(endpoint, scatter("load"))
 
 
 @dataclass(frozen=True)

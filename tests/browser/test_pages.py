@@ -132,7 +132,13 @@ def test_every_page_works_under_a_path_and_fits_a_phone(browser: Browser) -> Non
         proxy.upstream = node.url
         with visit(browser, f"{proxy.url}/geo", PHONE) as page:
             below = ["", "/items", "/queryables", "/tiles", "/tiles/WebMercatorQuad"]
-            paths = ["/", "/conformance", "/tileMatrixSets/WebMercatorQuad", "/tiles/WebMercatorQuad", "/collections"]
+            paths = [
+                "/",
+                "/conformance",
+                "/tileMatrixSets/WebMercatorQuad",
+                "/tiles/WebMercatorQuad",
+                "/collections",
+            ]
             for path in [*paths, *(f"/collections/roads{rest}" for rest in below), "/api"]:
                 page.goto(f"{proxy.url}/geo{path}")
                 settle(page)
