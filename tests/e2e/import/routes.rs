@@ -82,6 +82,40 @@ fn routes_answer_every_kind_of_question_in_both_stores() {
 
 #[needs(tools)]
 #[test]
+fn routes_of_many_lines_relate_to_shapes_as_postgis_says() {
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut opl: String = (1..=7).map(|id| format!("n{id} x{id} y0\n")).collect();
+    opl.extend((1..=6).map(|id| format!("w{id} Nn{id},n{}\n", id + 1)));
+    for id in 1..=60 {
+        let ways: Vec<String> = (0..random.u8(1..6)).map(|_| format!("w{}@", random.u8(1..=6))).collect();
+        opl += &format!("r{id} Ttype=route M{}\n", ways.join(","));
+    }
+    let extract = Extract::new("line", &opl);
+    let (database, node) = (Database::with(&extract), Server::embedded(&extract, &[]));
+    let shapes = [
+        "POINT(3 0)",
+        "LINESTRING(3 0,4 0)",
+        "LINESTRING(2.5 0,4 0)",
+        "LINESTRING(3 -1,3 1)",
+        "POLYGON((2 -1,4 -1,4 1,2 1,2 -1))",
+    ];
+    for function in ["Touches", "Crosses", "Overlaps", "Within", "Contains", "Equals"] {
+        let expected = shapes.map(|shape| {
+            let holds = format!("ST_{function}(extent, 'SRID=4326;{shape}')");
+            database
+                .sql(&format!("SELECT string_agg(id, ' ' ORDER BY key) FROM quadrat.routes WHERE {holds}"))
+        });
+        let answers = shapes.map(|shape| {
+            let filter = format!("S_{}(geometry,{})", function.to_uppercase(), shape.replace(' ', "%20"));
+            found(&node, &format!("routes/items?limit=100&filter={filter}"))
+        });
+        assert!(!expected.concat().is_empty(), "{function}");
+        assert_eq!(answers, expected, "{function}");
+    }
+}
+
+#[needs(tools)]
+#[test]
 fn gdal_reads_routes_in_each_format_and_from_tiles() {
     let extract = Extract::new("town", &[STREETS, ROUTES].concat());
     let (database, folder) = (Database::with(&extract), Folder::new());

@@ -7,7 +7,7 @@ mod validity;
 
 use std::sync::OnceLock;
 
-use geo::{Coord, MakeValid, MultiPolygon, Relate};
+use geo::{BoundingRect, Coord, Intersects, LineString, MakeValid, MultiPolygon, Relate};
 
 use self::edges::{Edges, surrounds};
 pub use self::lattice::STEPS_PER_DEGREE;
@@ -193,7 +193,8 @@ impl Shape {
         if contact == Contact::Inside {
             return Some(topology == Topology::Within);
         }
-        let matrix = lattice::snapped(geometry)?.relate(self.snapped()?);
+        let shape = self.snapped()?;
+        let matrix = without_far_lines(lattice::snapped(geometry)?, shape).relate(shape);
         Some(match topology {
             Topology::Intersects => matrix.is_intersects(),
             Topology::Equals => matrix.is_equal_topo(),
@@ -256,4 +257,17 @@ impl Shape {
             |at: Coord| rings.enumerate().all(|(index, ring)| surrounds(ring.segments(), at) == (index == 0));
         vertices.any(|at| bounds.covers(&BBox::at(at)) && is_in_flesh(at))
     }
+}
+
+/// Relating nodes every line of a geometry, and a route has hundreds. Those beyond the shape's box only show that the
+/// geometry reaches outside the shape, and one of them is enough for that.
+fn without_far_lines(mut geometry: geo::Geometry, shape: &geo::Geometry) -> geo::Geometry {
+    if let geo::Geometry::MultiLineString(lines) = &mut geometry
+        && let Some(bounds) = shape.bounding_rect()
+    {
+        let is_far = |line: &mut LineString| !line.bounding_rect().is_some_and(|own| own.intersects(&bounds));
+        let witness = lines.0.extract_if(.., is_far).last();
+        lines.0.extend(witness);
+    }
+    geometry
 }
