@@ -68,6 +68,16 @@ pub trait Store: Send + Sync {
         Ok(counts)
     }
 
+    /// All of a selection's features in key order, unless it has more than `max_features`.
+    async fn all_of(
+        &self,
+        selection: &Selection,
+        max_features: usize,
+    ) -> Result<Option<Vec<Arc<Feature>>>, StoreError> {
+        let page = self.page(&Query::first(max_features, selection.clone())).await?;
+        Ok(page.next.is_none().then_some(page.features))
+    }
+
     /// What a [`Thinner`] makes of a selection.
     async fn overview(&self, selection: &Selection, detail: &Detail) -> Result<Overview, StoreError> {
         let everything = self.page(&Query::first(isize::MAX.cast_unsigned(), selection.clone())).await?;

@@ -134,6 +134,8 @@ fn a_tile_is_kept_with_gzip_or_without_and_made_only_for_the_first() {
         assert!(unpacked == plain.body && decode(&unpacked, &[]).len() > 10);
         assert_eq!((plain.header("content-encoding"), plain.header("etag")), ("", packed.header("etag")));
         assert_eq!(server.metric("tiles_made_total"), before + 1.0);
+        let part = server.request("GET", &target, &[("accept-encoding", "gzip"), ("range", "bytes=5-9")]);
+        assert_eq!((part.status, &part.body[..]), (206, &plain.body[5..10]));
     }
     let empty = server.request("GET", &path("buildings", (14, 0, 0)), &[("accept-encoding", "gzip")]);
     assert_eq!((empty.status, empty.header("content-encoding")), (204, ""));

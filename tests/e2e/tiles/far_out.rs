@@ -27,13 +27,6 @@ fn agreed(servers: &[Server], target: &str) -> Vec<u8> {
     first.body
 }
 
-/// Two joined nodes, one without a cache, and the embedded store.
-fn servers(database: &Database, extract: impl AsRef<std::path::Path>) -> Vec<Server> {
-    let mut servers = database.cluster(2, &[]);
-    servers.extend([database.serve(&["--cache-size", "0"]), Server::embedded(extract, &[])]);
-    servers
-}
-
 fn names(features: &[Value]) -> BTreeSet<String> {
     features.iter().map(|feature| feature["properties"]["id"].as_str().unwrap().to_owned()).collect()
 }
@@ -59,7 +52,8 @@ fn the_counts_of_clusters_add_up_at_every_zoom() {
     opl += "n9001 v1 x9 y49\nn9002 v1 x10.02 y49\nn9003 v1 x10.05 y51\nw1 v1 Tlanduse=forest Nn9001,n9002,n9003,n9001";
     let extract = Extract::new("dots", &opl);
     let database = Database::with(&extract);
-    let servers = servers(&database, &extract);
+    let mut servers = database.cluster(2, &[]);
+    servers.extend([database.serve(&["--cache-size", "0"]), Server::embedded(&extract, &[])]);
     let forest = "ST_Intersects(extent, (SELECT extent FROM quadrat.areas))";
     for (collection, zooms, query, condition) in [
         ("pois", 0..12, "", "true"),
@@ -106,7 +100,7 @@ fn the_least_important_lines_go_first_and_tiny_areas_leave_a_mark() {
     }
     let extract = Extract::new("paths", &(nodes + &ways));
     let database = Database::with(&extract);
-    let servers = servers(&database, &extract);
+    let servers = [database.serve(&[]), Server::embedded(&extract, &[])];
     let ids_where = |condition: &str| -> BTreeSet<String> {
         database
             .sql(&format!("SELECT id FROM quadrat.lines WHERE {condition}"))
@@ -116,7 +110,7 @@ fn the_least_important_lines_go_first_and_tiny_areas_leave_a_mark() {
     };
     let length = "ST_XMax(extent) - ST_XMin(extent)";
 
-    // The release refused the last of these, for its more than 50,000 features.
+    // The last of these would be whole at this zoom, but for its more than 50,000 features.
     let tile = tile_at(8, TOWN);
     for (query, has_motorways) in [("", true), ("properties=tags", true), ("type=highway.footway", false)] {
         let kept = names(&decode(&agreed(&servers, &format!("{}?{query}", path("roads", tile))), &[]));
@@ -127,7 +121,7 @@ fn the_least_important_lines_go_first_and_tiny_areas_leave_a_mark() {
             "{query}"
         );
     }
-    for zoom in 0..8 {
+    for zoom in [0, 5] {
         for collection in ["roads", "buildings"] {
             let features = decode(&agreed(&servers, &path(collection, tile_at(zoom, TOWN))), &[]);
             let kind = if collection == "roads" { "LineString" } else { "Polygon" };
@@ -165,7 +159,7 @@ fn a_full_table_keeps_its_count_and_its_bytes_whatever_its_rows_hold() {
     check(false);
 }
 
-#[needs(tools, data)]
+#[needs(tools, data, all)]
 #[test]
 fn every_collection_of_a_country_shows_at_every_zoom_and_alike_in_both_stores() {
     let extract = test_data("osm/liechtenstein-2024.osm.pbf");

@@ -43,6 +43,16 @@ enum Source {
     Added(AddedProperty),
 }
 
+impl Column {
+    /// The position of the field that it shows.
+    fn field(&self) -> Option<usize> {
+        match self.source {
+            Source::Field(index) | Source::Real(index) => Some(index),
+            _ => None,
+        }
+    }
+}
+
 impl<'a> View<'a> {
     /// `chosen` is what [`choose`] gave, if the request names properties.
     pub(crate) fn new(
@@ -111,7 +121,9 @@ impl<'a> View<'a> {
         mut each: impl FnMut(&Column, Option<Json>),
     ) {
         let (feature, _) = row;
-        let fields: Vec<Json> = feature.properties().members().map(|(_, value)| value).collect();
+        let needed = columns.iter().filter_map(Column::field).max().map_or(0, |last| last + 1);
+        let mut fields = Vec::with_capacity(needed);
+        fields.extend(feature.properties().members().take(needed).map(|(_, value)| value));
         let mut text = String::new();
         for column in columns {
             let value = match &column.source {

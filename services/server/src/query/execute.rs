@@ -27,6 +27,9 @@ pub(super) const LARGE_PAGE_BYTES: usize = 1 << 20;
 /// About how many times its features' size an HTML page takes while it is written.
 const HTML_COPIES: usize = 6;
 
+/// Farther out, the parcels under a tile hold much more than it does, and trying to load them costs more than the tile.
+const FIRST_ZOOM_FROM_PARCELS: u8 = 12;
+
 /// A longer query may take long, which would hold up the others that are relayed with it.
 const MAX_RELAYED_QUERY_BYTES: usize = 400;
 
@@ -113,22 +116,45 @@ pub(crate) async fn item(
 
 /// All of a tile's features, unless it has too many.
 pub(super) async fn whole_tile(request: &TileRequest<'_>) -> Result<Option<Found>, Problem> {
-    let found = run(&request.parameters, None, &request.query, 1).await?;
-    Ok(found.page.next.is_none().then_some(found))
+    let TileRequest { parameters, query, tile, .. } = request;
+    if tile.zoom() >= FIRST_ZOOM_FROM_PARCELS {
+        let found = run(parameters, None, query, 1).await?;
+        return Ok(found.page.next.is_none().then_some(found));
+    }
+    let (runtime, store) = (&*parameters.engine.runtime, parameters.engine.cache().store());
+    let started = Instant::now();
+    let all_of = |selection| async move { store.all_of(&selection, query.limit).await };
+    let mut permit = None;
+    loop {
+        let Some(features) = read::from_store(parameters, query, all_of).await? else { return Ok(None) };
+        let page = query.finish_page(features, Vec::new(), None);
+        match take_room(runtime, &page, 1, &mut permit) {
+            Ok(()) => {
+                return Ok(Some(Found { page, served: admit_bypass(runtime, query, started)?, permit }));
+            }
+            Err(kibibytes) => {
+                drop(page);
+                permit = Some(runtime.large_pages.acquire(kibibytes).await?);
+            }
+        }
+    }
 }
 
-/// It always comes from the store, since its parcels would be far too many.
 pub(super) async fn overview(
     request: &TileRequest<'_>,
     detail: &Detail,
 ) -> Result<(Overview, Served), Problem> {
     let TileRequest { parameters, query, .. } = request;
-    let runtime = &parameters.engine.runtime;
+    let store = parameters.engine.cache().store();
     let started = Instant::now();
-    let overview = read::overview(parameters, query, detail).await?;
-    let served = admit_answer(runtime, [query.selection.layer.source()], CacheStatus::Bypass)?;
-    runtime.query_stats.count(started, served.status);
-    Ok((overview, served))
+    let overview =
+        read::from_store(
+            parameters,
+            query,
+            |selection| async move { store.overview(&selection, detail).await },
+        )
+        .await?;
+    Ok((overview, admit_bypass(&parameters.engine.runtime, query, started)?))
 }
 
 pub(crate) async fn types(request: &TypesRequest<'_>) -> Result<(TypeCounts, Served), Problem> {
@@ -170,21 +196,36 @@ async fn run(
             Some(id) => Box::pin(read::page_within(parameters, id, query)).await?,
             None => runtime.cluster.read_page(plan.take(), query, &url_for_peers).await?,
         };
-        let bytes = Feature::footprint_of(&page.features);
-        if bytes > LARGE_PAGE_BYTES && permit.is_none() {
-            let kibibytes = (copies * bytes) >> 10;
-            permit = runtime.large_pages.try_acquire(kibibytes);
-            if permit.is_none() {
-                // Waiting with the features in hand would take the very memory that is short.
-                drop(page);
-                permit = Some(Box::pin(runtime.large_pages.acquire(kibibytes)).await?);
-                continue;
-            }
+        if let Err(kibibytes) = take_room(runtime, &page, copies, &mut permit) {
+            drop(page);
+            permit = Some(Box::pin(runtime.large_pages.acquire(kibibytes)).await?);
+            continue;
         }
         let served = admit_answer(runtime, [query.selection.layer.source()], status)?;
         runtime.query_stats.count(started, status);
         return Ok(Found { page, served, permit });
     }
+}
+
+/// Takes a permit for a large page that has none, or else says how many KiB to wait for. Waiting with the page in hand
+/// would take the very memory that is short.
+fn take_room(
+    runtime: &Runtime,
+    page: &Page,
+    copies: usize,
+    permit: &mut Option<Permit>,
+) -> Result<(), usize> {
+    let bytes = Feature::footprint_of(&page.features);
+    if bytes > LARGE_PAGE_BYTES && permit.is_none() {
+        let kibibytes = (copies * bytes) >> 10;
+        *permit = Some(runtime.large_pages.try_acquire(kibibytes).ok_or(kibibytes)?);
+    }
+    Ok(())
+}
+
+fn admit_bypass(runtime: &Runtime, query: &Query, started: Instant) -> Result<Served, Problem> {
+    runtime.query_stats.count(started, CacheStatus::Bypass);
+    admit_answer(runtime, [query.selection.layer.source()], CacheStatus::Bypass)
 }
 
 /// Whether a peer may be asked to write the whole response.

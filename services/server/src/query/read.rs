@@ -1,10 +1,10 @@
-//! The reads that are more than one page from the cluster: those within an area, counts by type, overviews, and a peer's part.
+//! The reads that are more than one page from the cluster: those within an area, counts by type, those for the store alone, and a peer's part.
 
 use quadrat_cache::CacheStatus;
 use quadrat_cluster::{Request, Response};
 use quadrat_model::osm::OsmId;
-use quadrat_model::overview::{Detail, Overview};
-use quadrat_model::{Page, Query, Region, TypeCounts};
+use quadrat_model::{Page, Query, Region, Selection, TypeCounts};
+use quadrat_store::StoreError;
 
 use super::Engine;
 use super::area::Tries;
@@ -33,20 +33,20 @@ pub(super) async fn page_within(
     }
 }
 
-pub(super) async fn overview(
+/// What `read` gets from the store for a query's selection, within any area.
+pub(super) async fn from_store<T, F: Future<Output = Result<T, StoreError>>>(
     parameters: &Parameters<'_>,
     query: &Query,
-    detail: &Detail,
-) -> Result<Overview, Problem> {
+    read: impl Fn(Selection) -> F,
+) -> Result<T, Problem> {
     let engine = parameters.engine;
-    let store = engine.cache().store();
-    let Some(id) = parameters.area()? else { return Ok(store.overview(&query.selection, detail).await?) };
+    let Some(id) = parameters.area()? else { return Ok(read(query.selection.clone()).await?) };
     let mut tries = Tries::new(engine, id, &parameters.collection.schema);
     loop {
         let area = tries.next().await?;
-        let overview = store.overview(&area.restrict(query).selection, detail).await?;
+        let found = read(area.restrict(query).selection).await?;
         if area.confirm(engine, CacheStatus::Bypass).await?.is_some() {
-            return Ok(overview);
+            return Ok(found);
         }
     }
 }

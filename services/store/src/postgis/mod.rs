@@ -343,6 +343,15 @@ impl Store for PostgisStore {
         self.read(&self.pool, target, |reader| Box::pin(reader.count_types(query))).await
     }
 
+    async fn all_of(
+        &self,
+        selection: &Selection,
+        max_features: usize,
+    ) -> Result<Option<Vec<Arc<Feature>>>, StoreError> {
+        let target = &self.target(selection.layer)?;
+        self.read(&self.pool, target, |reader| Box::pin(reader.all_of(selection, max_features))).await
+    }
+
     async fn overview(&self, selection: &Selection, detail: &Detail) -> Result<Overview, StoreError> {
         let target = &self.target(selection.layer)?;
         self.read(&self.pool, target, |reader| Box::pin(reader.overview(selection, detail))).await

@@ -44,6 +44,11 @@ impl Statement {
         Self { sql: format!("SELECT count(*) FROM ({} {limit}) AS counted", self.sql), ..self }
     }
 
+    /// A statement for any of its rows, up to so many.
+    pub(super) fn limited(self, max_rows: usize) -> Self {
+        Self { sql: format!("{} LIMIT {max_rows}", self.sql), ..self }
+    }
+
     pub(super) fn query(self) -> sqlx::query::Query<'static, Postgres, PgArguments> {
         sqlx::query_with(AssertSqlSafe(self.sql), self.values).persistent(self.is_kept)
     }

@@ -75,8 +75,24 @@ impl Tile {
     /// Units east and south of its north-west corner.
     pub(super) fn place(self, degrees: Coord) -> Coord {
         let sine = degrees.y.clamp(-MAX_LATITUDE, MAX_LATITUDE).to_radians().sin();
-        let units = |share: f64, index: u32| (share * self.across() - f64::from(index)) * f64::from(EXTENT);
-        Coord { x: units(degrees.x / 360.0 + 0.5, self.column), y: units(0.5 - sine.atanh() / TAU, self.row) }
+        Coord { x: self.easting(degrees.x), y: self.units(0.5 - sine.atanh() / TAU, self.row) }
+    }
+
+    pub(super) fn easting(self, longitude: f64) -> f64 {
+        self.units(longitude / 360.0 + 0.5, self.column)
+    }
+
+    /// The inverse of [`Tile::share`].
+    fn units(self, share: f64, index: u32) -> f64 {
+        (share * self.across() - f64::from(index)) * f64::from(EXTENT)
+    }
+
+    pub(super) fn middle_latitude(self) -> f64 {
+        self.latitude(f64::from(EXTENT) / 2.0)
+    }
+
+    pub(super) fn units_a_radian(self) -> f64 {
+        self.across() * f64::from(EXTENT) / TAU
     }
 
     fn across(self) -> f64 {

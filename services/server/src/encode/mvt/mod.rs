@@ -3,7 +3,9 @@
 mod clip;
 mod matrix;
 pub(crate) mod overview;
+mod projection;
 mod shape;
+mod simplify;
 mod writer;
 
 use std::sync::Arc;
@@ -23,7 +25,7 @@ pub(crate) const POINT_COUNT: &str = "point_count";
 /// A tile with one layer, which has all the features. Such tiles can be joined end to end.
 pub(crate) fn write(view: &View, tile: Tile, features: &[Arc<Feature>]) -> Vec<u8> {
     let mut shaper = Shaper::new(tile);
-    let mut layer = LayerWriter::new(view, usize::MAX);
+    let mut layer = LayerWriter::new(view, features.len(), usize::MAX);
     for feature in features {
         if let Some(geometry) = feature.geometry() {
             layer.add(feature, &shaper.shape(geometry), None);
@@ -42,9 +44,9 @@ struct LayerWriter<'a> {
 }
 
 impl<'a> LayerWriter<'a> {
-    fn new(view: &'a View<'a>, max_bytes: usize) -> Self {
+    fn new(view: &'a View<'a>, features: usize, max_bytes: usize) -> Self {
         let columns = columns(view);
-        let writer = TileWriter::new(&view.collection.id, max_bytes);
+        let writer = TileWriter::new(&view.collection.id, features, max_bytes);
         Self { view, id_name: id_name(&columns), columns, id_text: String::new(), writer }
     }
 
@@ -70,7 +72,7 @@ impl<'a> LayerWriter<'a> {
     /// The same for a cluster without its leader's id and attributes.
     fn add_bare(&mut self, shape: &Shape, points: u64) -> bool {
         self.writer.feature(None, shape, |writer| {
-            writer.attribute(POINT_COUNT, Value::Integer(points.cast_signed()))
+            writer.attribute(POINT_COUNT, Value::Integer(points.cast_signed()));
         })
     }
 }

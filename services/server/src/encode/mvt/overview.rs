@@ -63,7 +63,7 @@ fn with_clusters<'a>(
     let mut cell_units = CELL_UNITS;
     let mut has_attributes = true;
     loop {
-        let mut layer = LayerWriter::new(view, max_bytes);
+        let mut layer = LayerWriter::new(view, clusters.len(), max_bytes);
         let mut add = |PointCluster { leader, count }: &PointCluster| {
             let shape = leader.geometry().map(|point| shaper.shape(point)).unwrap_or_default();
             if has_attributes {

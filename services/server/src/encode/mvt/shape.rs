@@ -1,6 +1,6 @@
 //! What is left of a geometry in a tile: clipped, simplified, on the tile's lattice, and valid there.
 
-use geo::{Coord, LineString, Simplify};
+use geo::Coord;
 use i_overlay::core::fill_rule::FillRule;
 use i_overlay::core::overlay::{IntOverlayOptions, Overlay};
 use i_overlay::core::solver::Solver;
@@ -8,7 +8,8 @@ use i_overlay::i_float::int::point::IntPoint;
 use quadrat_model::Geometry;
 use quadrat_model::geometry::{Part, Path, Rings};
 
-use super::matrix::MAX_LATITUDE;
+use super::projection::Projection;
+use super::simplify::simplify;
 use super::{Tile, clip};
 
 /// A vertex is dropped if that moves the line by less than this many units: an eighth of a pixel at 512.
@@ -35,16 +36,19 @@ impl Shape {
 }
 
 pub(super) struct Shaper {
-    tile: Tile,
+    projection: Projection,
     /// In units.
     pub(super) tolerance: f64,
     overlay: Overlay<i32>,
+    /// Room for simplifying.
+    ends: Vec<usize>,
 }
 
 impl Shaper {
     pub(super) fn new(tile: Tile) -> Self {
         Self {
-            tile,
+            projection: Projection::new(tile),
+            ends: Vec::new(),
             tolerance: TOLERANCE,
             overlay: Overlay::new_custom(64, IntOverlayOptions::ogc(), Solver::default()),
         }
@@ -57,11 +61,10 @@ impl Shaper {
                 Part::Point(at) => {
                     shape
                         .points
-                        .extend(Some(self.tile.place(at)).filter(|at| clip::is_inside(*at)).map(snap));
+                        .extend(Some(self.projection.place(at)).filter(|at| clip::is_inside(*at)).map(snap));
                 }
                 Part::Line(path) => {
-                    let lines =
-                        clip::line(self.place(path)).into_iter().map(|line| coarsen(&line, self.tolerance));
+                    let lines = clip::line(self.place(path)).into_iter().map(|line| self.coarsen(&line));
                     shape.lines.extend(lines.filter(|line| line.len() > 1));
                 }
                 Part::Polygon(rings) => self.add_polygon(rings, &mut shape.rings),
@@ -76,11 +79,11 @@ impl Shaper {
         shape
     }
 
-    fn add_polygon(&self, rings: Rings, kept: &mut Vec<Vec<Vertex>>) {
+    fn add_polygon(&mut self, rings: Rings, kept: &mut Vec<Vec<Vertex>>) {
         for (index, path) in rings.enumerate() {
             let is_outer = index == 0;
             let exact = clip::ring(self.place(path));
-            let mut ring = coarsen(&exact, self.tolerance);
+            let mut ring = self.coarsen(&exact);
             // Far out, that would flatten the narrower houses, and leave gaps in a street.
             if doubled_area(&ring) == 0 && self.tolerance == TOLERANCE {
                 ring = snap_all(&exact);
@@ -101,7 +104,7 @@ impl Shaper {
         let mut line = Vec::with_capacity(path.coords().len());
         let mut last = None;
         for degrees in path.coords() {
-            let vertex = (degrees, self.tile.place(degrees));
+            let vertex = (degrees, self.projection.place(degrees));
             match last.replace(vertex) {
                 Some(from) => self.follow(from, vertex, &mut line),
                 None => line.push(vertex.1),
@@ -115,28 +118,31 @@ impl Shaper {
     fn follow(&self, from: (Coord, Coord), to: (Coord, Coord), line: &mut Vec<Coord>) {
         let rise = (to.1.y - from.1.y).abs();
         let sag = || {
-            let latitude = from.0.y.abs().max(to.0.y.abs()).min(MAX_LATITUDE).to_radians();
-            rise * (to.0.y - from.0.y).abs().to_radians() * latitude.tan() / 8.0
+            rise * (to.0.y - from.0.y).abs().to_radians() * self.projection.max_tangent([from.0.y, to.0.y])
+                / 8.0
         };
-        if rise > TOLERANCE && !clip::stays_outside(from.1, to.1) && sag() > TOLERANCE / 4.0 {
+        if rise > TOLERANCE && sag() > TOLERANCE / 4.0 && !clip::stays_outside(from.1, to.1) {
             let degrees = (from.0 + to.0) / 2.0;
-            let middle = (degrees, self.tile.place(degrees));
+            let middle = (degrees, self.projection.place(degrees));
             self.follow(from, middle, line);
             self.follow(middle, to, line);
         } else {
             line.push(to.1);
         }
     }
-}
 
-fn coarsen(line: &[Coord], tolerance: f64) -> Vec<Vertex> {
-    if line.len() <= FEW_VERTICES {
-        return snap_all(line);
+    fn coarsen(&mut self, line: &[Coord]) -> Vec<Vertex> {
+        if line.len() <= FEW_VERTICES {
+            return snap_all(line);
+        }
+        // Far out, most vertices of a long line fall together, and this is the cheaper way to drop them.
+        let mut line = line.to_vec();
+        line.dedup_by_key(|at| snap(*at));
+        let mut vertices = Vec::with_capacity(line.len());
+        simplify(&line, self.tolerance, &mut self.ends, |at| vertices.push(snap(at)));
+        vertices.dedup();
+        vertices
     }
-    // Far out, most vertices of a long line fall together, and this is the cheaper way to drop them.
-    let mut line = line.to_vec();
-    line.dedup_by_key(|at| snap(*at));
-    snap_all(&LineString(line).simplify(tolerance).0)
 }
 
 fn snap_all(line: &[Coord]) -> Vec<Vertex> {
@@ -145,8 +151,10 @@ fn snap_all(line: &[Coord]) -> Vec<Vertex> {
     vertices
 }
 
+/// Halves round away from zero, as by `round`, which is a call to the C library on most processors.
 fn snap(Coord { x, y }: Coord) -> Vertex {
-    Vertex::new(x.round() as i32, y.round() as i32)
+    let rounded = |units: f64| (units + 0.5_f64.copysign(units)) as i32;
+    Vertex::new(rounded(x), rounded(y))
 }
 
 fn doubled_area(ring: &[Vertex]) -> i64 {

@@ -20,6 +20,9 @@ use crate::query::parameters::weight;
 /// A response that fits one packet gains nothing.
 const MIN_BYTES: u64 = 1024;
 
+/// In the path of every tile, whose handler sends gzip by itself.
+const TILE_PATH: &str = "/tiles/WebMercatorQuad/";
+
 /// Marks a response that is left to tower-http.
 #[derive(Clone, Copy, PartialEq)]
 enum BodyKind {
@@ -37,6 +40,9 @@ pub(super) fn wrap(mut inner: impl Stack) -> impl Stack {
         .layer(fastest().no_zstd().no_br().compress_when(is_streamed))
         .service(with_geojson_gzip(inner.clone()));
     service_fn(move |mut request: Request| {
+        if takes_gzip(request.headers()) && request.uri().path().contains(TILE_PATH) {
+            return Either::Left(inner.call(request));
+        }
         let Some(codings) = best_codings(request.headers()) else { return Either::Left(inner.call(request)) };
         request.headers_mut().insert(ACCEPT_ENCODING, HeaderValue::from_static(codings));
         Either::Right(compressing.call(request).boxed())
@@ -93,7 +99,7 @@ fn with_geojson_gzip(mut inner: impl Stack) -> impl Stack {
                 response.extensions_mut().insert(BodyKind::Streamed);
                 return response;
             };
-            if length < MIN_BYTES || response.headers().contains_key(CONTENT_ENCODING) {
+            if length < MIN_BYTES {
                 return response;
             }
             let media_type = response.headers().get(CONTENT_TYPE);

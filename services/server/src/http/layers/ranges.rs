@@ -8,7 +8,9 @@ use std::ops::Range;
 
 use axum::body::{Body, Bytes, HttpBody};
 use axum::extract::Request;
-use axum::http::header::{ACCEPT_RANGES, CONTENT_LENGTH, CONTENT_RANGE, ETAG, IF_RANGE, RANGE};
+use axum::http::header::{
+    ACCEPT_ENCODING, ACCEPT_RANGES, CONTENT_LENGTH, CONTENT_RANGE, ETAG, IF_RANGE, RANGE,
+};
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, HeaderValue, Method, StatusCode};
 use axum::response::{IntoResponse, Response};
@@ -39,6 +41,8 @@ pub(super) fn wrap(inner: impl Stack) -> impl Stack {
 /// The whole response.
 async fn get(mut inner: impl Stack, mut request: Parts) -> Response {
     request.method = Method::GET;
+    // Lengths and ranges are of the plain body, which a tile would otherwise not be.
+    request.headers.remove(ACCEPT_ENCODING);
     let Ok(response) = inner.call(Request::from_parts(request, Body::empty())).await;
     response
 }

@@ -82,8 +82,8 @@ fn read(chain_file: &Path, key_file: &Path) -> Result<Arc<CertifiedKey>, String>
     })
 }
 
-/// A byte-order mark would hide the first certificate of a chain.
+/// A byte-order mark would hide the certificate that follows it.
 fn read_pem(file: &Path) -> Result<Vec<u8>, String> {
     let bytes = fs::read(file).map_err(|error| format!("cannot read {}: {error}", file.display()))?;
-    Ok(bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes).to_vec())
+    Ok(String::from_utf8_lossy(&bytes).replace('\u{feff}', "").into_bytes())
 }

@@ -12,7 +12,7 @@ use moka::ops::compute::Op;
 use quadrat_cache::CacheStatus;
 
 use super::make::{Basis, make};
-use super::{FinishedTile, FoundTile};
+use super::{FinishedTile, FoundTile, GZIP_BYTES_A_STEP};
 use crate::query::Engine;
 use crate::query::execute::admit_answer;
 use crate::query::parameters::current_minute;
@@ -112,7 +112,8 @@ async fn get_missing(
         let making = async {
             if let Some(twin) = tiles.current(engine, &BorrowedKey(target, !takes_gzip)).await {
                 let recode = || twin.tile.clone().coded(*takes_gzip);
-                let tile = engine.cache().threads().run(twin.tile.body.len(), recode).await?;
+                let tile =
+                    engine.cache().threads().run(twin.tile.body.len() / GZIP_BYTES_A_STEP, recode).await?;
                 return Ok(Arc::new(Entry { tile, basis: Arc::clone(&twin.basis) }));
             }
             let (found, basis) = make(engine, uri.into(), *takes_gzip).await?;

@@ -78,7 +78,7 @@ const fn place(id: &'static str, from_zoom: u8, radius: f64, types: &'static str
 #[rustfmt::skip]
 pub(crate) const CLASSES: &[Class] = &[
     land("farmland", 11, "#eceed8", "landuse.farmland,landuse.vineyard,landuse.orchard,landuse.allotments"),
-    land("settlement", 8, "#e9e5dc", "landuse.residential,landuse.retail,landuse.commercial"),
+    land("settlement", 8, "#eeebe3", "landuse.residential,landuse.retail,landuse.commercial"),
     land("industry", 10, "#e6e2de", "landuse.industrial,landuse.railway,landuse.construction"),
     land("park", 9, GRASS, "leisure.park,leisure.golf_course,landuse.cemetery,landuse.recreation_ground"),
     land("meadow", 12, GRASS, "landuse.meadow,natural.grassland,natural.scrub"),

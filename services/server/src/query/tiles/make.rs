@@ -6,13 +6,13 @@ use std::time::{Duration, Instant};
 
 use axum::http::StatusCode;
 use quadrat_cache::{Cache, CacheStatus};
-use quadrat_model::{BBox, Layer, Source, Version};
+use quadrat_model::{BBox, Feature, Layer, Source, Version};
 use quadrat_store::Permit;
 use tokio::time::sleep;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::dataset::{self, LayerRequest};
-use super::{FinishedTile, FoundTile};
+use super::{FinishedTile, FoundTile, GZIP_BYTES_A_STEP};
 use crate::encode::mvt;
 use crate::query::execute::{self, Found, Served};
 use crate::query::request::TileRequest;
@@ -22,9 +22,8 @@ use crate::runtime::Problem;
 /// What all overviews in one tile may take together, before compression.
 const MAX_OVERVIEW_BYTES: usize = 499_000;
 
-/// Writing a vertex takes as long as this many of a query's steps, and a feature's attributes as this many vertices.
-const VERTEX_STEPS: usize = 2;
-const FEATURE_VERTICES: usize = 20;
+/// So many bytes of features are written in one of a query's steps.
+const BYTES_A_STEP: usize = 8;
 
 /// A tile of several layers is made at most this often, if the data under it changes each time.
 const MAX_TRIES: usize = 5;
@@ -71,7 +70,7 @@ pub(super) async fn make(
         }
         let Drawn { bytes, is_thinned, served, permit } = drawn;
         let minute = requests.iter().find_map(|request| request.parameters.pinned_minute());
-        let steps = bytes.len();
+        let steps = if with_gzip { bytes.len() / GZIP_BYTES_A_STEP } else { 0 };
         let finish = || {
             let (digest, body) = (xxh3_64(&bytes), bytes.into_boxed_slice().into());
             FinishedTile { body, is_gzip: false, digest, is_thinned, minute }.coded(with_gzip)
@@ -122,9 +121,7 @@ async fn draw(request: &TileRequest<'_>, max_bytes: usize) -> Result<Drawn, Prob
     if request.is_whole
         && let Some(Found { page, served, permit }) = execute::whole_tile(request).await?
     {
-        let vertices =
-            page.features.iter().map(|it| FEATURE_VERTICES + it.geometry().map_or(0, |it| it.vertices()));
-        let steps = VERTEX_STEPS * vertices.sum::<usize>();
+        let steps = Feature::footprint_of(&page.features) / BYTES_A_STEP;
         let bytes = threads.run(steps, || mvt::write(view, *tile, &page.features)).await?;
         return Ok(Drawn { bytes, is_thinned: false, served, permit });
     }

@@ -15,6 +15,9 @@ pub(super) use zoom::first_whole_zoom;
 use super::execute::Served;
 use crate::encode::gzip;
 
+/// So many bytes are compressed in one of a query's steps.
+const GZIP_BYTES_A_STEP: usize = 4;
+
 /// A tile as it is sent.
 #[derive(Clone)]
 pub(crate) struct FinishedTile {

@@ -12,6 +12,7 @@ mod scan;
 mod sieve;
 mod sorted;
 mod summary;
+mod whole;
 
 use std::sync::Arc;
 
