@@ -1,6 +1,6 @@
 //! Stores the rebuilt objects that differ, and logs where what is served has changed.
 
-use quadrat_model::BBox;
+use quadrat_model::{BBox, Changes};
 use sqlx::PgConnection;
 
 use super::{boxes, tallies};
@@ -62,7 +62,8 @@ impl Differences {
         record_served(1).execute(&mut *connection).await?;
         tallies::adjust(connection).await?;
 
-        let touched = sqlx::query_as(include_str!("sql/touched.sql")).fetch_all(&mut *connection).await?;
+        let touched = sqlx::query_as(include_str!("sql/touched.sql")).bind(Changes::ROUTE_OFFSET);
+        let touched = touched.fetch_all(&mut *connection).await?;
         let touched =
             touched.into_iter().map(|(west, south, east, north)| BBox::new(west, south, east, north));
         let edges: Vec<f64> =

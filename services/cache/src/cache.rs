@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use parking_lot::RwLock;
 use quadrat_model::grid::Cell;
-use quadrat_model::{BBox, Layer, Source, TypeSet, Version};
+use quadrat_model::{BBox, Changes, Layer, Source, TypeSet, Version};
 use quadrat_store::{Load, ScanThreads, Store, StoreError};
 
 use crate::ParcelBatch;
@@ -103,11 +103,12 @@ impl Cache {
         self.state.read().resident.version(source)
     }
 
-    /// The version that hits are served from, if nothing in a place is known to have changed since an earlier one.
-    pub fn unchanged_since(&self, source: Source, since: Version, place: &BBox) -> Option<Version> {
+    /// The version that hits are served from, if a place in a layer is known not to have changed since an earlier one.
+    pub fn unchanged_since(&self, layer: Layer, place: BBox, since: Version) -> Option<Version> {
         let state = self.state.read();
-        let version = state.resident.version(source);
-        (version == since || state.history.spares(source, since, place)).then_some(version)
+        let version = state.resident.version(layer.source());
+        let is_spared = |logged: BBox| state.history.spares(layer.source(), since, &logged);
+        (version == since || Changes::logged_places(layer, place).all(is_spared)).then_some(version)
     }
 
     /// Leaves so many bytes of the budget to what else the caller keeps, in place of those that it left before.

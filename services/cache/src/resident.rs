@@ -182,15 +182,13 @@ impl Resident {
         let touched = changes.touched.as_ref().map(|boxes| {
             RTree::bulk_load(boxes.iter().map(|bbox| Rectangle::from_aabb(envelope(bbox))).collect())
         });
-        let is_touched = |cell: Cell| match &touched {
-            Some(boxes) if cell != Cell::ROOT => {
-                let mut meeting = boxes.locate_in_envelope_intersecting(envelope(&cell.bounds()));
-                meeting.next().is_some()
-            }
+        let is_touched = |layer: Layer, cell: Cell| match &touched {
+            Some(boxes) if cell != Cell::ROOT => Changes::logged_places(layer, cell.bounds())
+                .any(|place| boxes.locate_in_envelope_intersecting(envelope(&place)).next().is_some()),
             _ => true,
         };
         for queued @ Reverse((_, layer, cell)) in std::mem::take(&mut self.queue) {
-            if layer.source() == source && is_touched(cell) {
+            if layer.source() == source && is_touched(layer, cell) {
                 self.remove(layer, cell);
             } else {
                 self.queue.push(queued);

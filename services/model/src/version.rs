@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::BBox;
+use crate::{BBox, Layer};
 
 /// Data that changes as a whole, and so has versions of its own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -23,5 +23,19 @@ pub struct Changes {
     /// The current version.
     pub version: Version,
     /// Boxes that hold the old and the new geometry of whatever changed. `None` if that is unknown.
+    /// See [`Changes::ROUTE_OFFSET`] for those of routes.
     pub touched: Option<Vec<BBox>>,
+}
+
+impl Changes {
+    /// The box of a changed route is logged this many degrees to the east, off the map. One route can span a country
+    /// and changes with any of its ways, so its box must not count for the other layers.
+    pub const ROUTE_OFFSET: f64 = 1000.0;
+
+    /// Where a logged box touches a place in a layer.
+    pub fn logged_places(layer: Layer, place: BBox) -> impl Iterator<Item = BBox> {
+        let moved =
+            || BBox { west: place.west + Self::ROUTE_OFFSET, east: place.east + Self::ROUTE_OFFSET, ..place };
+        std::iter::once(place).chain((layer == Layer::Routes).then(moved))
+    }
 }

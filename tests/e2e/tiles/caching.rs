@@ -74,6 +74,34 @@ fn an_update_reaches_the_tiles_that_it_touches_and_spares_the_others() {
 
 #[needs(tools)]
 #[test]
+fn a_change_of_a_long_route_reaches_its_far_end_and_spares_what_else_is_there() {
+    let opl = "n1 v1 Tamenity=cafe x10 y50\nn2 v1 x10.1 y50\nn3 v1 x12 y51\nn4 v1 x12.1 y51
+        w1 v1 Thighway=primary Nn1,n2\nw2 v1 Thighway=primary Nn3,n4\nr1 v1 Ttype=route,route=bus,name=Old Mw1@,w2@";
+    let database = town(Extract::new("town", opl));
+    let server = database.serve(&[]);
+    let [routes, roads] = ["routes", "roads"].map(|id| path(id, tile_at(15, TOWN)));
+    let items = |id: &str| server.get(&format!("/collections/{id}/items?bbox=9.999,49.999,10.001,50.001"));
+    assert_eq!(read(&server, &routes)[0]["properties"]["name"], "Old");
+    assert!(
+        server.get(&roads).status == 200
+            && items("pois").status == 200
+            && items("routes").text().contains("[12.1,51]")
+    );
+
+    apply(&database, "n4 v2 x12.2 y51\nr1 v2 Ttype=route,route=bus,name=New Mw1@,w2@");
+    thread::sleep(SECOND);
+    let made = server.metric("tiles_made_total");
+    assert_eq!(
+        [server.get(&roads), items("pois")].map(|it| it.header("cache-status").to_owned()),
+        ["quadrat; hit"; 2]
+    );
+    assert_eq!(server.metric("tiles_made_total"), made);
+    assert!(items("routes").text().contains("[12.2,51]"));
+    assert_eq!(read(&server, &routes)[0]["properties"]["name"], "New");
+}
+
+#[needs(tools)]
+#[test]
 fn a_change_of_the_area_reaches_a_tile_far_from_it() {
     let opl = "n1 v1 x10 y50\nn2 v1 x12 y50\nn3 v1 x11.9 y49.9\nn4 v1 x12.1 y49.9\nn5 v1 x12 y50.1
         w1 v1 Thighway=primary Nn1,n2\nw2 v1 Tlanduse=forest Nn3,n4,n5,n3";

@@ -38,9 +38,8 @@ pub(super) struct Basis {
     places: Vec<Place>,
 }
 
-/// A part of one source.
+/// A part of one layer.
 struct Place {
-    /// Any of the source's.
     layer: Layer,
     bounds: BBox,
     /// The cache's version when the tile was begun, or a later one with no change here.
@@ -65,7 +64,7 @@ pub(super) async fn make(
     for _ in 0..MAX_TRIES {
         let basis = Basis::of(engine.cache(), &requests)?;
         let (drawn, has_bypassed) = draw_all(&layers, &requests).await?;
-        if requests.len() > 1 && !basis.is_one_state(engine.cache(), &requests, has_bypassed).await? {
+        if requests.len() > 1 && !basis.is_one_state(engine.cache(), has_bypassed).await? {
             continue;
         }
         let Drawn { bytes, is_thinned, served, permit } = drawn;
@@ -134,13 +133,9 @@ impl Basis {
     /// The versions are those before anything is read. What is read may be newer, and is then dropped needlessly.
     fn of(cache: &Cache, requests: &[TileRequest]) -> Result<Self, Problem> {
         let begun = Instant::now();
-        let mut places: Vec<Place> = Vec::new();
-        let mut add = |layer: Layer, bounds: BBox| match places
-            .iter_mut()
-            .find(|it| it.layer.source() == layer.source())
-        {
-            Some(place) => place.bounds = place.bounds.union(bounds),
-            None => places.push(Place { layer, bounds, version: cache.version(layer.source()).0.into() }),
+        let mut places = Vec::new();
+        let mut add = |layer: Layer, bounds: BBox| {
+            places.push(Place { layer, bounds, version: cache.version(layer.source()).0.into() });
         };
         for request in requests {
             add(request.query.selection.layer, request.tile.reach());
@@ -157,46 +152,35 @@ impl Basis {
     }
 
     pub(super) fn is_unchanged(&self, cache: &Cache) -> bool {
-        self.places.iter().all(|place| place.unchanged_up_to(cache).is_some())
+        self.places.iter().all(|place| place.is_unchanged(cache))
     }
 
-    /// Whether the layers that share a source, which were read one after the other, all saw the same state of it.
-    async fn is_one_state(
-        &self,
-        cache: &Cache,
-        requests: &[TileRequest<'_>],
-        has_bypassed: bool,
-    ) -> Result<bool, Problem> {
-        for place in &self.places {
-            let reading =
-                requests.iter().filter(|it| it.query.selection.layer.source() == place.layer.source());
-            if reading.count() > 1 && !place.is_still_so(cache, has_bypassed).await? {
-                return Ok(false);
-            }
-        }
-        Ok(true)
-    }
-}
-
-impl Place {
-    fn unchanged_up_to(&self, cache: &Cache) -> Option<Version> {
-        let known = Version(self.version.load(Relaxed));
-        let version = cache.unchanged_since(self.layer.source(), known, &self.bounds)?;
-        if version != known {
-            self.version.store(version.0, Relaxed);
-        }
-        Some(version)
-    }
-
-    /// What the store answered may be of a version that the change feed has yet to see.
-    async fn is_still_so(&self, cache: &Cache, has_bypassed: bool) -> Result<bool, Problem> {
+    /// Whether the imported layers, which were read one after the other, all saw the same state of the data.
+    async fn is_one_state(&self, cache: &Cache, has_bypassed: bool) -> Result<bool, Problem> {
+        let imported = || self.places.iter().filter(|place| place.layer.source() == Source::Osm);
+        let Some(Place { layer, .. }) = imported().nth(1) else { return Ok(true) };
         for _ in 0..FEED_WAITS {
-            let Some(version) = self.unchanged_up_to(cache) else { break };
-            if !has_bypassed || cache.is_latest(self.layer, version).await? {
+            let version = cache.version(Source::Osm);
+            if !imported().all(|place| place.is_unchanged(cache)) {
+                break;
+            }
+            // What the store answered may be of a version that the change feed has yet to see.
+            if !has_bypassed || cache.is_latest(*layer, version).await? {
                 return Ok(true);
             }
             sleep(FEED_WAIT).await;
         }
         Ok(false)
+    }
+}
+
+impl Place {
+    fn is_unchanged(&self, cache: &Cache) -> bool {
+        let known = Version(self.version.load(Relaxed));
+        let version = cache.unchanged_since(self.layer, self.bounds, known);
+        if let Some(later) = version.filter(|version| *version != known) {
+            self.version.store(later.0, Relaxed);
+        }
+        version.is_some()
     }
 }
