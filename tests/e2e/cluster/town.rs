@@ -8,6 +8,7 @@ use std::thread;
 use std::time::Duration;
 
 use fastrand::Rng;
+use serde_json::Value;
 use tempfile::NamedTempFile;
 
 use crate::harness::{Database, Extract, Server, await_whole, quadrat, run};
@@ -33,6 +34,8 @@ pub(super) struct Town {
 pub(super) struct Question {
     pub(super) path: String,
     answer: Vec<u8>,
+    /// Whether another release answers, which may link to other formats.
+    pub(super) ignores_links: bool,
 }
 
 impl Town {
@@ -80,7 +83,7 @@ impl Town {
         let question = |path: String| {
             let reply = plain.get(&path);
             assert_eq!(reply.status, 200, "{path}");
-            Question { path, answer: reply.body }
+            Question { path, answer: reply.body, ignores_links: false }
         };
         (0..count).map(|_| question(random_box(random))).collect()
     }
@@ -99,13 +102,16 @@ impl Question {
     #[track_caller]
     pub(super) fn ask(&self, node: &Server) -> bool {
         let reply = node.get(&self.path);
-        assert!(
-            reply.status == 200 && reply.body == self.answer,
-            "{}{}: {}",
-            node.url,
-            self.path,
-            reply.text()
-        );
+        let without_links = |body: &[u8]| {
+            let mut page: Value = serde_json::from_slice(body).unwrap();
+            page["links"].take();
+            page
+        };
+        let is_right = || {
+            reply.body == self.answer
+                || self.ignores_links && without_links(&reply.body) == without_links(&self.answer)
+        };
+        assert!(reply.status == 200 && is_right(), "{}{}: {}", node.url, self.path, reply.text());
         reply.header("cache-status") == HIT
     }
 }

@@ -27,7 +27,8 @@ fn released_nodes_with_a_secret_are_replaced_one_at_a_time_under_load() {
     await_whole(&nodes);
     let seeds = nodes.iter().map(|node| node.internal_url.as_str()).collect::<Vec<_>>().join(",");
 
-    let questions = Town::questions_answered_by(&nodes[0], 60);
+    let mut questions = Town::questions_answered_by(&nodes[0], 60);
+    questions.iter_mut().for_each(|question| question.ignores_links = true);
     under_load(&questions, &nodes, || run(&mut town.database.command("migrate")));
     for _ in 0..nodes.len() {
         let mut old = nodes.remove(0);
