@@ -172,6 +172,23 @@ fn files_that_will_not_do_are_named_at_the_start() {
     let [pair, other] = ["ed25519", "ed25519"].map(Pair::new);
     let locking = "pkey -in key -aes128 -passout pass:word -out locked";
     run(Command::new("openssl").args(locking.split(' ')).current_dir(&pair.0));
+    let [leaf, link] = [&pair, &other].map(|it| fs::read_to_string(it.file("cert")).unwrap());
+    let lacking_a_line = link.replace(&format!("{}\n", link.lines().nth(3).unwrap()), "");
+    let chains = [
+        leaf.trim_end().to_owned() + &link,
+        leaf.clone() + "  " + &link,
+        leaf.clone() + &lacking_a_line,
+        leaf + &link[..8],
+    ];
+    for chain in chains {
+        fs::write(pair.file("chain"), &chain).unwrap();
+        let mut serve = quadrat();
+        serve.args(["serve", "--sample", "--listen", "nowhere", "--tls-cert"]).arg(pair.file("chain"));
+        assert!(
+            error_line(serve.arg("--tls-key").arg(pair.file("key"))).contains("damaged certificate"),
+            "{chain}"
+        );
+    }
     for (cert, key, complaint) in [
         (pair.file("none"), pair.file("key"), "cannot read"),
         (pair.file("key"), pair.file("cert"), "key has no certificate"),

@@ -63,12 +63,23 @@ impl ResolvesServerCert for Certificate {
 
 fn read(chain_file: &Path, key_file: &Path) -> Result<Arc<CertifiedKey>, String> {
     let (chain_name, key_name) = (chain_file.display(), key_file.display());
-    let chain: Result<Vec<_>, _> = CertificateDer::pem_slice_iter(&read_pem(chain_file)?).collect();
-    let chain = chain.map_err(|error| format!("{chain_name} is damaged: {error}"))?;
-    if chain.is_empty() {
-        return Err(format!("{chain_name} has no certificate; give a PEM file with BEGIN CERTIFICATE"));
+    let text = read_pem(chain_file)?;
+    let chain: Vec<_> =
+        CertificateDer::pem_slice_iter(text.as_bytes()).map_while(Result::ok).take_while(is_whole).collect();
+    // The parser passes over what it cannot read, and a chain with a link missing fails only at the clients.
+    if chain.len() < text.matches("CERTIFICATE-----").count().div_ceil(2)
+        || text.trim_end().rsplit('\n').next().is_some_and(is_cut_off)
+    {
+        return Err(format!(
+            "{chain_name} has a damaged certificate; each needs all its lines, and BEGIN CERTIFICATE and END CERTIFICATE at the start of their own"
+        ));
     }
-    let key = PrivateKeyDer::from_pem_slice(&read_pem(key_file)?).map_err(|_| {
+    if chain.is_empty() {
+        return Err(format!(
+            "{chain_name} has no certificate; give a PEM file in ASCII with BEGIN CERTIFICATE"
+        ));
+    }
+    let key = PrivateKeyDer::from_pem_slice(read_pem(key_file)?.as_bytes()).map_err(|_| {
         format!("{key_name} has no private key; give a PEM file with one that needs no passphrase")
     })?;
     CertifiedKey::from_der(chain, key, &PROVIDER).map(Arc::new).map_err(|error| match error {
@@ -82,8 +93,21 @@ fn read(chain_file: &Path, key_file: &Path) -> Result<Arc<CertifiedKey>, String>
     })
 }
 
+/// Whether it has the length that its DER says. That of a certificate takes one or two bytes.
+fn is_whole(certificate: &CertificateDer) -> bool {
+    match &certificate[..] {
+        [0x30, 0x81, length, rest @ ..] => rest.len() == usize::from(*length),
+        [0x30, 0x82, high, low, rest @ ..] => rest.len() == usize::from(u16::from_be_bytes([*high, *low])),
+        _ => false,
+    }
+}
+
+fn is_cut_off(last_line: &str) -> bool {
+    last_line.starts_with("-----") && !last_line.starts_with("-----END")
+}
+
 /// A byte-order mark would hide the certificate that follows it.
-fn read_pem(file: &Path) -> Result<Vec<u8>, String> {
+fn read_pem(file: &Path) -> Result<String, String> {
     let bytes = fs::read(file).map_err(|error| format!("cannot read {}: {error}", file.display()))?;
-    Ok(String::from_utf8_lossy(&bytes).replace('\u{feff}', "").into_bytes())
+    Ok(String::from_utf8_lossy(&bytes).replace('\u{feff}', ""))
 }
