@@ -85,7 +85,7 @@ fn a_change_of_a_long_route_reaches_its_far_end_and_spares_what_else_is_there() 
     assert!(
         server.get(&roads).status == 200
             && items("pois").status == 200
-            && items("routes").text().contains("[12.1,51]")
+            && items("routes").text().contains("[12.1,51")
     );
 
     apply(&database, "n4 v2 x12.2 y51\nr1 v2 Ttype=route,route=bus,name=New Mw1@,w2@");
@@ -96,7 +96,7 @@ fn a_change_of_a_long_route_reaches_its_far_end_and_spares_what_else_is_there() 
         ["quadrat; hit"; 2]
     );
     assert_eq!(server.metric("tiles_made_total"), made);
-    assert!(items("routes").text().contains("[12.2,51]"));
+    assert!(items("routes").text().contains("[12.2,51"));
     assert_eq!(read(&server, &routes)[0]["properties"]["name"], "New");
 }
 

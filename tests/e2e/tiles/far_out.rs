@@ -146,17 +146,21 @@ fn a_full_table_keeps_its_count_and_its_bytes_whatever_its_rows_hold() {
             SELECT ST_MakeLine(ST_Point(n / 1000.0 - 150, 40 * sin(n / 9000.0) + random(), 4326) ORDER BY n) FROM generate_series(1, 300000) AS n
         ))",
     );
-    let check = |has_notes: bool| {
-        let servers = [database.serve(&["--table", "things"])];
-        let features = decode(&agreed(&servers, &path("things", (0, 0, 0))), &[]);
-        let (points, lines): (Vec<_>, Vec<_>) =
-            features.into_iter().partition(|it| it["geometry"]["type"] == "Point");
-        assert_eq!((points_in(&points), names(&lines)), (50_100, ["coast".to_owned()].into()));
-        assert_eq!(points[0]["properties"]["note"].is_string(), has_notes);
-    };
-    check(true);
-    database.sql("UPDATE things SET note = repeat('x', 600000) WHERE id = '1'");
-    check(false);
+    database.sql(
+        "UPDATE things SET note = repeat('x', 600000) WHERE id IN ('1', 'coast');
+        INSERT INTO things VALUES ('lane', 'short', 'SRID=4326;LINESTRING(0 0, 9 9)')",
+    );
+    let servers = [database.serve(&["--table", "things"])];
+    let features = decode(&agreed(&servers, &path("things", (0, 0, 0))), &[]);
+    let (points, lines): (Vec<_>, Vec<_>) =
+        features.into_iter().partition(|it| it["geometry"]["type"] == "Point");
+    let without_notes =
+        |features: &[Value]| features.iter().filter(|it| it["properties"]["note"].is_null()).count();
+    assert_eq!((points_in(&points), points.len() > 100, without_notes(&points)), (50_100, true, 1));
+    assert_eq!(
+        (lines.len(), without_notes(&lines[..1]), &lines[1]["properties"]["id"]),
+        (2, 1, &"lane".into())
+    );
 }
 
 #[needs(tools, data, all)]

@@ -10,13 +10,17 @@ use geo::Coord;
 use importance::place_rank;
 pub use importance::{PROMINENT_PLACES, importance};
 
-use crate::{Feature, FeatureKey};
+use crate::{Feature, FeatureKey, Geometry};
 
 /// The memory for an overview's lines and areas. The least important are left out to keep to it.
 const MAX_SHAPE_BYTES: usize = 12 << 20;
 
 /// A geometry with no more vertices is kept as it is.
 const FEW_VERTICES: usize = 200;
+
+/// One with more is coarsened further, up to so many times by twice as much, or it would take all the memory.
+const MANY_VERTICES: usize = 30_000;
+const MAX_DOUBLINGS: i32 = 9;
 
 /// How much an overview shows.
 #[derive(Clone, Debug)]
@@ -72,7 +76,7 @@ impl<'a> Thinner<'a> {
 
     /// Takes in one feature.
     pub fn add(&mut self, feature: &Arc<Feature>) {
-        match feature.geometry().map_or(0, crate::Geometry::vertices) {
+        match feature.geometry().map_or(0, Geometry::vertices) {
             0 => {}
             1 => self.add_cluster(PointCluster { leader: Arc::clone(feature), count: 1 }),
             vertices => self.add_shape(feature, vertices),
@@ -102,7 +106,7 @@ impl<'a> Thinner<'a> {
         }
         let kept = match vertices {
             ..=FEW_VERTICES => Arc::clone(feature),
-            _ => Arc::new(feature.with_geometry(|geometry| geometry.coarsened(self.detail.tolerance))),
+            _ => Arc::new(feature.with_geometry(|geometry| coarsened(geometry, self.detail.tolerance))),
         };
         self.shape_bytes += kept.footprint();
         self.shapes.insert(rank, kept);
@@ -128,6 +132,16 @@ impl<'a> Thinner<'a> {
     }
 }
 
+fn coarsened(geometry: &Geometry, tolerance: f64) -> Geometry {
+    let mut coarse = geometry.coarsened(tolerance);
+    for doublings in 1..=MAX_DOUBLINGS {
+        if coarse.vertices() > MANY_VERTICES {
+            coarse = coarse.coarsened(tolerance * f64::from(1 << doublings));
+        }
+    }
+    coarse
+}
+
 impl Detail {
     fn cell_of(&self, at: Coord) -> Option<[usize; 2]> {
         let index = |edges: &[f64], degrees: f64| {
@@ -141,7 +155,6 @@ impl Detail {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Geometry;
 
     #[test]
     fn the_order_of_the_features_does_not_matter_even_when_memory_is_short() {

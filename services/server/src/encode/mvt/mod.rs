@@ -63,16 +63,10 @@ impl<'a> LayerWriter<'a> {
                     add(writer, &column.name, column.kind, value);
                 }
             });
+            writer.drop_oversized_attributes();
             if let Some(points) = points {
                 writer.attribute(POINT_COUNT, Value::Integer(points.cast_signed()));
             }
-        })
-    }
-
-    /// The same for a cluster without its leader's id and attributes.
-    fn add_bare(&mut self, shape: &Shape, points: u64) -> bool {
-        self.writer.feature(None, shape, |writer| {
-            writer.attribute(POINT_COUNT, Value::Integer(points.cast_signed()));
         })
     }
 }

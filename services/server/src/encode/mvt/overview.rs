@@ -61,24 +61,13 @@ fn with_clusters<'a>(
 ) -> LayerWriter<'a> {
     let mut shaper = Shaper::new(tile);
     let mut cell_units = CELL_UNITS;
-    let mut has_attributes = true;
     loop {
         let mut layer = LayerWriter::new(view, clusters.len(), max_bytes);
-        let mut add = |PointCluster { leader, count }: &PointCluster| {
-            let shape = leader.geometry().map(|point| shaper.shape(point)).unwrap_or_default();
-            if has_attributes {
-                layer.add(leader, &shape, Some(*count))
-            } else {
-                layer.add_bare(&shape, *count)
-            }
+        let add = |PointCluster { leader, count }: &PointCluster| {
+            leader.geometry().is_none_or(|point| layer.add(leader, &shaper.shape(point), Some(*count)))
         };
-        if clusters.iter().all(&mut add) || !has_attributes {
+        if clusters.iter().all(add) || cell_units == EXTENT as usize {
             return layer;
-        }
-        if cell_units == EXTENT as usize {
-            // One row of a table can be larger than a whole tile may be.
-            has_attributes = false;
-            continue;
         }
         cell_units *= 2;
         let coarser = tile.detail(cell_units, 0);

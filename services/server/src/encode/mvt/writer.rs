@@ -51,7 +51,8 @@ pub(super) struct TileWriter {
     keys: Table,
     values: Table,
     pub(super) max_bytes: usize,
-    /// These four are of the feature under way.
+    /// The rest is of the feature under way.
+    lengths_before: [usize; 3],
     tags: Message,
     value: Message,
     geometry: Message,
@@ -65,7 +66,18 @@ impl TileWriter {
         layer.bytes(NAME, name.as_bytes());
         let [tags, value, geometry, feature] = Default::default();
         let (keys, values) = (Table::new(KEYS, 0), Table::new(VALUES, OWN_VALUES * features));
-        Self { layer, is_empty: true, keys, values, max_bytes, tags, value, geometry, feature }
+        Self {
+            layer,
+            is_empty: true,
+            keys,
+            values,
+            max_bytes,
+            lengths_before: [0; 3],
+            tags,
+            value,
+            geometry,
+            feature,
+        }
     }
 
     /// Adds a feature unless it has no shape, and says whether there was room. `describe` calls
@@ -79,7 +91,7 @@ impl TileWriter {
         if shape.vertices() == 0 {
             return true;
         }
-        let lengths = self.lengths();
+        self.lengths_before = self.lengths();
         self.tags.0.clear();
         describe(self);
         let points = if shape.points.is_empty() { &[] } else { std::slice::from_ref(&shape.points) };
@@ -90,13 +102,27 @@ impl TileWriter {
         }
         let fits = LAYER_BYTES + self.lengths().iter().sum::<usize>() <= self.max_bytes;
         if !fits {
-            let [layer, keys, values] = lengths;
-            self.layer.0.truncate(layer);
-            self.keys.truncate(keys);
-            self.values.truncate(values);
+            self.take_back();
         }
         self.is_empty &= !fits;
         fits
+    }
+
+    /// Takes back the attributes so far if they take over a quarter of the tile, as one row of a table may.
+    pub(super) fn drop_oversized_attributes(&mut self) {
+        let [now, before] =
+            [self.lengths(), self.lengths_before].map(|lengths| lengths.iter().sum::<usize>());
+        if now - before > self.max_bytes / 4 {
+            self.take_back();
+        }
+    }
+
+    fn take_back(&mut self) {
+        let [layer, keys, values] = self.lengths_before;
+        self.layer.0.truncate(layer);
+        self.keys.truncate(keys);
+        self.values.truncate(values);
+        self.tags.0.clear();
     }
 
     fn lengths(&self) -> [usize; 3] {
