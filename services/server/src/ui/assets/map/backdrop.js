@@ -43,9 +43,13 @@ function streetMap() {
     if (response.ok) return response.json();
     throw new Error(await reason(response));
   };
+  // So that the next tile tries again.
+  const forgetStyle = (error) => {
+    style = null;
+    throw error;
+  };
   const load = async (z, x, y) => {
-    // A failure is not kept, so that the next tile tries again.
-    style ||= fetchStyle().catch((error) => ((style = null), Promise.reject(error)));
+    style = style || fetchStyle().catch(forgetStyle);
     const tile = fetchTile(`${settings.root}/tiles/WebMercatorQuad/${z}/${y}/${x}`);
     const { paths, streets, places } = compose(...(await Promise.all([style, tile])));
     const named = places.filter((place) => place.properties.name && z <= LAST_PLACE_ZOOM);
