@@ -87,9 +87,10 @@ fn check_history(seed: u64, days: u32, has_neighbour: bool) {
     if has_neighbour {
         run(database.command("import").arg(&first));
     }
-    let rows =
-        "SELECT id, updated, tags, extent, ST_XMin(extent), ST_YMin(extent), ST_XMax(extent), ST_YMax(extent)
-        FROM quadrat.features";
+    // The boxes of routes are logged off the map.
+    let rows = "SELECT id, updated, tags, extent,
+            ST_XMin(extent) + east, ST_YMin(extent), ST_XMax(extent) + east, ST_YMax(extent)
+        FROM quadrat.features, LATERAL (SELECT CASE WHEN GeometryType(extent) = 'MULTILINESTRING' THEN 1000 ELSE 0 END) AS moved (east)";
     for _ in 0..days {
         let before = database.sql(rows);
         run(&mut update(&database, folder.osm("day.osc", &map.next_day(60))));
