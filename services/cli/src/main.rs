@@ -60,7 +60,7 @@ enum Command {
     Cluster(cluster::Command),
     /// Run a cluster in virtual time, and compare placements
     Simulate(simulate::Arguments),
-    /// Send the simulator's workloads to live nodes
+    /// Send a day of mixed traffic, or one of the simulator's workloads, to live nodes
     Bench(bench::Arguments),
     /// Print a script with which a shell completes commands and flags
     Completions(completions::Arguments),
