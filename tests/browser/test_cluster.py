@@ -30,6 +30,23 @@ def test_a_node_is_seen_to_join_and_to_die(browser: Browser) -> None:
         expect(nodes).to_have_count(1)
 
 
+def test_a_takeover_is_told_even_if_a_scene_shows_the_zone_without_an_owner(browser: Browser) -> None:
+    with quadrat("serve", "--sample") as first, visit(browser, first.internal_url) as page:
+        scene = page.request.get(f"{first.internal_url}/map/scene").json()
+        (whole,) = scene["nodes"]
+        west = whole | {"zones": [[-180, -90, 0, 90]]}
+        east = whole | {
+            "id": "other",
+            "url": "http://other",
+            "isSteward": False,
+            "zones": [[0, -90, 180, 90]],
+        }
+        scenes = iter([[west, east], [west], [west]])
+        page.route("**/map/scene", lambda route: route.fulfill(json=scene | {"nodes": next(scenes, [whole])}))
+        expect(page.get_by_role("log")).to_contain_text("other is gone")
+        expect(page.get_by_role("log")).to_contain_text("took over from other")
+
+
 def test_a_simulation_follows_its_controls(browser: Browser) -> None:
     with quadrat("simulate", "uniform", "--watch", "--nodes", "2") as run, visit(browser, run.url) as page:
         page.get_by_label("Queries a second").fill("20")

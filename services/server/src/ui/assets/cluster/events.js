@@ -1,8 +1,15 @@
 // Tells what happened to a cluster from the difference between two scenes.
 
-/** Sentences, in the order of cause and effect. */
-export function eventsBetween(before, after) {
-  const among = (nodes, node) => nodes.find((other) => other.id === node.id);
+const among = (nodes, node) => nodes.find((other) => other.id === node.id);
+
+/** The nodes that are gone and whose zones nobody has taken yet. The steward may need a moment for that. */
+export function withoutHeirs(gone, nodes) {
+  const hasHeir = (node) => nodes.some((other) => overlap(node.zones, other.zones));
+  return gone.filter((node) => node.zones.length && !among(nodes, node) && !hasHeir(node));
+}
+
+/** Sentences, in the order of cause and effect. `departed` were without heirs in the scene before. */
+export function eventsBetween(before, after, departed) {
   const events = [];
   for (const node of after) {
     const earlier = among(before, node);
@@ -16,9 +23,10 @@ export function eventsBetween(before, after) {
   const steward = after.find((node) => node.isSteward);
   if (steward && !(among(before, steward) || {}).isSteward) events.push(`${steward.name} is now the steward`);
 
+  const givers = [...before, ...departed];
   for (const taker of after) {
     const isNew = !(among(before, taker) || { zones: [] }).zones.length;
-    for (const giver of before.filter((node) => node.id !== taker.id && overlap(node.zones, taker.zones))) {
+    for (const giver of givers.filter((node) => node.id !== taker.id && overlap(node.zones, taker.zones))) {
       const remains = among(after, giver);
       if (!remains || !remains.zones.length) events.push(`${taker.name} took over from ${giver.name}`);
       else if (isNew) events.push(`${giver.name} split its zone with ${taker.name}`);

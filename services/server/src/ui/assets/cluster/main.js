@@ -5,7 +5,7 @@ import { openMap } from "../map/backdrop.js";
 import { project } from "../map/view.js";
 import { bytes, chart } from "./charts.js";
 import { showControls } from "./controls.js";
-import { eventsBetween } from "./events.js";
+import { eventsBetween, withoutHeirs } from "./events.js";
 import { colourOf, drawCluster } from "./zones.js";
 
 const PATIENCE = 5000;
@@ -16,6 +16,7 @@ const STRAYS = 0.01;
 
 const map = openMap();
 let [scene, density] = [null, []];
+let departed = [];
 
 async function get(path) {
   const response = await fetch(path, { signal: AbortSignal.timeout(PATIENCE) });
@@ -36,7 +37,8 @@ function show(next) {
   next.nodes.sort((a, b) => a.name.localeCompare(b.name, "en", { numeric: true }));
   const time = next.simulation ? `${next.second.toFixed(0)} s` : new Date().toLocaleTimeString("en-GB");
   const count = `${next.nodes.length} ${next.nodes.length === 1 ? "node" : "nodes"}`;
-  const events = scene ? eventsBetween(scene.nodes, next.nodes) : [`Watching ${count}`];
+  const events = scene ? eventsBetween(scene.nodes, next.nodes, departed) : [`Watching ${count}`];
+  if (scene) departed = withoutHeirs([...departed, ...scene.nodes], next.nodes);
   for (const text of events) byId("events").prepend(element("li", {}, element("time", {}, time), text));
   [...byId("events").children].slice(MOST_EVENTS).forEach((old) => old.remove());
   chart(scene, next);
