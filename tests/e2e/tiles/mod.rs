@@ -41,7 +41,7 @@ fn read(server: &Server, target: &str) -> Vec<Value> {
 }
 
 /// `layers` may name one.
-fn decode(tile: &[u8], layers: &[&str]) -> Vec<Value> {
+pub(crate) fn decode(tile: &[u8], layers: &[&str]) -> Vec<Value> {
     let folder = TempDir::new().unwrap();
     let file = folder.path().join("tile.mvt");
     std::fs::write(&file, tile).unwrap();

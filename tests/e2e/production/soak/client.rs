@@ -6,12 +6,13 @@ use std::thread::sleep;
 use std::time::{Duration, Instant};
 
 use fastrand::Rng;
-use serde_json::Value;
+use serde_json::{Value, json};
 use ureq::Agent;
 
 use super::history::{History, Process, State};
 use super::question::Question;
 use super::town;
+use crate::tiles;
 
 pub(super) const STALE: &str = "quadrat; hit; detail=stale";
 pub(super) const REFUSED: &str = "503 while the database was down";
@@ -46,9 +47,9 @@ pub(super) fn ask(urls: &[String], history: &History, run: &Range<Instant>, rand
             true => latest.site.map(|steps| steps + random.i64(-30_000..30_000)),
             false => town::position(random),
         };
-        let question = Question::about(place, random);
+        let question = Question::about(place, &latest.town, random);
         let (url, sent) = (urls[node].clone() + &question.path(&latest.town), Instant::now());
-        let reply = get(&agent, &url);
+        let reply = send(&agent, &url, random.u8(..8) == 0);
         let time = sent..Instant::now();
         let verdict = match reply {
             Ok(reply) => judge(&question, &reply, &time, history),
@@ -65,9 +66,17 @@ pub(super) fn ask(urls: &[String], history: &History, run: &Range<Instant>, rand
     tally
 }
 
-fn get(agent: &Agent, url: &str) -> Result<Reply, ureq::Error> {
-    let (head, mut body) = agent.get(url).call()?.into_parts();
-    let cache_status = head.headers.get("cache-status").map_or("404", |value| value.to_str().unwrap());
+/// If `may_post`, a request for items goes as a search.
+fn send(agent: &Agent, url: &str, may_post: bool) -> Result<Reply, ureq::Error> {
+    let response = match url.split_once("/items?").filter(|_| may_post) {
+        Some((collection, form)) => agent
+            .post(format!("{collection}/search"))
+            .content_type("application/x-www-form-urlencoded")
+            .send(form),
+        None => agent.get(url).call(),
+    };
+    let (head, mut body) = response?.into_parts();
+    let cache_status = head.headers.get("cache-status").map_or("4xx", |value| value.to_str().unwrap());
     Ok(Reply { status: head.status.as_u16(), cache_status: cache_status.into(), body: body.read_to_vec()? })
 }
 
@@ -81,7 +90,11 @@ fn judge(
     if *status == 503 && history.was_down(Process::Database, time) {
         return Ok(vec![REFUSED.into()]);
     }
-    let json: Value = serde_json::from_slice(body).map_err(|error| format!("{status}: {error}"))?;
+    let json: Value = match status {
+        204 => Value::Null,
+        200 if question.is_tile() => json!({"features": tiles::decode(body, &[])}),
+        _ => serde_json::from_slice(body).map_err(|error| format!("{status}: {error}"))?,
+    };
     let fits = |state: &State| question.is_answered(&state.town, *status, &json);
     let (allowed, older) = history.states_for(time);
     if allowed.iter().any(fits) {

@@ -1,6 +1,8 @@
 //! Three nodes under steady load, through updates, kills and restarts of the database: no wrong answer, and flat memory.
 
 mod client;
+mod conditions;
+mod geodesy;
 mod history;
 mod question;
 mod town;

@@ -22,12 +22,15 @@ pub(super) const COLLECTIONS: [(&str, &str, [&str; 2]); 3] = [
     ("areas", "building", ["house", "garage"]),
 ];
 
+pub(super) const POIS: usize = 0;
+pub(super) const AREAS: usize = 2;
+
 #[derive(Clone)]
 pub(super) struct Town(Vec<Object>);
 
 #[derive(Clone, Copy)]
 pub(super) struct Object {
-    number: usize,
+    pub(super) number: usize,
     pub(super) version: u32,
     pub(super) exists: bool,
     /// Which of its key's values it has.
@@ -109,6 +112,12 @@ impl Object {
         overlaps(0) && overlaps(1)
     }
 
+    pub(super) fn touches(&self, other: &Self) -> bool {
+        (0..2).all(|axis| {
+            self.south_west[axis] <= other.north_east[axis] && other.south_west[axis] <= self.north_east[axis]
+        })
+    }
+
     pub(super) fn collection(&self) -> usize {
         self.number % COLLECTIONS.len()
     }
@@ -120,8 +129,13 @@ impl Object {
     /// Whether a GeoJSON feature has its id, tags and geometry.
     pub(super) fn is(&self, feature: &Value) -> bool {
         let (_, key, values) = COLLECTIONS[self.collection()];
-        let tags =
-            json!({key: values[self.kind], "rank": self.rank.to_string(), "edit": self.version.to_string()});
+        let tags = json!({
+            key: values[self.kind],
+            "rank": self.rank.to_string(),
+            "edit": self.version.to_string(),
+            "name": format!("Café {}", self.rank),
+            "opening_hours": self.hours(),
+        });
         let corners: Vec<Value> = self.corners().iter().map(|corner| json!(corner.map(degrees))).collect();
         let is_placed = |coordinates: &Value| match self.collection() {
             0 => *coordinates == corners[0],
@@ -134,6 +148,14 @@ impl Object {
         feature["id"] == self.id()
             && feature["properties"]["tags"] == tags
             && is_placed(&feature["geometry"]["coordinates"])
+    }
+
+    pub(super) fn is_open_at_night(&self) -> bool {
+        self.rank.is_multiple_of(2)
+    }
+
+    fn hours(&self) -> &'static str {
+        if self.is_open_at_night() { "24/7" } else { "09:00-17:00" }
     }
 
     fn first_node(&self) -> usize {
@@ -152,6 +174,7 @@ impl Object {
     fn opl(&self) -> String {
         let (_, key, values) = COLLECTIONS[self.collection()];
         let tags = format!("T{key}={},rank={},edit={}", values[self.kind], self.rank, self.version);
+        let tags = format!("{tags},name=Café%20%{},opening_hours={}", self.rank, self.hours());
         let about = format!("v{} d{}", self.version, if self.exists { 'V' } else { 'D' });
         let (mut text, mut nodes) = (String::new(), Vec::new());
         for ([x, y], id) in self.corners().into_iter().zip(self.first_node()..) {
