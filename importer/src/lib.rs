@@ -35,5 +35,5 @@ pub use read::read_objects;
 pub use region::Region;
 pub use report::Report;
 pub use scratch::{Scratch, ScratchError};
-pub use update::{Applied, UpdateOptions, Updater};
+pub use update::{Applied, UpdateOptions, Updater, check_change_file};
 pub use writer::migrate;

@@ -13,6 +13,7 @@ mod tallies;
 
 use std::ffi::OsString;
 use std::fmt;
+use std::path::Path;
 use std::time::Duration;
 
 use quadrat_model::Timestamp;
@@ -194,6 +195,11 @@ impl Source {
             Err(fault) => Err(fault.of(address)),
         }
     }
+}
+
+/// Reads a change file as an [`Updater`] would, and applies nothing.
+pub fn check_change_file(path: &Path) -> Result<(), ImportError> {
+    Source::open(Address::Path(path.into()), None, input::STALL_TIMEOUT).map(drop)
 }
 
 /// Only a URL is taken from an extract's header, which has no business naming a folder on this machine.

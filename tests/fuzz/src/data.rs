@@ -24,6 +24,7 @@ pub(crate) fn crs() -> Vec<Crs> {
 
 pub(crate) struct Postgis {
     pub(crate) runtime: Runtime,
+    pub(crate) database: Database,
     pub(crate) store: Arc<dyn Store>,
 }
 
@@ -32,18 +33,20 @@ impl Postgis {
     pub(crate) fn open() -> Self {
         let runtime = Builder::new_multi_thread().worker_threads(1).enable_all().build().unwrap();
         let database = Database::from_url(&std::env::var("DATABASE_URL").unwrap()).unwrap();
-        let scratch = &Scratch::new(None);
-        let regions = Region::open_all(&[OsString::from(TOWN).into()], Some("town"), scratch).unwrap();
-        let options = Options { updatable: false, clip: None, scratch };
-        runtime.block_on(quadrat_importer::import(&database, regions, options)).unwrap();
+        import_town(&runtime, &database, false);
         let things = [TableChoice {
             name: "things".into(),
             expiry: Duration::from_secs(u32::MAX.into()),
             ..Default::default()
         }];
         let allowance = ReadLimits { connections: 2, large_reads: 1, query_timeout: Duration::from_secs(30) };
-        let store = runtime.block_on(PostgisStore::open(database, Vec::new(), &things, allowance)).unwrap();
-        Self { runtime, store: Arc::new(store) }
+        let store =
+            runtime.block_on(PostgisStore::open(database.clone(), Vec::new(), &things, allowance)).unwrap();
+        Self { runtime, database, store: Arc::new(store) }
+    }
+
+    pub(crate) fn import_updatable(&self) {
+        import_town(&self.runtime, &self.database, true);
     }
 
     /// A collection for each kind of geometry and the table, with all their features.
@@ -58,4 +61,11 @@ impl Postgis {
     pub(crate) fn features(&self, query: &Query) -> Vec<Arc<Feature>> {
         self.runtime.block_on(self.store.page(query)).unwrap().features
     }
+}
+
+fn import_town(runtime: &Runtime, database: &Database, updatable: bool) {
+    let scratch = &Scratch::new(None);
+    let regions = Region::open_all(&[OsString::from(TOWN).into()], Some("town"), scratch).unwrap();
+    let options = Options { updatable, clip: None, scratch };
+    runtime.block_on(quadrat_importer::import(database, regions, options)).unwrap();
 }

@@ -3,6 +3,8 @@
 //! `tests/fuzz/run` starts them in `target/fuzz`, with the forms of `seeds/town.opl` in `town/` and a database in
 //! `DATABASE_URL`.
 
+mod change;
+mod connection;
 mod cursor;
 mod data;
 mod extract;
@@ -11,6 +13,7 @@ mod filter;
 mod libfuzzer;
 mod peers;
 mod request;
+mod search;
 
 /// Something to fuzz.
 struct Target {
@@ -36,7 +39,12 @@ pub fn main() {
         "filter_text" => filter::text(),
         "filter_json" => filter::json(),
         "filter_sql" => filter::sql(),
-        "request" => request::target(),
+        "request" => request::target(include_str!("../seeds/request.txt")),
+        "search" => request::target(include_str!("../seeds/search.txt")),
+        "route" => search::route(),
+        "hours" => search::hours(),
+        "connection" => connection::target(),
+        "change" => change::target(),
         "cursor" => cursor::target(),
         "wkb" => feature::wkb(),
         "peer_message" => peers::message(),

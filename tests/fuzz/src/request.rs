@@ -2,7 +2,7 @@
 
 use std::io::ErrorKind;
 use std::net::SocketAddr;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use percent_encoding::{AsciiSet, CONTROLS, percent_encode};
 use quadrat_cache::Cache;
@@ -18,9 +18,10 @@ use crate::{Target, lines, peers};
 const ESCAPED: &AsciiSet = &CONTROLS.add(b' ').add(b'"').add(b'#').add(b'<').add(b'>').add(b'`');
 
 /// Those that are read by our code, and not by the HTTP library.
-const HEADERS: [&str; 9] = [
+const HEADERS: [&str; 10] = [
     "accept",
     "accept-encoding",
+    "content-type",
     "if-none-match",
     "forwarded",
     "x-forwarded-for",
@@ -30,14 +31,15 @@ const HEADERS: [&str; 9] = [
     "x-request-id",
 ];
 
-/// An input is a path and then headers, with tabs between. Both nodes must give the same answer, and no 5xx.
-pub(crate) fn target() -> Target {
+/// An input is a path, headers and perhaps a `body` to post, with tabs between. Both nodes must give the same answer, and no 5xx.
+pub(crate) fn target(seeds: &str) -> Target {
     let postgis = Postgis::open();
     let addresses = [64 << 10, 0].map(|cache_size| postgis.runtime.block_on(start(&postgis, cache_size)));
     let agent: Agent =
         Agent::config_builder().http_status_as_error(false).proxy(None).max_redirects(0).build().into();
-    Target::new(lines(include_str!("../seeds/request.txt")), move |input| {
+    Target::new(lines(seeds), move |input| {
         let _keeps_the_nodes_running = &postgis;
+        let started = minute();
         let Some(cached) = ask(&agent, addresses[0], input) else { return false };
         let text = || String::from_utf8_lossy(&cached.body);
         assert!(cached.status < 500, "{}", text());
@@ -48,7 +50,7 @@ pub(crate) fn target() -> Target {
         if cached.status == 200 && !cached.content_type.contains("html") {
             let plain = ask(&agent, addresses[1], input).unwrap();
             assert!(
-                cached == plain,
+                cached == plain || minute() != started,
                 "{}\nis without a cache\n{}",
                 text(),
                 String::from_utf8_lossy(&plain.body)
@@ -56,6 +58,11 @@ pub(crate) fn target() -> Target {
         }
         cached.status == 200
     })
+}
+
+/// The answer to `open=now` changes with it.
+fn minute() -> u64 {
+    SystemTime::UNIX_EPOCH.elapsed().unwrap().as_secs() / 60
 }
 
 #[derive(PartialEq)]
@@ -72,11 +79,17 @@ fn ask(agent: &Agent, address: SocketAddr, input: &[u8]) -> Option<Reply> {
     // The slash ends the address, so no input can send it elsewhere.
     let path = percent_encode(pieces.next()?.strip_prefix(b"/")?, ESCAPED);
     let mut request = Request::get(format!("http://{address}/{path}")).header("host", "quadrat.test");
+    let mut body = "";
     for piece in pieces.take(HEADERS.len()) {
         let (name, value) = str::from_utf8(piece).ok()?.split_once(": ")?;
+        if name == "body" {
+            request = request.method("POST");
+            body = value;
+            continue;
+        }
         request = request.header(*HEADERS.iter().find(|known| **known == name)?, value);
     }
-    let (head, mut body) = match agent.run(request.body(()).ok()?) {
+    let (head, mut body) = match agent.run(request.body(body).ok()?) {
         // libFuzzer's timer is a signal.
         Err(ureq::Error::Io(error)) if error.kind() == ErrorKind::Interrupted => {
             return ask(agent, address, input);
