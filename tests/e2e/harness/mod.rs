@@ -9,13 +9,23 @@ mod proxy;
 mod server;
 
 use std::path::PathBuf;
-use std::process::{Command, Output};
+use std::process::{Child, Command, Output};
 
 pub(crate) use cluster::{await_whole, eventually, members};
 pub(crate) use database::Database;
 pub(crate) use extract::Extract;
 pub(crate) use proxy::Proxy;
 pub(crate) use server::{Server, ids};
+
+/// A process that is running, and is killed with the test.
+pub(crate) struct Running(pub(crate) Child);
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        _ = self.0.kill();
+        _ = self.0.wait();
+    }
+}
 
 /// The binary, in an environment that sets none of its flags.
 pub(crate) fn quadrat() -> Command {

@@ -16,12 +16,12 @@ pub(crate) mod updates;
 
 use std::io::{BufRead, BufReader, Read, Write};
 use std::path::Path;
-use std::process::{Child, Command, Stdio};
+use std::process::{Command, Stdio};
 
 use tempfile::TempDir;
 
 use self::stored::{last_change, served, state};
-use crate::harness::{Database, Extract, error_line, ids, run};
+use crate::harness::{Database, Extract, Running, error_line, ids, run};
 
 const CAFE_AND_BANK: &str = "n1 v1 Tamenity=cafe x10 y50\nn2 v1 Tamenity=bank x11 y51";
 const BAR_AND_PUB: &str = "n2 v2 Tamenity=bar x12 y52\nn3 v1 Tamenity=pub x13 y53";
@@ -29,9 +29,6 @@ const BAR_AND_PUB: &str = "n2 v2 Tamenity=bar x12 y52\nn3 v1 Tamenity=pub x13 y5
 fn import(database: &Database, extracts: &[&Extract]) -> String {
     run(database.command("import").args(extracts.iter().map(|extract| extract.as_ref())))
 }
-
-/// A process that is running, and is killed with the test.
-struct Running(Child);
 
 impl Running {
     /// An import that has come to the step with this title.
@@ -67,13 +64,6 @@ impl Running {
 
     fn succeeds(mut self) -> bool {
         self.0.wait().unwrap().success()
-    }
-}
-
-impl Drop for Running {
-    fn drop(&mut self) {
-        _ = self.0.kill();
-        _ = self.0.wait();
     }
 }
 

@@ -3,12 +3,12 @@
 use std::fs;
 use std::io::Write;
 use std::path::PathBuf;
-use std::process::{Child, Command, Stdio};
+use std::process::{Command, Stdio};
 
 use tempfile::TempDir;
 
 use super::{free_port, logged, metric, until};
-use crate::harness::{Server, error_line, quadrat, run};
+use crate::harness::{Running, Server, error_line, quadrat, run};
 
 const LARGE_PAGE: &str = "/collections/areas/items?limit=1000";
 
@@ -53,40 +53,21 @@ impl Pair {
 }
 
 /// Asks over HTTP/2, with a window of nothing. So the socket stays free, and no body can be sent.
-struct StalledClient(Child);
-
-impl StalledClient {
-    fn asking(node: &Server, target: &str, times: u32) -> Self {
-        let frame = |kind: u8, flags: u8, stream: u32, payload: &[u8]| {
-            [&(payload.len() as u32).to_be_bytes()[1..], &[kind, flags], &stream.to_be_bytes(), payload]
-                .concat()
-        };
-        let mut bytes = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n".to_vec();
-        bytes.extend(frame(4, 0, 0, &[0, 4, 0, 0, 0, 0]));
-        // GET, https, an authority and the path, in HPACK.
-        let head = [&[0x82, 0x87, 1, 1, b'x', 4, target.len() as u8], target.as_bytes()].concat();
-        bytes.extend((0..times).flat_map(|number| frame(1, 5, 2 * number + 1, &head)));
-        let mut openssl = Command::new("openssl");
-        openssl.args([
-            "s_client",
-            "-quiet",
-            "-alpn",
-            "h2",
-            "-connect",
-            node.url.trim_start_matches("https://"),
-        ]);
-        let mut child =
-            openssl.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
-        child.stdin.as_mut().unwrap().write_all(&bytes).unwrap();
-        Self(child)
-    }
-}
-
-impl Drop for StalledClient {
-    fn drop(&mut self) {
-        _ = self.0.kill();
-        _ = self.0.wait();
-    }
+fn stalled_client(node: &Server, target: &str, times: u32) -> Running {
+    let frame = |kind: u8, flags: u8, stream: u32, payload: &[u8]| {
+        [&(payload.len() as u32).to_be_bytes()[1..], &[kind, flags], &stream.to_be_bytes(), payload].concat()
+    };
+    let mut bytes = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n".to_vec();
+    bytes.extend(frame(4, 0, 0, &[0, 4, 0, 0, 0, 0]));
+    // GET, https, an authority and the path, in HPACK.
+    let head = [&[0x82, 0x87, 1, 1, b'x', 4, target.len() as u8], target.as_bytes()].concat();
+    bytes.extend((0..times).flat_map(|number| frame(1, 5, 2 * number + 1, &head)));
+    let mut openssl = Command::new("openssl");
+    openssl.args(["s_client", "-quiet", "-alpn", "h2", "-connect", node.url.trim_start_matches("https://")]);
+    let mut child =
+        openssl.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
+    child.stdin.as_mut().unwrap().write_all(&bytes).unwrap();
+    Running(child)
 }
 
 #[needs(tools)]
@@ -209,15 +190,10 @@ fn a_node_that_waits_for_its_database_answers_probes_over_https() {
     let address = format!("127.0.0.1:{}", free_port());
     let database = format!("postgres://nobody@127.0.0.1:{}/none", free_port());
     let flags = ["--wait-for-database", "--database-url", &database, "--listen", &address];
-    let mut waiting = pair.serve(&flags).args(["--internal-listen", "127.0.0.1:0"]).spawn().unwrap();
-    let probes = std::panic::catch_unwind(|| {
-        until(["1.1 200", "1.1 503"], || {
-            ["health", "ready"].map(|path| pair.outcome(&format!("https://{address}/{path}")))
-        });
+    let _waiting = Running(pair.serve(&flags).args(["--internal-listen", "127.0.0.1:0"]).spawn().unwrap());
+    until(["1.1 200", "1.1 503"], || {
+        ["health", "ready"].map(|path| pair.outcome(&format!("https://{address}/{path}")))
     });
-    _ = waiting.kill();
-    _ = waiting.wait();
-    probes.unwrap();
 }
 
 #[needs(tools)]
@@ -228,7 +204,7 @@ fn a_silent_handshake_and_a_stalled_stream_are_closed_and_the_stall_costs_others
     let _silent = std::net::TcpStream::connect(node.url.trim_start_matches("https://")).unwrap();
     until(1.0, || metric(&node, "connections_cut_total"));
 
-    let mut stalled = StalledClient::asking(&node, LARGE_PAGE, 100);
+    let mut stalled = stalled_client(&node, LARGE_PAGE, 100);
     until(true, || metric(&node, "connections") >= 2.0);
     assert_eq!(pair.outcome(&(node.url.clone() + LARGE_PAGE)), "2 200");
     until(2.0, || metric(&node, "connections_cut_total"));
@@ -241,7 +217,7 @@ fn stalled_streams_hold_no_more_than_the_backlog_and_give_it_back() {
     let pair = Pair::new("ed25519");
     let node = Server::spawn(&mut pair.serve(&["--sample", "--cache-size", "8MiB"]));
     // Each holds 800 KiB for its requests and 1 MiB of responses, of a backlog of 16 MiB.
-    let stalled: Vec<_> = (0..14).map(|_| StalledClient::asking(&node, LARGE_PAGE, 100)).collect();
+    let stalled: Vec<_> = (0..14).map(|_| stalled_client(&node, LARGE_PAGE, 100)).collect();
     until(true, || metric(&node, "connections_cut_total") > 0.0);
     drop(stalled);
     until("2 200", || pair.outcome(&(node.url.clone() + LARGE_PAGE)));

@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::{bin, bins, cache_status, free_port, logged, metric, serving_bins, state, until};
-use crate::harness::{Database, Proxy, Server, error_line, quadrat, run};
+use crate::harness::{Database, Proxy, Running, Server, error_line, quadrat, run};
 
 /// A proxy, and the database's URL by way of it.
 fn behind(database: &Database, gate: impl Fn(&mut [u8]) -> bool + Send + Sync + 'static) -> (Proxy, String) {
@@ -112,12 +112,6 @@ fn a_pooler_that_mixes_up_prepared_statements_is_named_as_the_cause() {
 #[needs(tools)]
 #[test]
 fn a_node_may_wait_for_its_database_and_for_the_first_import() {
-    struct Running(std::process::Child);
-    impl Drop for Running {
-        fn drop(&mut self) {
-            _ = self.0.kill().and_then(|()| self.0.wait());
-        }
-    }
     let (database, address) = (Database::new(), format!("127.0.0.1:{}", free_port()));
     let (_proxy, url, hangs) = switchable(&database);
     hangs.store(true, Relaxed);
