@@ -146,3 +146,48 @@ fn mistakes_are_named() {
     let node = Server::sample(&[]);
     assert!(error_line(quadrat().args(["bench", &node.internal_url])).contains("check the URL"));
 }
+
+#[test]
+fn the_day_has_its_shares_and_every_request_is_answered() {
+    let node = Server::sample(&[]);
+    let day = |flags: &[&str]| run(quadrat().args(["bench", &node.url, "--scenario", "day"]).args(flags));
+    let printed = day(&["--print", "--queries", "20000"]);
+    assert_eq!(printed, day(&["--print", "--queries", "20000"]));
+    for (kinds, percent) in [
+        (&["nearest"][..], 35.0),
+        (&["box"], 20.0),
+        (&["keystroke"], 15.0),
+        (&["open"], 10.0),
+        (&["tile"], 10.0),
+        (&["item"], 5.0),
+        (&["within", "along"], 3.0),
+        (&["page", "far"], 2.0),
+    ] {
+        let count = printed.lines().filter(|line| kinds.contains(&line.split_once('\t').unwrap().0)).count();
+        assert!((count as f64 / 200.0 - percent).abs() < 0.8, "{count} of {kinds:?}");
+    }
+
+    let report: Value =
+        serde_json::from_str(&day(&["--json", "--queries", "600", "--seconds", "300"])).unwrap();
+    assert_eq!((&report["measured"], &report["failed"]), (&600.into(), &0.into()));
+    assert_eq!(report["kinds"].as_object().unwrap().len(), 10);
+}
+
+#[test]
+fn a_listing_is_replayed_and_a_mistake_in_it_is_named() {
+    let node = Server::sample(&[]);
+    let replay = |listing: &str| {
+        let trial = Trial::new(listing);
+        let mut command = quadrat();
+        command
+            .args(["bench", &node.url, "--json", "--queries", "9", "--replay"])
+            .arg(trial.path("scenario.toml"));
+        (trial, command)
+    };
+    let report = run(&mut replay("a\t/collections/pois/items\r\n\r\nb\t/conformance\n").1);
+    let report: Value = serde_json::from_str(&report).unwrap();
+    assert_eq!((&report["sent"], &report["kinds"]["b"]["measured"]), (&2.into(), &1.into()));
+    assert!(
+        error_line(&mut replay("a\t/\nb .example/").1).contains("line 2: write a kind, a tab and a path")
+    );
+}

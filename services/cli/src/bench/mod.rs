@@ -4,10 +4,11 @@ mod boxes;
 mod cities;
 mod client;
 mod day;
+mod listing;
 mod report;
 mod send;
 
-use std::io::{BufWriter, Write};
+use std::path::PathBuf;
 use std::time::Duration;
 
 use client::Client;
@@ -57,9 +58,13 @@ pub(crate) struct Arguments {
     #[arg(long, env = "QUADRAT_JSON", value_parser = clap::builder::BoolishValueParser::new())]
     json: bool,
 
-    /// Print each query's kind and path, for another tool to send, and send none
+    /// Print each query's kind and path, for --replay or another tool, and send none
     #[arg(long, env = "QUADRAT_PRINT", value_parser = clap::builder::BoolishValueParser::new(), requires = "queries")]
     print: bool,
+
+    /// Send what --print wrote, in the way of the day. Nothing else is asked of the server
+    #[arg(long, env = "QUADRAT_REPLAY", value_name = "FILE")]
+    replay: Option<PathBuf>,
 }
 
 /// One request of a workload.
@@ -76,11 +81,11 @@ type Schedule = Box<dyn Iterator<Item = (Option<f64>, Question)> + Send>;
 pub(crate) fn run(arguments: &Arguments) -> anyhow::Result<()> {
     let urls: Vec<&str> = arguments.urls.iter().map(|url| url.trim_end_matches('/')).collect();
     let client = Client::new(arguments.connections.into(), urls.len());
-    let plan = if arguments.scenario == DAY { plan_day } else { boxes::plan };
+    let plan = if arguments.scenario == DAY || arguments.replay.is_some() { plan_day } else { boxes::plan };
     let (schedule, pace) = plan(arguments, &client, urls[0])?;
     let schedule = Box::new(schedule.take(arguments.queries.unwrap_or(usize::MAX)));
     if arguments.print {
-        print(schedule);
+        listing::print(schedule.map(|(_, question)| question));
         return Ok(());
     }
     let (answers, elapsed) = send::send(&client, &urls, schedule, &pace, arguments.seed);
@@ -92,7 +97,10 @@ fn plan_day(arguments: &Arguments, client: &Client, url: &str) -> anyhow::Result
         arguments.collection.is_none(),
         "the day has its own collections; leave --collection out"
     );
-    let day = day::Day::new(cities::survey(client, url)?, arguments.seed);
+    let day: Box<dyn Iterator<Item = Question> + Send> = match &arguments.replay {
+        Some(path) => Box::new(listing::read(path)?.into_iter()),
+        None => Box::new(day::Day::new(cities::survey(client, url)?, arguments.seed)),
+    };
     let seconds = f64::from(arguments.seconds);
     let (schedule, time_limit): (Schedule, _) = match arguments.rate {
         Some(rate) => {
@@ -109,10 +117,4 @@ fn plan_day(arguments: &Arguments, client: &Client, url: &str) -> anyhow::Result
         accepts_gzip: true,
     };
     Ok((schedule, pace))
-}
-
-/// It ends when the reader has had enough.
-fn print(mut schedule: Schedule) {
-    let mut out = BufWriter::new(std::io::stdout().lock());
-    _ = schedule.try_for_each(|(_, Question { kind, path })| writeln!(out, "{kind}\t{path}"));
 }
