@@ -3,12 +3,15 @@
 use std::time::Duration;
 
 use tokio::runtime::{Handle, RuntimeFlavor};
-use tokio::task::block_in_place;
+use tokio::task::{block_in_place, spawn_blocking};
 
 use crate::{Limiter, StoreError};
 
 /// About 5 ms, in the steps of [`quadrat_model::Query::steps`].
 pub(crate) const QUICK_STEPS: usize = 100_000;
+
+/// Freeing so many features takes about a millisecond.
+const QUICKLY_FREED: usize = 10_000;
 
 const THREADS: usize = 4;
 const STALL_TIMEOUT: Duration = Duration::from_secs(20);
@@ -31,8 +34,17 @@ impl ScanThreads {
         }
         // Boxed, so that the future of a quick request is small.
         let _permit = Box::pin(self.0.acquire(1)).await?;
-        let has_other_threads =
-            Handle::try_current().is_ok_and(|runtime| runtime.runtime_flavor() == RuntimeFlavor::MultiThread);
-        Ok(if has_other_threads { block_in_place(work) } else { work() })
+        Ok(if has_other_threads() { block_in_place(work) } else { work() })
     }
+
+    /// Drops what holds so many features, on another thread if they are many.
+    pub fn free(features: usize, garbage: impl Send + 'static) {
+        if features > QUICKLY_FREED && has_other_threads() {
+            spawn_blocking(|| drop(garbage));
+        }
+    }
+}
+
+fn has_other_threads() -> bool {
+    Handle::try_current().is_ok_and(|runtime| runtime.runtime_flavor() == RuntimeFlavor::MultiThread)
 }

@@ -8,6 +8,10 @@ use super::ReadLimits;
 use crate::{Limiter, Permit, StoreError};
 
 const LARGE_BYTES: usize = 1 << 20;
+
+/// Only one read at a time may take more. No load of the cache does.
+const HUGE_BYTES: usize = 32 << 20;
+
 const LARGE_READ_STALL_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// One connection in so many may run an expensive read.
@@ -18,6 +22,7 @@ const EXPENSIVE_READ_STALL_TIMEOUT: Duration = Duration::from_secs(20);
 pub(super) struct ReadLimiters {
     pub(super) expensive: Limiter,
     large: Limiter,
+    huge: Limiter,
 }
 
 impl ReadLimiters {
@@ -30,6 +35,7 @@ impl ReadLimiters {
                 EXPENSIVE_READ_STALL_TIMEOUT,
             ),
             large: Limiter::new("memory for large reads", limits.large_reads, LARGE_READ_STALL_TIMEOUT),
+            huge: Limiter::new("memory for large reads", 1, EXPENSIVE_READ_STALL_TIMEOUT),
         }
     }
 }
@@ -41,6 +47,7 @@ pub(super) struct ReadBudget<'a> {
     has_queued: bool,
     expensive: Option<Permit>,
     large: Option<Permit>,
+    huge: Option<Permit>,
     pub(super) bytes: usize,
 }
 
@@ -54,7 +61,7 @@ pub(super) enum Stop {
 
 impl<'a> ReadBudget<'a> {
     pub(super) fn new(limiters: &'a ReadLimiters, has_queued: bool) -> Self {
-        Self { limiters, has_queued, expensive: None, large: None, bytes: 0 }
+        Self { limiters, has_queued, expensive: None, large: None, huge: None, bytes: 0 }
     }
 
     /// Called before anything that keeps the connection for long.
@@ -68,22 +75,30 @@ impl<'a> ReadBudget<'a> {
     /// Starts counting again, once the features have been dropped.
     pub(super) fn release(&mut self) {
         self.large = None;
+        self.huge = None;
         self.bytes = 0;
     }
 
     /// While a read waits here, the rest of its rows wait in PostgreSQL.
     pub(super) async fn count(&mut self, feature: &Feature) -> Result<(), Stop> {
+        if self.bytes > HUGE_BYTES && self.huge.is_none() {
+            self.huge = Some(self.permit_of(&self.limiters.huge).await?);
+        }
         self.bytes += feature.footprint();
         if self.bytes > LARGE_BYTES && self.large.is_none() {
-            self.large = self.limiters.large.try_acquire(1);
-            if self.large.is_none() {
-                self.become_expensive()?;
-                self.large = Some(self.limiters.large.acquire(1).await.map_err(Stop::Shed)?);
-            }
+            self.large = Some(self.permit_of(&self.limiters.large).await?);
         }
         // Rows that are buffered already would never let other requests run.
         tokio::task::consume_budget().await;
         Ok(())
+    }
+
+    async fn permit_of(&mut self, limiter: &Limiter) -> Result<Permit, Stop> {
+        if let Some(permit) = limiter.try_acquire(1) {
+            return Ok(permit);
+        }
+        self.become_expensive()?;
+        limiter.acquire(1).await.map_err(Stop::Shed)
     }
 }
 

@@ -71,7 +71,7 @@ impl Reader<'_, '_> {
         self.fetch(load).await
     }
 
-    async fn fetch(&mut self, load: &Load) -> Result<Loaded, Stop> {
+    pub(super) async fn fetch(&mut self, load: &Load) -> Result<Loaded, Stop> {
         let Self { connection, read_budget, relation } = self;
         let mut rows = statement::load::features(*relation, load).query().fetch(&mut **connection);
         let mut version = Version::default();

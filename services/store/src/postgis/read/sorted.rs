@@ -14,10 +14,19 @@ use crate::threads::QUICK_STEPS;
 /// Fewer features than this are read in less time than a statement for one page of them is planned.
 const MIN_WORTH_PLANNING: usize = 128;
 
+/// A walk in key order for a page this long takes more time than reading all of a box that holds a few such pages.
+const LONG_PAGE: usize = 500;
+
 impl Reader<'_, '_> {
     pub(super) async fn sorted_page(&mut self, query: &Query, keys: &[SortKey]) -> Result<Page, Stop> {
         if let Some(page) = self.page_of_small_box(query, keys).await? {
             return Ok(page);
+        }
+        if query.limit >= LONG_PAGE && query.is_by_key() {
+            let few_pages = query.limit.saturating_mul(4).checked_next_power_of_two().unwrap_or(usize::MAX);
+            if let Some(features) = Box::pin(self.all_in_town(&query.selection, few_pages)).await? {
+                return Ok(query.answer(keys, features.iter()));
+            }
         }
         let mut snapshot = self.snapshot().await?;
         // Boxed, so that the future of a small box is small.
