@@ -3,12 +3,13 @@
 use std::sync::Arc;
 
 use parking_lot::RwLock;
-use quadrat_model::grid::Cell;
-use quadrat_model::{BBox, Changes, Layer, Source, TypeSet, Version};
+use quadrat_model::grid::{self, Cell};
+use quadrat_model::{BBox, Changes, Layer, Selection, Source, TypeSet, Version};
 use quadrat_store::{Load, ScanThreads, Store, StoreError};
 
 use crate::ParcelBatch;
 use crate::fill::Fills;
+use crate::gazetteer::Upkeep;
 use crate::history::History;
 use crate::load::LoadRegistry;
 use crate::name_lists::NameLists;
@@ -50,6 +51,7 @@ pub struct Cache {
     pub(crate) budget: usize,
     pub(crate) state: Arc<RwLock<State>>,
     pub(crate) name_lists: NameLists,
+    pub(crate) upkeep: Arc<Upkeep>,
     threads: Arc<ScanThreads>,
 }
 
@@ -58,6 +60,15 @@ pub(crate) struct State {
     pub(crate) loads: LoadRegistry,
     pub(crate) fills: Fills,
     history: History,
+    /// With `set_aside`, the bytes of the budget that parcels may not take.
+    pub(crate) gazetteer_bytes: usize,
+    set_aside: usize,
+}
+
+impl State {
+    pub(crate) fn share_out(&mut self, budget: usize) {
+        self.resident.set_budget(budget.saturating_sub(self.gazetteer_bytes + self.set_aside));
+    }
 }
 
 impl Cache {
@@ -68,12 +79,15 @@ impl Cache {
             loads: LoadRegistry::default(),
             fills: Fills::default(),
             history: History::default(),
+            gazetteer_bytes: 0,
+            set_aside: 0,
         };
         Self {
             store,
             budget,
             state: Arc::new(RwLock::new(state)),
             name_lists: NameLists::new(budget),
+            upkeep: Arc::default(),
             threads: Arc::default(),
         }
     }
@@ -90,10 +104,12 @@ impl Cache {
         let mut state = self.state.write();
         // The changes lead on from `known`, which another caller may have left in the meantime.
         if changes.version != known && state.resident.version(source) == known {
-            state.resident.apply(source, &changes);
+            let outdated = state.resident.apply(source, &changes);
             state.history.record(source, known, &changes);
             state.loads = LoadRegistry::default();
             state.fills.note_change();
+            drop(state);
+            ScanThreads::free(outdated.iter().map(|parcel| parcel.entries.len()).sum(), outdated);
         }
         Ok(())
     }
@@ -113,10 +129,23 @@ impl Cache {
 
     /// Leaves so many bytes of the budget to what else the caller keeps, in place of those that it left before.
     pub fn set_aside(&self, bytes: usize) {
-        let for_parcels = self.budget.saturating_sub(bytes);
-        if self.state.read().resident.budget() != for_parcels {
-            self.state.write().resident.set_budget(for_parcels);
+        if self.state.read().set_aside != bytes {
+            let state = &mut *self.state.write();
+            state.set_aside = bytes;
+            state.share_out(self.budget);
         }
+    }
+
+    /// The bytes of the budget that the gazetteer of POIs takes. They are 0 while it is not loaded.
+    pub fn gazetteer_bytes(&self) -> usize {
+        self.state.read().gazetteer_bytes
+    }
+
+    /// The version that hits are served from, and the boxes of the changes since an earlier one if those are known.
+    pub(crate) fn touched_since(&self, source: Source, since: Version) -> (Version, Option<Vec<BBox>>) {
+        let state = self.state.read();
+        let version = state.resident.version(source);
+        (version, if version == since { Some(Vec::new()) } else { state.history.touched(source, since) })
     }
 
     /// Whether a layer is still at this version in the store. If so, all that was read from there since the cache
@@ -150,6 +179,18 @@ impl Cache {
     /// Whether a parcel is resident and complete for these types.
     pub fn is_complete(&self, layer: Layer, cell: Cell, types: &TypeSet) -> bool {
         self.state.read().resident.peek(layer, cell).is_some_and(|parcel| parcel.descriptor.covers(types))
+    }
+
+    /// Whether the cache is full, and lacks most of a selection's parcels.
+    pub fn would_displace(&self, selection: &Selection) -> bool {
+        let resident = &self.state.read().resident;
+        let cells = grid::cover(&selection.region);
+        let is_held = |cell: &&Cell| {
+            resident
+                .peek(selection.layer, **cell)
+                .is_some_and(|parcel| parcel.descriptor.covers(&selection.types))
+        };
+        resident.is_full() && 2 * cells.iter().filter(is_held).count() < cells.len()
     }
 
     /// The resident parcels, those most worth keeping first.

@@ -8,7 +8,7 @@ use std::hash::BuildHasher;
 
 use foldhash::HashSet;
 use futures_util::FutureExt;
-use futures_util::future::{BoxFuture, Shared, WeakShared};
+use futures_util::future::{BoxFuture, Shared, WeakShared, join};
 use quadrat_model::grid::{self, Cell};
 use quadrat_model::{Order, Query, Region, Selection};
 use quadrat_store::{Load, StoreError};
@@ -38,7 +38,7 @@ pub(crate) struct Fills {
     divided: HashSet<u64>,
     /// Hashes of the regions that are too large even in pieces.
     oversized: HashSet<u64>,
-    /// Hashes of the cells and types that queries with a filter have missed.
+    /// Hashes of the cells and types that queries have missed, with a filter or in a full cache.
     missed: HashSet<u64>,
     changes: u32,
 }
@@ -93,7 +93,8 @@ impl Fills {
         }
     }
 
-    /// Notes a miss, and says whether it is a repeat. One search by name is no reason to load all round it.
+    /// Notes a miss, and says whether it is a repeat. One search by name is no reason to load all round it, and one
+    /// page none to displace other parcels.
     fn note_miss(&mut self, selection: &Selection, cells: &[Cell]) -> bool {
         let miss = self.missed.hasher().hash_one((selection.layer, &selection.types, cells));
         !remember(&mut self.missed, miss)
@@ -112,8 +113,13 @@ impl Fills {
 
 impl Cache {
     /// Runs the fills that wait one after another, once `turn` resolves. Without this, a request waits for any load that
-    /// it needs, and none is taken in pieces.
-    pub async fn keep_filling<F: Future<Output = ()>>(&self, mut turn: impl FnMut() -> F) -> Infallible {
+    /// it needs, none is taken in pieces, and there is no gazetteer.
+    pub async fn keep_filling<F: Future<Output = ()>>(&self, turn: impl FnMut() -> F) -> Infallible {
+        // Beside the fills, since it can take a minute and a request may wait for one of those.
+        join(self.run_fills(turn), self.keep_gazetteer()).await.0
+    }
+
+    async fn run_fills<F: Future<Output = ()>>(&self, mut turn: impl FnMut() -> F) -> Infallible {
         let (queue, mut queued) = mpsc::channel(QUEUE_LENGTH);
         self.state.write().fills.queue = Some(queue);
         while let Some(first) = queued.recv().await {
@@ -129,7 +135,7 @@ impl Cache {
     }
 
     pub(crate) fn start_fill(&self, query: &Query, cells: &[Cell]) {
-        let needs_repeat = query.selection.has_selective_filter();
+        let needs_repeat = query.selection.has_selective_filter() || self.state.read().resident.is_full();
         if needs_repeat && !self.state.write().fills.note_miss(&query.selection, cells) {
             return;
         }

@@ -39,6 +39,18 @@ impl History {
         }
     }
 
+    /// The boxes of all steps since an earlier version, if it reaches back that far.
+    pub(crate) fn touched(&self, source: Source, since: Version) -> Option<Vec<BBox>> {
+        let mut boxes = Vec::new();
+        for step in self.steps.iter().rev().filter(|step| step.source == source) {
+            boxes.extend(&step.touched);
+            if step.from == since {
+                return Some(boxes);
+            }
+        }
+        None
+    }
+
     /// Whether it reaches back to an earlier version, and no step since then has touched the place.
     pub(crate) fn spares(&self, source: Source, since: Version, place: &BBox) -> bool {
         let steps = self.steps.iter().rev().filter(|step| step.source == source);

@@ -10,6 +10,7 @@ mod deprecated;
 mod doorkeeper;
 mod feature_table;
 mod fill;
+mod gazetteer;
 mod history;
 mod load;
 mod name_lists;
@@ -24,6 +25,7 @@ mod scan;
 mod status;
 #[cfg(test)]
 mod tests;
+mod touched;
 
 pub use batch::ParcelBatch;
 pub use cache::Cache;

@@ -61,7 +61,7 @@ impl NameLists {
 
 impl Cache {
     /// Answers a search for the nearest by name, if the list of its phrases is at hand.
-    pub async fn nearest_by_name(&self, query: &Query) -> Result<Option<Page>, StoreError> {
+    pub(crate) async fn nearest_by_name(&self, query: &Query) -> Result<Option<Page>, StoreError> {
         let selection = &query.selection;
         let Order::Nearest(near) = &query.order else { return Ok(None) };
         let filter = selection.filters.iter().find(|filter| filter.phrases().is_some());

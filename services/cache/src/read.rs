@@ -23,19 +23,45 @@ pub enum Role {
 impl Cache {
     /// Answers a query exactly as the store would, from this cache alone.
     pub async fn read_through(&self, query: &Query) -> Result<(Page, CacheStatus), StoreError> {
-        if let Some(page) = self.nearest_by_name(query).await? {
-            return Ok((page, CacheStatus::Hit));
+        if let Some(answer) = self.answer_before_parcels(query).await? {
+            return Ok(answer);
         }
         let mut builder = PageBuilder::new(self, query);
         loop {
             let cells = grid::cover(&builder.region());
             let Some(read_set) = self.fetch(query, &cells, Role::Whole).await? else {
-                return self.bypass(query).await;
+                return self.answer_after_parcels(query).await;
             };
             if let Some(answer) = builder.add(read_set).await? {
                 return Ok(answer);
             }
         }
+    }
+
+    /// Answers a search for the nearest by name or by hours, if that needs no parcels.
+    pub async fn answer_before_parcels(
+        &self,
+        query: &Query,
+    ) -> Result<Option<(Page, CacheStatus)>, StoreError> {
+        if !is_by_name_or_hours(query) {
+            return Ok(None);
+        }
+        // Boxed, so that the future of any other query is small.
+        if let Some(answer) = Box::pin(self.nearest_in_gazetteer(query)).await {
+            return Ok(Some(answer));
+        }
+        Ok(self.nearest_by_name(query).await?.map(|page| (page, CacheStatus::Hit)))
+    }
+
+    /// Answers a query that parcels cannot: from the gazetteer if that has not been tried, or else from the store.
+    pub async fn answer_after_parcels(&self, query: &Query) -> Result<(Page, CacheStatus), StoreError> {
+        if !is_by_name_or_hours(query)
+            && let Some(answer) = Box::pin(self.nearest_in_gazetteer(query)).await
+        {
+            return Ok(answer);
+        }
+        self.note_bypass(query);
+        self.bypass(query).await
     }
 
     /// The parcels of a query in ordered cells of one level. It waits only for a load that is in proportion to
@@ -46,6 +72,10 @@ impl Cache {
         cells: &[Cell],
         role: Role,
     ) -> Result<Option<ReadSet>, StoreError> {
+        // It has been tried already for a name or hours.
+        if role == Role::Whole && self.prefers_gazetteer(query, cells) && !is_by_name_or_hours(query) {
+            return Ok(None);
+        }
         match self.get_resident(&query.selection, cells) {
             Some(read_set) => Ok(Some(read_set)),
             None if self.budget == 0 => Ok(None),
@@ -128,4 +158,8 @@ fn is_quick_in_the_store(query: &Query, cells: &[Cell]) -> bool {
     let is_small = cells.iter().all(|cell| cell.level == grid::FINEST_LEVEL);
     let is_imported = query.selection.layer.source() == Source::Osm;
     is_small && is_imported && matches!(query.order, Order::By(_))
+}
+
+fn is_by_name_or_hours(query: &Query) -> bool {
+    query.selection.phrases().is_some() || query.selection.opening().is_some()
 }

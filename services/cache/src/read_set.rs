@@ -8,6 +8,7 @@ use quadrat_model::osm::TagMask;
 use quadrat_model::{
     BBox, COUNT_LIMIT, Feature, FeatureKey, Order, Page, Query, Selection, SortKey, TypeSet, Version, along,
 };
+use quadrat_store::Permit;
 use serde::{Deserialize, Serialize};
 
 use crate::parcel::Parcel;
@@ -34,6 +35,9 @@ pub struct Excerpt {
     /// Each feature of the region and types, and whether it passes the filters. Keys rather than
     /// counts, since a feature on a border is in several excerpts. None if there are too many to count.
     tally: Option<Vec<(FeatureKey, bool)>>,
+    /// For its memory, if it has come from a peer and is large.
+    #[serde(skip)]
+    permits: Vec<Permit>,
 }
 
 impl ReadSet {
@@ -105,7 +109,7 @@ impl ReadSet {
     pub fn excerpt(self, query: &Query) -> Excerpt {
         let unskipped = query.without_offset();
         if let Some(top_matches) = self.uncounted_top_matches(query) {
-            let own = Excerpt { top_matches: top_matches.into_iter().cloned().collect(), tally: None };
+            let own = Excerpt::new(top_matches.into_iter().cloned().collect(), None);
             return self.excerpts.into_iter().fold(own, Excerpt::joined);
         }
         match &query.order {
@@ -117,20 +121,20 @@ impl ReadSet {
                 };
                 let tally = is_counted.then(|| candidates.iter().map(tally_entry).collect());
                 let top_matches = unskipped.answer(keys, candidates.into_iter()).features;
-                let own = Excerpt { top_matches, tally };
+                let own = Excerpt::new(top_matches, tally);
                 self.excerpts.into_iter().fold(own, Excerpt::joined)
             }
             Order::Nearest(near) => {
                 let mut search = Search::new(&unskipped, near);
                 let (types, candidates) = self.candidates(&query.selection);
                 search.offer_all(types, candidates);
-                Excerpt { top_matches: search.into_nearest(), tally: None }
+                Excerpt::new(search.into_nearest(), None)
             }
             Order::Along(route) => {
                 let mut search = along::Search::exhaustive(&unskipped, route);
                 let (types, candidates) = self.candidates(&query.selection);
                 search.offer_all(types, candidates);
-                Excerpt { top_matches: search.into_first(), tally: None }
+                Excerpt::new(search.into_first(), None)
             }
         }
     }
@@ -140,7 +144,7 @@ impl ReadSet {
         if self.excerpts.is_empty() {
             return self.answer_from_parcels(query, keys);
         }
-        let Excerpt { mut top_matches, tally } = self.excerpt(query);
+        let Excerpt { mut top_matches, tally, .. } = self.excerpt(query);
         top_matches.sort_by(|a, b| a.key().cmp(b.key()));
         top_matches.dedup_by(|a, b| a.key() == b.key());
         let matched = tally.and_then(|tally| count_matches(query, tally));
@@ -171,7 +175,17 @@ impl ReadSet {
 }
 
 impl Excerpt {
+    fn new(top_matches: Vec<Arc<Feature>>, tally: Option<Vec<(FeatureKey, bool)>>) -> Self {
+        Self { top_matches, tally, permits: Vec::new() }
+    }
+
+    /// Keeps a permit for its memory, until the page is made.
+    pub fn hold(&mut self, permit: Permit) {
+        self.permits.push(permit);
+    }
+
     fn joined(mut self, other: Self) -> Self {
+        self.permits.extend(other.permits);
         self.top_matches.extend(other.top_matches);
         let tally = self.tally.zip(other.tally).map(|(mut ours, theirs)| {
             ours.extend(theirs);

@@ -7,13 +7,12 @@ use std::sync::Arc;
 use foldhash::{HashMap, HashSet};
 use quadrat_model::grid::Cell;
 use quadrat_model::{Changes, Layer, Source, TypeSet, Version, prefetch};
-use rstar::RTree;
-use rstar::primitives::Rectangle;
 
 use crate::doorkeeper::Doorkeeper;
-use crate::feature_table::{self, FeatureTable, envelope};
+use crate::feature_table::{self, FeatureTable};
 use crate::parcel::{self, Entry, Parcel};
 use crate::priority::{ONE_USE, Priority};
+use crate::touched;
 
 /// A descriptor that has grown past this starts again, so that odd queries cannot slow a parcel down.
 const MAX_DESCRIPTOR_TYPES: usize = 256;
@@ -56,7 +55,9 @@ pub(crate) struct Resident {
     budget: usize,
     versions: HashMap<Source, Version>,
     slots: HashMap<(Layer, Cell), Slot>,
-    /// The keys of `slots`, each with a rank that a later use may have raised.
+    /// Those that have had a parcel.
+    layers: HashSet<Layer>,
+    /// The keys of `slots` and some that have gone, each with a rank that a later use may have raised.
     queue: BinaryHeap<Reverse<(u64, Layer, Cell)>>,
     /// The highest priority that has been evicted.
     inflation: u64,
@@ -74,6 +75,7 @@ impl Resident {
             budget,
             versions: HashMap::default(),
             slots: HashMap::default(),
+            layers: HashSet::default(),
             queue: BinaryHeap::new(),
             inflation: 0,
             focus: None,
@@ -83,10 +85,6 @@ impl Resident {
             doorkeeper: Doorkeeper::default(),
             evictions: 0,
         }
-    }
-
-    pub(crate) fn budget(&self) -> usize {
-        self.budget
     }
 
     pub(crate) fn set_budget(&mut self, budget: usize) {
@@ -133,9 +131,14 @@ impl Resident {
         self.slots.get(&(layer, cell)).map(|slot| &slot.parcel)
     }
 
+    /// Whether new parcels are about to displace others.
+    pub(crate) fn is_full(&self) -> bool {
+        self.usage().bytes >= self.budget - self.budget / ALWAYS_ADMITTED_SHARE
+    }
+
     /// Whether what a query of these cells lacks is worth loading.
     pub(crate) fn is_worth_loading(&mut self, layer: Layer, cells: &[Cell]) -> bool {
-        if self.usage().bytes < self.budget - self.budget / ALWAYS_ADMITTED_SHARE {
+        if !self.is_full() {
             self.doorkeeper.reset();
             return true;
         }
@@ -155,6 +158,7 @@ impl Resident {
         if version != self.version(layer.source()) {
             return;
         }
+        self.layers.insert(layer);
         let before = self.usage().bytes;
         let mut new: Vec<Cell> = Vec::with_capacity(parcels.len());
         for parcel in parcels {
@@ -177,24 +181,13 @@ impl Resident {
         self.evict();
     }
 
-    /// Moves a source to a new version, dropping the parcels that the changes touched.
-    pub(crate) fn apply(&mut self, source: Source, changes: &Changes) {
-        let touched = changes.touched.as_ref().map(|boxes| {
-            RTree::bulk_load(boxes.iter().map(|bbox| Rectangle::from_aabb(envelope(bbox))).collect())
-        });
-        let is_touched = |layer: Layer, cell: Cell| match &touched {
-            Some(boxes) if cell != Cell::ROOT => Changes::logged_places(layer, cell.bounds())
-                .any(|place| boxes.locate_in_envelope_intersecting(envelope(&place)).next().is_some()),
-            _ => true,
-        };
-        for queued @ Reverse((_, layer, cell)) in std::mem::take(&mut self.queue) {
-            if layer.source() == source && is_touched(layer, cell) {
-                self.remove(layer, cell);
-            } else {
-                self.queue.push(queued);
-            }
-        }
+    /// Moves a source to a new version. Gives the parcels that the changes touched, to be freed outside the lock.
+    #[must_use]
+    pub(crate) fn apply(&mut self, source: Source, changes: &Changes) -> Vec<Arc<Parcel>> {
+        let layers: Vec<Layer> =
+            self.layers.iter().copied().filter(|layer| layer.source() == source).collect();
         self.versions.insert(source, changes.version);
+        self.forget(touched::parcels(&self.slots, &layers, changes))
     }
 
     /// Gives the slot that it replaces.
@@ -260,14 +253,13 @@ impl Resident {
         keys.into_iter().map(|(_, key)| key).collect()
     }
 
-    /// Drops parcels. Their places in the queue go when they come up, or when they are the greater part of it.
-    pub(crate) fn forget(&mut self, keys: impl IntoIterator<Item = (Layer, Cell)>) {
-        for (layer, cell) in keys {
-            self.remove(layer, cell);
-        }
+    /// Takes parcels out. Their places in the queue go when they come up, or when they are the greater part of it.
+    pub(crate) fn forget(&mut self, keys: impl IntoIterator<Item = (Layer, Cell)>) -> Vec<Arc<Parcel>> {
+        let removed = keys.into_iter().filter_map(|(layer, cell)| self.remove(layer, cell)).collect();
         if self.queue.len() > 2 * self.slots.len() {
             self.requeue();
         }
+        removed
     }
 
     pub(crate) fn set_focus(&mut self, focus: Option<[f64; 2]>) {
@@ -295,10 +287,10 @@ impl Resident {
         }
     }
 
-    fn remove(&mut self, layer: Layer, cell: Cell) {
-        if let Some(slot) = self.slots.remove(&(layer, cell)) {
-            self.release(layer, &slot.parcel);
-        }
+    fn remove(&mut self, layer: Layer, cell: Cell) -> Option<Arc<Parcel>> {
+        let Slot { parcel, .. } = self.slots.remove(&(layer, cell))?;
+        self.release(layer, &parcel);
+        Some(parcel)
     }
 
     fn release(&mut self, layer: Layer, parcel: &Parcel) {

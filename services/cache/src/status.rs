@@ -17,7 +17,8 @@ pub enum CacheStatus {
 
 impl CacheStatus {
     /// The status of a request with this part and perhaps an earlier one.
-    pub(crate) fn combined_with(self, other: Option<Self>) -> Self {
+    #[must_use]
+    pub fn combined_with(self, other: Option<Self>) -> Self {
         if other.is_none_or(|other| other == self) { self } else { Self::Partial }
     }
 }

@@ -87,7 +87,7 @@ impl Origin {
         let mut has_area = false;
         for part in geometry.parts() {
             match part {
-                Part::Point(at) => least = least.min(self.to_point(at)),
+                Part::Point(at) => least = least.min(self.metres_to(at)),
                 Part::Line(path) => self.approach_path(path, horizon, &mut least),
                 Part::Polygon(rings) => {
                     has_area = true;
@@ -103,7 +103,7 @@ impl Origin {
 
     /// Metres that no point of the box is nearer than. Nearby it is about 1% short, and takes no trigonometry.
     #[inline]
-    pub(crate) fn least_distance_to(&self, bbox: &BBox) -> f64 {
+    pub fn least_distance_to(&self, bbox: &BBox) -> f64 {
         let Coord { x, y } = self.at;
         let latitudes = greatest(greatest(bbox.south - y, y - bbox.north), 0.0);
         let direct = greatest(greatest(bbox.west - x, x - bbox.east), 0.0);
@@ -132,7 +132,7 @@ impl Origin {
         let greatest_cosine = 0.0_f64.clamp(south, north).to_radians().cos();
         let degrees = ((east - west) * greatest_cosine).hypot(north - south) / 2.0;
         let reach = MAX_RADIUS * degrees.to_radians() + 0.001;
-        let to_centre = self.to_point(centre);
+        let to_centre = self.metres_to(centre);
         (self.least_distance_to(bbox).max(to_centre - reach), to_centre + reach)
     }
 
@@ -181,7 +181,7 @@ impl Origin {
         }
         // An area round a pole has an edge along it, whose points are all the same place.
         if a.y.abs() == 90.0 && a.y == b.y {
-            *least = least.min(self.to_point(a));
+            *least = least.min(self.metres_to(a));
             return;
         }
         // Seen from afar, a longer piece is straight enough.
@@ -210,10 +210,11 @@ impl Origin {
             share if share > 0.0 => a + (b - a) * share,
             _ => a,
         };
-        *least = least.min(self.to_point(foot));
+        *least = least.min(self.metres_to(foot));
     }
 
-    fn to_point(&self, at: Coord) -> f64 {
+    /// The distance to a point, before it is rounded.
+    pub fn metres_to(&self, at: Coord) -> f64 {
         let apart = minus(self.in_space(at), self.in_space);
         match dot(apart, apart).sqrt() {
             chord if chord < SHORT_CHORD => chord * (1.0 + (chord / EQUATORIAL_RADIUS).powi(2) / 24.0),

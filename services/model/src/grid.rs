@@ -109,6 +109,15 @@ pub fn cover(region: &Region) -> Vec<Cell> {
     cells
 }
 
+/// The cells of all levels that a box touches, if only at an edge. Some beside those may come too.
+pub fn round(bbox: BBox) -> impl Iterator<Item = Cell> {
+    LEVELS.into_iter().flat_map(move |level| {
+        let columns = indices(level, 180.0, bbox.west.next_down(), bbox.east);
+        let rows = indices(level, 90.0, bbox.south.next_down(), bbox.north);
+        rows.flat_map(move |row| columns.clone().map(move |column| Cell { level, row, column }))
+    })
+}
+
 /// The cells from `low` to `high` along an axis that runs from `-reach` to `reach`.
 fn indices(level: u8, reach: f64, low: f64, high: f64) -> RangeInclusive<u32> {
     let side = Cell::side(level);

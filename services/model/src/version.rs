@@ -32,6 +32,16 @@ impl Changes {
     /// and changes with any of its ways, so its box must not count for the other layers.
     pub const ROUTE_OFFSET: f64 = 1000.0;
 
+    /// The place in a layer that a logged box stands for. It may be off the map.
+    pub fn place_of(logged: BBox, layer: Layer) -> impl Iterator<Item = BBox> {
+        let moved = || BBox {
+            west: logged.west - Self::ROUTE_OFFSET,
+            east: logged.east - Self::ROUTE_OFFSET,
+            ..logged
+        };
+        std::iter::once(logged).chain((layer == Layer::Routes).then(moved))
+    }
+
     /// Where a logged box touches a place in a layer.
     pub fn logged_places(layer: Layer, place: BBox) -> impl Iterator<Item = BBox> {
         let moved =

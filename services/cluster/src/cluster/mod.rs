@@ -8,6 +8,8 @@ mod read;
 mod transfer;
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
 use foldhash::HashMap;
 use parking_lot::Mutex;
@@ -67,6 +69,8 @@ pub use plan::ReadPlan;
 pub struct Cluster {
     cache: Cache,
     network: Arc<dyn Network>,
+    /// As the protocol last said. It spares a node that is alone the lock for planning.
+    is_alone: AtomicBool,
     state: Mutex<State>,
 }
 
@@ -88,6 +92,7 @@ impl Cluster {
     /// Puts the parts together.
     pub fn new(cache: Cache, protocol: Protocol, network: Arc<dyn Network>) -> Self {
         let copies = Copies::new(protocol.status().capacity as usize);
+        let is_alone = protocol.is_alone().into();
         let state = State {
             handed_over: protocol.digest(),
             protocol,
@@ -97,7 +102,7 @@ impl Cluster {
             served: 0.0,
             served_from_copies: 0.0,
         };
-        Self { cache, network, state: Mutex::new(state) }
+        Self { cache, network, is_alone, state: Mutex::new(state) }
     }
 
     /// Works with the protocol, at the network's time.
@@ -105,7 +110,14 @@ impl Cluster {
         let used = self.cache.usage().bytes;
         let protocol = &mut self.state.lock().protocol;
         protocol.set_used(used);
-        work(protocol, self.network.now())
+        let outcome = work(protocol, self.network.now());
+        self.is_alone.store(protocol.is_alone(), Relaxed);
+        outcome
+    }
+
+    /// Whether it is a cluster of one.
+    pub fn is_alone(&self) -> bool {
+        self.is_alone.load(Relaxed)
     }
 
     /// This node's own cache.

@@ -47,7 +47,7 @@ impl ReadPlan {
 impl Cluster {
     /// The plan of a query that needs only one. A search for the nearest or along a route makes one for each round.
     pub fn plan_ahead(&self, query: &Query) -> Option<ReadPlan> {
-        if !matches!(query.order, Order::By(_)) || self.state.lock().protocol.is_alone() {
+        if !matches!(query.order, Order::By(_)) || self.is_alone() {
             return None;
         }
         Some(self.plan_region(&query.selection, &query.selection.region, 0))
@@ -73,10 +73,12 @@ impl Cluster {
             lenders: ByPeer::new(),
             directories: ByPeer::new(),
         };
-        let state = &mut *self.state.lock();
-        if state.protocol.is_alone() || hops >= MAX_HOPS {
+        if self.is_alone() || hops >= MAX_HOPS {
             plan.own.cells = cells;
-        } else if let Some(centre) = centre_of(&cells)
+            return plan;
+        }
+        let state = &mut *self.state.lock();
+        if let Some(centre) = centre_of(&cells)
             && let Some(node) = state.protocol.placement().schedule(centre, hops)
             && let Some(url) = state.reach(node, &*self.network)
         {

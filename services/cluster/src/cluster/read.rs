@@ -24,7 +24,7 @@ impl Cluster {
     ) -> Result<(Page, CacheStatus), StoreError> {
         match self.read_cached_page(planned, query, question).await? {
             Some(answer) => Ok(answer),
-            None => self.cache.bypass(query).await,
+            None => self.cache.answer_after_parcels(query).await,
         }
     }
 
@@ -35,8 +35,8 @@ impl Cluster {
         query: &Query,
         question: &(dyn Fn() -> String + Sync),
     ) -> Result<Option<(Page, CacheStatus)>, StoreError> {
-        if let Some(page) = self.cache.nearest_by_name(query).await? {
-            return Ok(Some((page, CacheStatus::Hit)));
+        if let Some(answer) = self.cache.answer_before_parcels(query).await? {
+            return Ok(Some(answer));
         }
         let mut builder = PageBuilder::new(&self.cache, query);
         // Only a search for the nearest or along a route goes round more than once, each time with a wider region.

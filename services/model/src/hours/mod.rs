@@ -14,9 +14,18 @@ pub(crate) use verdict::LastVerdict;
 use self::locale::Locale;
 use self::schedule::Schedule;
 use self::verdict::Verdict;
-use crate::{Feature, Kind, Property, Schema};
+use crate::json::Json;
+use crate::osm::{self, OsmId};
+use crate::{Feature, FeatureKey, Kind, Property, Schema};
 
 const KEY: &str = "opening_hours";
+
+/// An imported feature with nothing but its geometry and its hours, if it has any. It is open when the original is.
+pub fn alone(feature: &Feature) -> Option<Feature> {
+    let FeatureKey::Number(key) = feature.key() else { return None };
+    let tags = format!(r#"{{"{KEY}":{}}}"#, feature.tag(KEY)?.0);
+    Some(osm::feature(OsmId::from_key(*key)?, None, &[""; 0], Json(&tags), feature.geometry()?.clone()))
+}
 
 /// Asks of places whether they are open at a moment.
 #[derive(Clone, Debug, PartialEq)]

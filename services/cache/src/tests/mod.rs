@@ -1,5 +1,7 @@
 //! The cache's behaviour, seen from a store that records its calls and can be slowed or changed.
 
+mod gazetteer;
+
 use std::sync::Arc;
 
 use async_trait::async_trait;
