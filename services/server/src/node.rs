@@ -1,10 +1,15 @@
 //! Puts a node together from its parts, and runs it.
 
 use std::convert::Infallible;
+use std::net::IpAddr;
+use std::panic::resume_unwind;
 use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
+use axum::body::Body;
+use axum::extract::Request;
+use axum::response::Response;
 use futures_util::FutureExt;
 use futures_util::future::join;
 use quadrat_cache::Cache;
@@ -14,8 +19,9 @@ use quadrat_model::{Collection, Crs, Type};
 use quadrat_store::StoreError;
 use tokio::net::TcpListener;
 use tokio::task::JoinSet;
+use tower::{Service, ServiceExt};
 
-use crate::http::layers::{Audience, PublicRules};
+use crate::http::layers::{self, Audience, PublicRules};
 use crate::http::listener::Port;
 use crate::http::router;
 use crate::http::switch::Switch;
@@ -60,7 +66,7 @@ pub struct Peering {
 pub struct Node {
     engine: Arc<Engine>,
     settings: SiteSettings,
-    access: Access,
+    access: Arc<Access>,
     encryption: Encryption,
     arrange: Option<Box<Arrange>>,
 }
@@ -78,7 +84,8 @@ impl Node {
     ) -> Result<Self, StoreError> {
         let Catalogue { collections, crs, ruled_types, public_url, base_map } = catalogue;
         let metrics = Metrics::new();
-        let peers = Arc::new(PeerClient::new(peering.credentials, metrics.peer_calls.clone()));
+        let peers =
+            Arc::new(PeerClient::new(peering.credentials, metrics.peer_calls.clone(), limits.peer_bytes()));
         let protocol = Protocol::new(peering.settings, peering.placement, peers.now());
         let cluster = Cluster::new(cache, protocol, peers.clone());
         let published = Published::new(
@@ -100,7 +107,13 @@ impl Node {
             }
         }
         let settings = SiteSettings { base_map, max_age: None };
-        Ok(Self { engine, settings, access, encryption: Encryption::default(), arrange: None })
+        Ok(Self {
+            engine,
+            settings,
+            access: Arc::new(access),
+            encryption: Encryption::default(),
+            arrange: None,
+        })
     }
 
     /// Lets browsers and CDNs keep features and tiles for so many seconds.
@@ -124,6 +137,26 @@ impl Node {
     ) -> Self {
         Self { arrange: Some(Box::new(arrange)), ..self }
     }
+
+    /// The public API as one client's connection has it, but without a socket. It publishes the collections of this
+    /// moment, and its answers stay fresh only while [`serve`] runs.
+    pub fn service(
+        &self,
+        client: IpAddr,
+    ) -> impl Service<Request, Response = Response, Error = Infallible, Future: Send> + Send + use<> {
+        let site = Arc::new(Site::new(Arc::clone(&self.engine), self.settings.clone()));
+        let stack = layers::stack(router::public(&site), &self.public_audience(), client);
+        stack.map_response(|response: Response<_>| response.map(Body::new))
+    }
+
+    fn public_audience(&self) -> Audience {
+        Audience::Public(Arc::new(PublicRules {
+            access: Arc::clone(&self.access),
+            public_url: self.engine.published.url.clone(),
+            is_https: self.encryption.is_https(),
+            runtime: Arc::clone(&self.engine.runtime),
+        }))
+    }
 }
 
 /// Serves both ports and keeps the cache fresh. When `stop` resolves or the node is retired, it hands
@@ -134,40 +167,41 @@ pub async fn serve(
     internal: TcpListener,
     stop: impl Future<Output = ()> + Send + 'static,
 ) {
-    let Node { engine, settings, access, encryption, arrange } = node;
+    let audience = node.public_audience();
+    let Node { engine, settings, encryption, arrange, .. } = node;
     let runtime = &engine.runtime;
     let peer = Arc::new(Peer::new(Arc::clone(&engine)));
     let left = leave_after(stop, Arc::clone(&peer)).shared();
 
-    let rules = PublicRules {
-        access,
-        public_url: engine.published.url.clone(),
-        is_https: encryption.is_https(),
-        runtime: Arc::clone(runtime),
-    };
     let first = routers(&peer, settings.clone());
     let switches = first.clone().map(Switch::new);
     // A switch is one more router for each request to pass.
     let [public_router, internal_router] =
         if arrange.is_some() { switches.each_ref().map(Switch::router) } else { first };
-    let public_port = Port::new(runtime, public_router, Audience::Public(Arc::new(rules)), encryption);
+    let public_port = Port::new(runtime, public_router, audience, encryption);
     let between_peers = Encryption::with_key(engine.peers.credentials.key());
     let internal_port = Port::new(runtime, internal_router, Audience::Internal, between_peers);
     let both_ports =
         join(public_port.serve(public, left.clone()), internal_port.serve(internal, left.clone()));
 
-    // In a task of its own, so that cutting large parcels holds up neither new connections nor the protocol.
+    // In tasks of their own, so that cutting and dropping parcels holds up neither new connections nor the protocol.
     let mut background = JoinSet::new();
     background.spawn(fills::run(engine.cache().clone()));
+    background.spawn(follow_changes(Arc::clone(runtime)));
     if let Some(arrange) = arrange {
         background.spawn(follow_collections(Arc::clone(&peer), arrange, settings, switches));
     }
     tokio::select! {
         _ = both_ports => {}
         () = left.then(|()| tokio::time::sleep(DRAIN_TIMEOUT)) => {}
-        never = runtime.change_feed.run(engine.cache()) => match never {},
+        // A node that went on without one of them would serve old data.
+        Some(Err(failure)) = background.join_next() => resume_unwind(failure.into_panic()),
         never = membership::run(&peer) => match never {},
     }
+}
+
+async fn follow_changes(runtime: Arc<Runtime>) -> Infallible {
+    runtime.change_feed.run(runtime.cluster.cache()).await
 }
 
 /// For the public port and the internal one.

@@ -9,7 +9,7 @@ use std::thread;
 use serde_json::Value;
 
 use super::{asking, metric, until};
-use crate::harness::{Database, Server, run};
+use crate::harness::{Database, Server, await_whole, run};
 
 /// Rows of a kilobyte, 100 to a line and 0.0001° apart.
 fn notes(count: usize, cache_size: &str) -> (Database, Server) {
@@ -105,10 +105,35 @@ fn check_resident_size(cache_mebibytes: usize, clients: usize) {
     thread::scope(|scope| (clients..2 * clients).for_each(|number| _ = scope.spawn(move || fetch(number))));
     drop(stalled);
 
-    let status = std::fs::read_to_string(format!("/proc/{}/status", node.process.id())).unwrap();
-    let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).unwrap();
-    let peak = peak.trim().trim_end_matches(" kB").parse::<usize>().unwrap() / 1024;
+    let peak = peak_mebibytes(&node);
     let bound = cache_mebibytes * 5 / 4 + 100;
     println!("peak {peak} MiB of {bound} allowed; {shed:?} requests were shed and sent again");
     assert!(peak <= bound);
+}
+
+#[needs(tools)]
+#[test]
+#[cfg(target_os = "linux")]
+fn resident_size_keeps_its_bound_while_a_peer_sends_large_excerpts() {
+    let (database, owner) = notes(5000, "64MiB");
+    let flags = ["--table", "notes", "--table-expiry", "4000000000", "--cache-size", "0"];
+    let entry = owner.joined_by(database.command("serve").args(flags));
+    await_whole([&owner, &entry]);
+    let page = lines(0, 50);
+    until("quadrat; hit", || entry.get(&page).header("cache-status").to_owned());
+
+    let fetch = || {
+        let reply = std::iter::repeat_with(|| entry.get(&page)).take(60).find(|reply| reply.status != 503);
+        assert_eq!(reply.expect("it is shed for ever").text().matches(r#""Point""#).count(), 5000);
+    };
+    thread::scope(|scope| (0..24).for_each(|_| _ = scope.spawn(fetch)));
+    let peak = peak_mebibytes(&entry);
+    println!("peak {peak} MiB");
+    assert!(peak <= 100);
+}
+
+fn peak_mebibytes(node: &Server) -> usize {
+    let status = std::fs::read_to_string(format!("/proc/{}/status", node.process.id())).unwrap();
+    let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).unwrap();
+    peak.trim().trim_end_matches(" kB").parse::<usize>().unwrap() / 1024
 }

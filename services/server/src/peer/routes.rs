@@ -28,12 +28,12 @@ async fn message(State(peer): State<Arc<Peer>>, request: Request) -> Result<Stat
     Ok(StatusCode::NO_CONTENT)
 }
 
-async fn call(State(peer): State<Arc<Peer>>, request: Request) -> Result<Vec<u8>, Refusal> {
+async fn call(State(peer): State<Arc<Peer>>, request: Request) -> Result<Bytes, Refusal> {
     let body = trusted_body(&peer, request).await?;
     let request = postcard::from_bytes(&body).map_err(Refusal::unreadable)?;
     drop(body);
     let response = read::for_peer(&peer.engine, request).await;
-    Ok(postcard::to_extend(&response, Vec::with_capacity(16 << 10)).expect("responses are plain data"))
+    Ok(peer.engine.peers.answers.encode(&response))
 }
 
 async fn relayed_requests(State(peer): State<Arc<Peer>>, request: Request) -> Result<Body, Refusal> {

@@ -7,7 +7,7 @@ use axum::http::StatusCode;
 use moka::ops::compute::Op;
 use quadrat_cache::CacheStatus;
 use quadrat_model::osm::OsmId;
-use quadrat_model::{Feature, FeatureKey, Filter, Layer, Query, Region, Schema, Source, Version};
+use quadrat_model::{BBox, Feature, FeatureKey, Filter, Layer, Query, Region, Schema, Source, Version};
 
 use super::Engine;
 use super::parameters::WITHIN;
@@ -34,6 +34,7 @@ pub(super) struct AreaCache(moka::future::Cache<(i64, bool), Area, foldhash::fas
 pub(super) struct Area {
     id: OsmId,
     filter: Filter,
+    bounds: BBox,
     vertices: usize,
     digest: u32,
     /// The cache's version, unless the store was ahead of that when the area was read.
@@ -75,8 +76,13 @@ impl<'a> Tries<'a> {
         let areas = &self.engine.areas.0;
         let is_first_try = self.count == 1;
         let is_good = |area: &Area| is_first_try && area.version == Some(version);
-        if let Some(area) = areas.get(&key).await.filter(is_good) {
-            return Ok(area);
+        if is_first_try && let Some(area) = areas.get(&key).await {
+            let now = area
+                .version
+                .and_then(|read| self.engine.cache().unchanged_since(Layer::Areas, area.bounds, read));
+            if now.is_some() {
+                return Ok(Area { version: now, ..area });
+            }
         }
         // Those who ask for one area take turns, so only the first goes to the store.
         let refreshed = areas.entry(key).and_try_compute_with(|known| async {
@@ -117,7 +123,8 @@ impl<'a> Tries<'a> {
                     .await?
             }
         };
-        Ok(Area { id, filter, vertices, digest, version, was_read: false })
+        let bounds = geometry.bounds().unwrap_or(BBox::WORLD);
+        Ok(Area { id, filter, bounds, vertices, digest, version, was_read: false })
     }
 }
 

@@ -19,10 +19,7 @@ use super::request::{FeatureRequest, TileRequest, TypesRequest};
 use super::respond::headers;
 use super::{Engine, read};
 use crate::encode::Format;
-use crate::runtime::{Problem, Runtime};
-
-/// A page whose features take more needs a permit for its memory.
-pub(super) const LARGE_PAGE_BYTES: usize = 1 << 20;
+use crate::runtime::{LARGE_PAGE_BYTES, Problem, Runtime};
 
 /// About how many times its features' size an HTML page takes while it is written.
 const HTML_COPIES: usize = 6;
@@ -57,7 +54,7 @@ pub(crate) struct Served {
 impl Served {
     /// That of an answer with both parts.
     pub(super) fn and(self, other: Self) -> Self {
-        let status = if self.status == other.status { self.status } else { CacheStatus::Partial };
+        let status = self.status.combined_with(Some(other.status));
         Self { status, is_stale: status == CacheStatus::Hit && (self.is_stale || other.is_stale) }
     }
 }
@@ -117,25 +114,23 @@ pub(crate) async fn item(
 /// All of a tile's features, unless it has too many.
 pub(super) async fn whole_tile(request: &TileRequest<'_>) -> Result<Option<Found>, Problem> {
     let TileRequest { parameters, query, tile, .. } = request;
-    if tile.zoom() >= FIRST_ZOOM_FROM_PARCELS {
+    let runtime = &*parameters.engine.runtime;
+    let cache = runtime.cluster.cache();
+    // The tile is kept when it is finished, so its parcels are worth less than those that they would displace.
+    let would_displace = || runtime.cluster.is_alone() && cache.would_displace(&query.selection);
+    if tile.zoom() >= FIRST_ZOOM_FROM_PARCELS && !would_displace() {
         let found = run(parameters, None, query, 1).await?;
         return Ok(found.page.next.is_none().then_some(found));
     }
-    let (runtime, store) = (&*parameters.engine.runtime, parameters.engine.cache().store());
+    let store = cache.store();
     let started = Instant::now();
     let all_of = |selection| async move { store.all_of(&selection, query.limit).await };
-    let mut permit = None;
+    let mut claim = runtime.large_pages.claim(1);
     loop {
         let Some(features) = read::from_store(parameters, query, all_of).await? else { return Ok(None) };
-        let page = query.finish_page(features, Vec::new(), None);
-        match take_room(runtime, &page, 1, &mut permit) {
-            Ok(()) => {
-                return Ok(Some(Found { page, served: admit_bypass(runtime, query, started)?, permit }));
-            }
-            Err(kibibytes) => {
-                drop(page);
-                permit = Some(runtime.large_pages.acquire(kibibytes).await?);
-            }
+        if let Some(page) = claim.cover(query.finish_page(features, Vec::new(), None)).await? {
+            let served = admit_bypass(runtime, query, started)?;
+            return Ok(Some(Found { page, served, permit: claim.into_permit() }));
         }
     }
 }
@@ -190,37 +185,17 @@ async fn run(
     let started = Instant::now();
     let url_for_peers = || parameters.url_for_peers();
     let area = parameters.area()?;
-    let mut permit = None;
+    let mut claim = runtime.large_pages.claim(copies);
     loop {
         let (page, status) = match area {
             Some(id) => Box::pin(read::page_within(parameters, id, query)).await?,
             None => runtime.cluster.read_page(plan.take(), query, &url_for_peers).await?,
         };
-        if let Err(kibibytes) = take_room(runtime, &page, copies, &mut permit) {
-            drop(page);
-            permit = Some(Box::pin(runtime.large_pages.acquire(kibibytes)).await?);
-            continue;
-        }
+        let Some(page) = claim.cover(page).await? else { continue };
         let served = admit_answer(runtime, [query.selection.layer.source()], status)?;
         runtime.query_stats.count(started, status);
-        return Ok(Found { page, served, permit });
+        return Ok(Found { page, served, permit: claim.into_permit() });
     }
-}
-
-/// Takes a permit for a large page that has none, or else says how many KiB to wait for. Waiting with the page in hand
-/// would take the very memory that is short.
-fn take_room(
-    runtime: &Runtime,
-    page: &Page,
-    copies: usize,
-    permit: &mut Option<Permit>,
-) -> Result<(), usize> {
-    let bytes = Feature::footprint_of(&page.features);
-    if bytes > LARGE_PAGE_BYTES && permit.is_none() {
-        let kibibytes = (copies * bytes) >> 10;
-        *permit = Some(runtime.large_pages.try_acquire(kibibytes).ok_or(kibibytes)?);
-    }
-    Ok(())
 }
 
 fn admit_bypass(runtime: &Runtime, query: &Query, started: Instant) -> Result<Served, Problem> {

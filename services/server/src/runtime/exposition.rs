@@ -46,6 +46,11 @@ fn register_cluster(runtime: &Runtime, registry: &mut Registry) {
         ("cluster_scale_indicator", "The cluster's load against its target: scale out above 1", scale),
         ("load", "Queries served a second, by shares", status.load),
         ("cache_bytes", "Bytes counted against the cache's budget", status.used as f64),
+        (
+            "cache_gazetteer_bytes",
+            "Bytes set aside for the gazetteer of POIs",
+            cluster.cache().gazetteer_bytes() as f64,
+        ),
         ("cache_copied_bytes", "Bytes in copies of other nodes' hot parcels", cluster.copied_bytes() as f64),
     ] {
         registry.register(name, help, ConstGauge::new(value));
@@ -62,7 +67,7 @@ fn register_memory(runtime: &Runtime, registry: &mut Registry) {
         ("cache_parcels", "Parcels in memory", usage.parcels),
         ("cache_features", "Distinct features in memory", usage.features),
         ("cache_size_bytes", "The cache's budget", runtime.limits.cache_size),
-        ("large_page_bytes", "Memory that large responses hold", runtime.large_pages.in_use() << 10),
+        ("large_page_bytes", "Memory that large responses hold", runtime.large_pages.sending.in_use() << 10),
     ] {
         registry.register(name, help, ConstGauge::new(value as i64));
     }

@@ -32,6 +32,11 @@ impl Limits {
         (16 << 20) + self.cache_size / 64
     }
 
+    /// For large answers between peers, in both directions.
+    pub(crate) fn peer_bytes(&self) -> usize {
+        (16 << 20) + self.cache_size / 32
+    }
+
     /// For what slow clients have yet to take, or have sent of a long head.
     pub(crate) fn backlog_bytes(&self) -> usize {
         (16 << 20) + self.cache_size / 32

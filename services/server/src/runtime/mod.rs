@@ -1,39 +1,39 @@
 //! What keeps a node running, whatever it is asked: the change feed, limits, metrics, probes and problems.
 
+mod backlog;
 mod change_feed;
 pub(crate) mod exposition;
 pub(crate) mod fills;
 mod limits;
 mod log_limiter;
 mod metrics;
+mod page_memory;
 pub(crate) mod probes;
 mod problem;
 mod query_stats;
 pub(crate) mod tls;
 mod warnings;
 
-use std::time::Duration;
-
+pub(crate) use backlog::Backlog;
 use change_feed::ChangeFeed;
 pub use limits::Limits;
 use log_limiter::LogLimiter;
 pub(crate) use metrics::{Metrics, PeerCalls};
+pub(crate) use page_memory::LARGE_PAGE_BYTES;
+use page_memory::{PageMemory, STALL_TIMEOUT};
 pub(crate) use problem::{Cause, PROBLEM_JSON, Problem};
 use quadrat_cluster::{Cluster, Member};
 use quadrat_store::Limiter;
 use query_stats::QueryStats;
 pub(crate) use warnings::Warnings;
 
-/// Longer than a stalled client may hold memory that others wait for.
-const STALL_TIMEOUT: Duration = Duration::from_secs(5);
-
 pub(crate) struct Runtime {
     /// The cache, as part of a cluster's. A node that is alone is a cluster of one.
     pub(crate) cluster: Cluster,
     pub(crate) change_feed: ChangeFeed,
     pub(crate) limits: Limits,
-    /// The memory for large pages, in KiB.
-    pub(crate) large_pages: Limiter,
+    pub(crate) large_pages: PageMemory,
+    pub(crate) backlog: Backlog,
     /// The memory for the bodies of long searches, in KiB.
     pub(crate) search_bodies: Limiter,
     pub(crate) metrics: Metrics,
@@ -49,7 +49,8 @@ impl Runtime {
             cluster,
             change_feed: ChangeFeed::new(),
             limits,
-            large_pages: Limiter::new("memory for large pages", limits.page_bytes() >> 10, STALL_TIMEOUT),
+            large_pages: PageMemory::new(limits.page_bytes()),
+            backlog: Backlog::new(limits.backlog_bytes()),
             search_bodies: Limiter::new("memory for long searches", limits.body_bytes() >> 10, STALL_TIMEOUT),
             metrics,
             query_stats: QueryStats::default(),

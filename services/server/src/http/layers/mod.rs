@@ -3,6 +3,7 @@
 mod admission;
 mod compression;
 mod cors;
+mod downloads;
 mod ranges;
 mod request_id;
 mod request_log;
@@ -42,14 +43,14 @@ pub(crate) enum Audience {
 }
 
 pub(crate) struct PublicRules {
-    pub(crate) access: Access,
+    pub(crate) access: Arc<Access>,
     pub(crate) public_url: PublicUrl,
     pub(crate) is_https: bool,
     pub(crate) runtime: Arc<Runtime>,
 }
 
 /// The router with some of the layers round it. Like the router, it is always ready and never fails.
-pub(super) trait Stack<B = Body>:
+pub(crate) trait Stack<B = Body>:
     Service<Request, Response = Response<B>, Error = Infallible, Future: Send + 'static> + Clone + Send + 'static
 {
 }
@@ -62,10 +63,10 @@ impl<S, B> Stack<B> for S where
 {
 }
 
-pub(super) type OuterBody = ResponseBody<Body, NeverClassifyEos<ServerErrorsFailureClass>, (), (), ()>;
+pub(crate) type OuterBody = ResponseBody<Body, NeverClassifyEos<ServerErrorsFailureClass>, (), (), ()>;
 
 /// The service for one connection, from the outermost layer inwards.
-pub(super) fn stack(router: Router, audience: &Audience, peer: IpAddr) -> impl Stack<OuterBody> + use<> {
+pub(crate) fn stack(router: Router, audience: &Audience, peer: IpAddr) -> impl Stack<OuterBody> + use<> {
     let rules = match audience {
         Audience::Public(rules) => Some(Arc::clone(rules)),
         Audience::Starting | Audience::Internal => None,
@@ -76,6 +77,7 @@ pub(super) fn stack(router: Router, audience: &Audience, peer: IpAddr) -> impl S
         .layer(request_log::layer(rules.clone()))
         .layer_fn(|inner| request_id::wrap(inner, logs_all))
         .layer_fn(|inner| cors::wrap(inner, allows_any_origin))
+        .layer_fn(|inner| downloads::wrap(inner, rules.clone()))
         .layer_fn(compression::wrap)
         .layer_fn(|inner| admission::wrap(inner, rules.clone(), peer, logs_all))
         .map_request(trailing_slash::trim)

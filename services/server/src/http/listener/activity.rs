@@ -13,6 +13,7 @@ use tokio::task::AbortHandle;
 
 use super::encryption::Socket;
 use super::{BUFFER_BYTES, Port, SWEEP_INTERVAL};
+use crate::runtime::Backlog;
 
 /// A longer head makes the connection's buffer grow, and that never shrinks.
 const MAX_SHORT_HEAD_BYTES: usize = 16 << 10;
@@ -106,7 +107,7 @@ impl MeteredSocket {
         if written.is_ready() {
             self.head_bytes = 0;
             if self.held_for_response > 0 {
-                self.port.backlog.fetch_sub(std::mem::take(&mut self.held_for_response), Relaxed);
+                self.port.runtime.backlog.remove(std::mem::take(&mut self.held_for_response));
             }
             if phase != Phase::Handling {
                 self.activity.enter(Phase::Idle);
@@ -119,7 +120,12 @@ impl MeteredSocket {
         let response_bytes = self.activity.response_bytes.load(Relaxed);
         if response_bytes > 0 && self.held_for_response == 0 && self.port.is_public() {
             self.held_for_response = response_bytes;
-            self.port.hold(self.held_for_response)?;
+            if response_bytes <= Backlog::SMALL_RESPONSE_BYTES {
+                self.port.hold(response_bytes)?;
+            } else {
+                // It was let through when there was room, and is not cut for lack of that.
+                self.port.runtime.backlog.add(response_bytes);
+            }
         }
         Poll::Pending
     }
@@ -127,7 +133,7 @@ impl MeteredSocket {
 
 impl Drop for MeteredSocket {
     fn drop(&mut self) {
-        self.port.backlog.fetch_sub(self.held_for_head + self.held_for_response, Relaxed);
+        self.port.runtime.backlog.remove(self.held_for_head + self.held_for_response);
     }
 }
 

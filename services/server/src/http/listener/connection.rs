@@ -29,10 +29,11 @@ use crate::http::layers::{self, OuterBody, Stack};
 use crate::query::peer_client::{HasClusterKey, OTHER_SECRET};
 use crate::runtime::tls::failure_behind;
 
-/// About what a response of unknown length holds: chunks that wait, and perhaps a gzip encoder.
-const STREAM_BYTES: usize = 384 << 10;
+/// About what a response of unknown length holds: the chunks that wait.
+const STREAM_BYTES: usize = BUFFER_BYTES + (32 << 10);
 
-/// The same with an encoder for zstd or brotli.
+/// The same with an encoder for gzip, and with one for zstd or brotli.
+const GZIP_STREAM_BYTES: usize = 384 << 10;
 const LARGE_ENCODER_BYTES: usize = 2 << 20;
 
 /// A larger response is sent at once, while it is still in the processor's cache.
@@ -137,12 +138,11 @@ impl Connection {
 
 /// The bytes that a response holds until the client has taken it.
 pub(super) fn held_by(response: &Response<impl HttpBody>) -> usize {
-    match response.body().size_hint().exact() {
-        Some(length) => length as usize,
-        None if response.headers().get(CONTENT_ENCODING).is_some_and(|it| it != "gzip") => {
-            LARGE_ENCODER_BYTES
-        }
-        None => STREAM_BYTES,
+    match (response.body().size_hint().exact(), response.headers().get(CONTENT_ENCODING)) {
+        (Some(length), _) => length as usize,
+        (None, None) => STREAM_BYTES,
+        (None, Some(coding)) if coding == "gzip" => GZIP_STREAM_BYTES,
+        (None, Some(_)) => LARGE_ENCODER_BYTES,
     }
 }
 

@@ -14,6 +14,7 @@ use tokio_rustls::server::TlsStream;
 use tokio_util::either::Either;
 
 use super::certificate::Certificate;
+use super::tcp::Tcp;
 use crate::query::peer_client::ClusterKey;
 use crate::runtime::tls::PROVIDER;
 
@@ -43,7 +44,7 @@ pub(in crate::http) struct Accepted {
     pub(super) has_cluster_key: bool,
 }
 
-pub(in crate::http) type Socket = Either<TcpStream, Box<TlsStream<TcpStream>>>;
+pub(in crate::http) type Socket = Either<Tcp, Box<TlsStream<Tcp>>>;
 
 impl Encryption {
     /// HTTPS with HTTP/2, for the public port. Both files are PEM, and are read again when they change.
@@ -94,14 +95,18 @@ impl Encryption {
     pub(in crate::http) async fn accept(&self, mut socket: TcpStream) -> io::Result<Accepted> {
         // Without this, the tail of a response can wait 40 ms for an acknowledgement.
         _ = socket.set_nodelay(true);
-        let plain =
-            |socket| Accepted { socket: Either::Left(socket), is_http2: false, has_cluster_key: false };
+        let plain = |socket| Accepted {
+            socket: Either::Left(Tcp::new(socket)),
+            is_http2: false,
+            has_cluster_key: false,
+        };
         let Some(tls) = &self.0 else { return Ok(plain(socket)) };
         let mut first = [0];
         socket.peek(&mut first).await?;
         if first == [HANDSHAKE_RECORD] {
             // Boxed, or every connection's task would have room for a handshake.
-            let stream = Box::pin(TlsAcceptor::from(Arc::clone(&tls.config)).accept(socket)).await?;
+            let stream =
+                Box::pin(TlsAcceptor::from(Arc::clone(&tls.config)).accept(Tcp::new(socket))).await?;
             let is_http2 = stream.get_ref().1.alpn_protocol() == Some(HTTP2);
             let socket = Either::Right(Box::new(stream));
             return Ok(Accepted { socket, is_http2, has_cluster_key: !self.is_https() });

@@ -13,7 +13,7 @@ use std::task::{Context, Poll};
 
 use axum::body::{Body, Bytes, HttpBody};
 use axum::http::header::HOST;
-use axum::http::{Request, Response, StatusCode};
+use axum::http::{Request, Response};
 use axum::response::IntoResponse;
 use hyper::body::{Buf, Frame, Incoming, SizeHint};
 use hyper::server::conn::http2;
@@ -26,7 +26,7 @@ use tower::Service;
 use super::BUFFER_BYTES;
 use super::activity::{MeteredSocket, Phase};
 use super::connection::{Connection, held_by};
-use crate::runtime::Problem;
+use crate::runtime::Backlog;
 
 /// The least that RFC 9113 recommends.
 const MAX_STREAMS: u32 = 100;
@@ -143,18 +143,15 @@ impl Stream {
         if has_room {
             self.held_bytes.fetch_add(bytes, Relaxed);
         } else {
-            port.backlog.fetch_sub(bytes, Relaxed);
+            port.runtime.backlog.remove(bytes);
         }
         has_room
     }
 
     /// Without a response, or without room for it, the client is told to come back.
     fn send(mut self, response: Option<Response<Body>>) -> Response<SentBody> {
-        let response = response.filter(|response| self.hold(held_by(response))).unwrap_or_else(|| {
-            let detail =
-                "the server holds too many responses that clients have yet to take; try again shortly";
-            Problem::new(StatusCode::SERVICE_UNAVAILABLE, detail.into()).into_response()
-        });
+        let response = response.filter(|response| self.hold(held_by(response)));
+        let response = response.unwrap_or_else(|| Backlog::refusal().into_response());
         self.response_bytes = held_by(&response);
         self.streams.change(|load| load.unsent_bytes += self.response_bytes);
         self.set_sending(true);
@@ -171,7 +168,7 @@ impl Stream {
 impl Drop for Stream {
     fn drop(&mut self) {
         self.set_sending(false);
-        self.streams.connection.port.backlog.fetch_sub(self.held_bytes.load(Relaxed), Relaxed);
+        self.streams.connection.port.runtime.backlog.remove(self.held_bytes.load(Relaxed));
         self.streams.change(|load| {
             load.open -= 1;
             load.unsent_bytes -= self.response_bytes;

@@ -8,12 +8,13 @@ mod certificate;
 mod connection;
 mod encryption;
 mod http2;
+mod tcp;
 
 use std::convert::Infallible;
 use std::io::{self, Write};
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::time::{Duration, Instant};
 
 use activity::{Activity, Phase};
@@ -57,8 +58,6 @@ pub(crate) struct Port {
     audience: Audience,
     encryption: Encryption,
     open: Mutex<HashMap<u64, Arc<Activity>>>,
-    /// The bytes that slow clients make the node hold.
-    backlog: AtomicUsize,
     is_closing: AtomicBool,
     /// Ends the handshakes that are left when the port has stopped.
     closed: CancellationToken,
@@ -78,7 +77,6 @@ impl Port {
             audience,
             encryption,
             open: Mutex::default(),
-            backlog: AtomicUsize::new(0),
             is_closing: AtomicBool::new(false),
             closed: CancellationToken::new(),
             warnings: Warnings::default(),
@@ -171,8 +169,7 @@ impl Port {
     }
 
     fn is_short_of_memory(&self) -> bool {
-        let Runtime { large_pages, limits, .. } = &*self.runtime;
-        large_pages.waiting() > 0 || self.backlog.load(Relaxed) > limits.backlog_bytes() / 2
+        self.runtime.large_pages.sending.waiting() > 0 || self.runtime.backlog.is_full()
     }
 
     fn is_public(&self) -> bool {
@@ -181,8 +178,7 @@ impl Port {
 
     /// Adds to the backlog, whether or not that fits. If not, the connection has to close.
     fn hold(&self, bytes: usize) -> io::Result<()> {
-        let held = self.backlog.fetch_add(bytes, Relaxed);
-        if held > 0 && held + bytes > self.runtime.limits.backlog_bytes() {
+        if !self.runtime.backlog.add(bytes) {
             self.runtime.metrics.slow_connections.inc();
             return Err(io::ErrorKind::OutOfMemory.into());
         }

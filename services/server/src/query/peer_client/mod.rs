@@ -4,6 +4,7 @@ pub(crate) mod batches;
 mod cluster_key;
 mod credentials;
 mod frames;
+mod memory;
 pub(crate) mod relay;
 mod transport;
 
@@ -23,6 +24,7 @@ use self::batches::Batches;
 pub(crate) use self::cluster_key::ClusterKey;
 pub use self::credentials::Credentials;
 pub(crate) use self::credentials::{HasClusterKey, OTHER_SECRET, Refusal};
+use self::memory::AnswerMemory;
 pub(crate) use self::transport::RETIRE_PATH;
 use self::transport::Transport;
 pub use self::transport::retire;
@@ -59,6 +61,7 @@ const MAX_SILENT: usize = 256;
 
 pub(crate) struct PeerClient {
     pub(crate) credentials: Credentials,
+    pub(crate) answers: AnswerMemory,
     calls: PeerCalls,
     batches: Batches,
     transport: Transport,
@@ -69,10 +72,12 @@ pub(crate) struct PeerClient {
 }
 
 impl PeerClient {
-    pub(crate) fn new(credentials: Credentials, calls: PeerCalls) -> Self {
+    /// Large answers may take `answer_bytes` in all.
+    pub(crate) fn new(credentials: Credentials, calls: PeerCalls, answer_bytes: usize) -> Self {
         Self {
             transport: Transport::new(credentials.key()),
             credentials,
+            answers: AnswerMemory::new(answer_bytes),
             calls,
             batches: Batches::default(),
             started: Instant::now(),
@@ -212,8 +217,8 @@ impl Network for PeerClient {
             Request::Take(_) => Wait::For(HANDOVER_TIMEOUT),
             Request::Lend { .. } | Request::Locate { .. } => Wait::For(TIMEOUT),
         };
-        let body = self.counted(self.post(url, CALL_PATH, encoded(&request), wait, whole).await);
-        let response = postcard::from_bytes(&body?);
+        let decode = |body| self.answers.decode(body);
+        let response = self.counted(self.post(url, CALL_PATH, encoded(&request), wait, decode).await)?;
         response
             .inspect_err(|error| self.warnings.log(format!("cannot read the answer of {url}: {error}")))
             .ok()

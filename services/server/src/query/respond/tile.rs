@@ -7,9 +7,8 @@ use axum::response::Response;
 
 use super::{headers, stream};
 use crate::encode::media_types::MVT;
-use crate::query::execute::LARGE_PAGE_BYTES;
 use crate::query::tiles::FoundTile;
-use crate::runtime::{Problem, Runtime};
+use crate::runtime::{LARGE_PAGE_BYTES, Problem, Runtime};
 
 const THINNED: HeaderName = HeaderName::from_static("quadrat-thinned");
 
@@ -36,7 +35,7 @@ pub(crate) async fn tile(runtime: &Runtime, head: &Parts, found: FoundTile) -> R
     // A slow client keeps the body even after the cache has let it go.
     let permit = match permit {
         Some(permit) => permit,
-        None => Box::pin(runtime.large_pages.acquire(bytes >> 10)).await?,
+        None => Box::pin(runtime.large_pages.sending.acquire(bytes >> 10)).await?,
     };
     Ok(Box::pin(stream::holding(response, Some(permit))).await)
 }
