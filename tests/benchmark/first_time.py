@@ -65,12 +65,12 @@ def database(copies: int) -> str:
     return f"copies_{copies}"
 
 
-def store(binary: Path, extract: Path, copies: int) -> str:
+def store(binary: Path, extract: Path, copies: int, *flags: str) -> str:
     """Imports so many copies, and says what that took."""
     path = tiled(extract, copies)
     progress(f"Importing {copies} copies")
     sql("postgres", f"CREATE DATABASE {database(copies)}")
-    command: list[str | Path] = [binary, "import", path, "--database-url", url(database(copies))]
+    command: list[str | Path] = [binary, "import", path, "--database-url", url(database(copies)), *flags]
     timed = output_of(["/usr/bin/time", "--format=%e %M", "--output=/dev/stdout", "--append", *command])
     seconds, kibibytes = map(float, timed.splitlines()[-1].split())
     size = int(sql(database(copies), "CHECKPOINT; SELECT pg_database_size(current_database())"))

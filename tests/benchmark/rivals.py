@@ -9,6 +9,7 @@ from functools import partial
 import situations
 from answers import Survey, fetch, ids_over_http, ids_over_sql
 from cases import Case
+from geosearch import redis
 from load import CONNECTIONS, Endpoint, Turn, pgbench, send_exactly, sending
 from other_servers import nginx
 from places import scatter
@@ -98,5 +99,6 @@ RIVALS = [
     Rival("large", f"Quadrat, {situations.COPIES}-fold data", situations.large, in_depth),
     Rival("direct", "Direct PostGIS", direct),
     Rival("tipg", "tipg", tipg, lambda case: case.tipg is not None),
+    Rival("redis", "Redis GEOSEARCH, ids only", redis, lambda case: case.name == "nearest"),
     Rival("static", "Static nginx", static),
 ]
