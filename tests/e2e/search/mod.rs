@@ -1,6 +1,7 @@
 //! What an app's search asks: by name, open now, in an area, along a route, and counts by type.
 
 mod agreement;
+mod far_apart;
 mod hours;
 mod hours_oracle;
 mod pois;
