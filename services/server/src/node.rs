@@ -187,15 +187,16 @@ pub async fn serve(
     // In tasks of their own, so that cutting and dropping parcels holds up neither new connections nor the protocol.
     let mut background = JoinSet::new();
     background.spawn(fills::run(engine.cache().clone()));
-    background.spawn(follow_changes(Arc::clone(runtime)));
+    let mut feed = JoinSet::new();
+    feed.spawn(follow_changes(Arc::clone(runtime)));
     if let Some(arrange) = arrange {
         background.spawn(follow_collections(Arc::clone(&peer), arrange, settings, switches));
     }
     tokio::select! {
         _ = both_ports => {}
         () = left.then(|()| tokio::time::sleep(DRAIN_TIMEOUT)) => {}
-        // A node that went on without one of them would serve old data.
-        Some(Err(failure)) = background.join_next() => resume_unwind(failure.into_panic()),
+        // A node that went on without it would serve old data.
+        Some(Err(failure)) = feed.join_next() => resume_unwind(failure.into_panic()),
         never = membership::run(&peer) => match never {},
     }
 }
