@@ -57,9 +57,11 @@ fn check(node: &Server, database: &Database) {
 fn they_become_hits_and_follow_an_update() {
     let database = town(Extract::new("town", &(1..=900).map(|number| poi(number, 1)).collect::<String>()));
     let node = database.serve(&[]);
-    let mut phrases = 0..;
+    // From ever new places, or the parcels of so few POIs would soon answer.
+    let mut tries = 0..;
     eventually(Duration::from_secs(60), || {
-        node.get(&format!("/collections/pois/items?near=10,50&q=no{}where", phrases.next().unwrap()));
+        let number = tries.next().unwrap();
+        node.get(&format!("/collections/pois/items?near={},40&q=no{number}where", number % 180));
         (node.metric("cache_gazetteer_bytes") > 0.0).then_some(()).ok_or("there is no gazetteer".into())
     });
     check(&node, &database);
