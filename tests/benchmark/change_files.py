@@ -13,7 +13,7 @@ from threading import Event
 from xml.sax.saxutils import quoteattr
 
 from imports import sql, url
-from processes import Command, output_of
+from processes import SERVER_CORE, Command, on_core, output_of
 
 REGION = "copies"
 EDITED_POIS = 100
@@ -23,24 +23,23 @@ NEW_BUILDINGS = 20
 FIRST_VERSION = 10_000
 FIRST_ID = 100_000_000_000
 
-FILE_NUMBERS = count()
-
 
 class Mappers:
-    """They edit any of the POIs that meet a condition, and draw buildings beside some."""
+    """They edit POIs in all cities alike, and draw buildings beside some."""
 
-    def __init__(self, binary: Path, database: str, condition: str = "true") -> None:
+    def __init__(self, binary: Path, database: str) -> None:
         self.update: Command = [binary, "update", "--region", REGION, "--database-url", url(database)]
         rows = sql(
             database,
             "SELECT json_build_array(osm_id, ST_X(extent), ST_Y(extent), tags) FROM quadrat.pois "
-            f"WHERE osm_type = 'node' AND {condition} ORDER BY md5(id) LIMIT 20000",
+            "WHERE osm_type = 'node' ORDER BY md5(id) LIMIT 20000",
         )
         self.pois: list[tuple[int, float, float, dict[str, str]]] = list(map(json.loads, rows.splitlines()))
         self.chance = random.Random("mappers")
+        self.file_numbers = count()
 
     def change_file(self) -> str:
-        number = next(FILE_NUMBERS)
+        number = next(self.file_numbers)
         edited = self.chance.sample(self.pois, EDITED_POIS)
         nodes = [
             node(osm_id, FIRST_VERSION + number, lon, lat, tags | {"note": f"edit {number}"})
@@ -56,24 +55,21 @@ class Mappers:
         return f'<osmChange version="0.6"><modify>{"".join(nodes + ways)}</modify></osmChange>'
 
     @contextmanager
-    def editing(self, interval: float, prefix: Command) -> Iterator[list[float]]:
-        """Applies a file every so many seconds, by a command with this prefix. Lists how long each took."""
+    def editing(self, interval: float) -> Iterator[None]:
+        """Applies a file every so many seconds, on the servers' core."""
         is_over = Event()
-        seconds: list[float] = []
 
         def apply_files(path: Path) -> None:
             due = time.monotonic() + interval / 2
             while not is_over.wait(due - time.monotonic()):
                 path.write_text(self.change_file())
-                started = time.monotonic()
-                output_of([*prefix, *self.update, path])
-                seconds.append(time.monotonic() - started)
+                output_of(on_core(SERVER_CORE, [*self.update, path]))
                 due += interval
 
         with TemporaryDirectory() as folder, ThreadPoolExecutor(1) as thread:
             applying = thread.submit(apply_files, Path(folder, "change.osc"))
             try:
-                yield seconds
+                yield
             finally:
                 is_over.set()
             applying.result()

@@ -1,55 +1,61 @@
 """Times hits in a full cache of 1 GiB, with updates committing and without."""
 
-import os
 import time
-from contextlib import closing, suppress
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from itertools import islice
 from pathlib import Path
 from statistics import median
 
-from change_files import Mappers
 from first_time import COPIES, connect, database, timed_get, wait_for_fills
 from fleet import Node, launch
-from imports import url
+from imports import sql, url
 from load import Endpoint, send_exactly
-from places import lattice, scatter
-from processes import LOAD_CORE, BenchmarkError, family, on_core, progress
-from tiling import offset
+from places import Place, lattice, scatter, scatter_over
+from processes import BenchmarkError, progress
 
 CACHE_BYTES = 1 << 30
 BOX = "items?bbox={west},{south},{east},{north}&limit="
 POIS = f"/collections/pois/{BOX}1000"
 
 TURN_SECONDS = 5
-UPDATE_SECONDS = 1
-HITS_A_SECOND = 1000
+COMMITS_A_SECOND = 2
+BOXES = 120
+HITS_A_SECOND = 500
 
 
 def hits_beside_commits(binary: Path, rounds: int) -> str:
-    """It leaves PostgreSQL with only the time that nothing else wants."""
     serve: list[str | Path] = [binary, "serve", "--database-url", url(database(COPIES))]
-    # The hits are all in the first copy.
-    mappers = Mappers(binary, database(COPIES), f"ST_X(extent) > {-123.12 + offset(1)[0] / 2}")
-    with launch([*serve, f"--cache-size={CACHE_BYTES}"]) as node:
+    # The hits are all in the first copy, and the changes in the others.
+    elsewhere = (place for number, place in enumerate(scatter_over(COPIES)) if number % COPIES)
+    with launch([*serve, f"--cache-size={CACHE_BYTES}"]) as node, ThreadPoolExecutor(1) as thread:
         fill(node)
         parcels = node.metric("cache_parcels")
         send_exactly(20_000, Endpoint(node.port, POIS, gzip=False), scatter("hits"))
-        # As if the database and the updater had a machine of their own.
-        for pid in family(int(os.environ["BENCHMARK_POSTGRES_PID"])):
-            with suppress(ProcessLookupError):
-                os.sched_setaffinity(pid, {LOAD_CORE})
-                os.sched_setscheduler(pid, os.SCHED_IDLE, os.sched_param(0))
-        quiet, busy, commits = [], [], 0
+        quiet, busy = [], []
         for _ in range(rounds):
             quiet.append(p99_of_hits(node))
-            with mappers.editing(UPDATE_SECONDS, on_core(LOAD_CORE, ["chrt", "--idle", "0"])) as applied:
-                busy.append(p99_of_hits(node))
-            commits += len(applied)
+            committing = thread.submit(sql, database(COPIES), commits(elsewhere))
+            busy.append(p99_of_hits(node))
+            committing.result()
     return (
         f"With a full cache of 1 GiB in {parcels:,.0f} parcels, the p99 of hits is {median(quiet):.2f} ms. "
-        f"While {commits} updates commit it is {median(busy):.2f} ms, "
+        f"With {COMMITS_A_SECOND} commits a second it is {median(busy):.2f} ms, "
         f"or {median(busy) / median(quiet):.2f}\N{MULTIPLICATION SIGN}."
     )
+
+
+def commits(places: Iterator[Place]) -> str:
+    """A turn's worth. They only log their boxes, since an updater's work would take the core of the node."""
+
+    def commit() -> str:
+        boxes = ", ".join("[{lon}, {lat}, {lon}, {lat}]".format_map(it) for it in islice(places, BOXES))
+        return (
+            f"SELECT quadrat.record_change('osm', ARRAY[{boxes}]); SELECT pg_sleep({1 / COMMITS_A_SECOND});"
+        )
+
+    return "".join(commit() for _ in range(TURN_SECONDS * COMMITS_A_SECOND))
 
 
 def fill(node: Node) -> None:

@@ -25,7 +25,6 @@ from processes import (
     SERVER_CORE,
     BenchmarkError,
     Command,
-    on_core,
     output_of,
     pin_family,
     progress,
@@ -126,7 +125,7 @@ def measure(binary: Path, cache_bytes: int, day: Questions, later: list[Question
         for number, questions in enumerate(later, 1):
             progress(f"Timing round {number}")
             direct = asyncio.run(replay(url(DATABASE), in_sql(questions), WARM_UP_SECONDS, TURN_SECONDS))
-            with mappers.editing(UPDATE_SECONDS, on_core(SERVER_CORE, [])):
+            with mappers.editing(UPDATE_SECONDS):
                 report = bench(
                     binary, node, questions, "--json", f"--seconds={WARM_UP_SECONDS + TURN_SECONDS}"
                 )

@@ -38,20 +38,13 @@ def on_core(core: int, command: Command) -> Command:
     return ["taskset", "--cpu-list", str(core), *command]
 
 
-def family(pid: int) -> Iterator[int]:
-    """A running process, and then its children."""
-    yield pid
+def pin_family(pid: int, core: int) -> None:
+    """Moves a running process and its children to one core. Later children inherit it."""
+    os.sched_setaffinity(pid, {core})
     for status in Path("/proc").glob("[0-9]*/status"):
         with suppress(FileNotFoundError, ProcessLookupError):
             if f"\nPPid:\t{pid}\n" in status.read_text(errors="replace"):
-                yield int(status.parent.name)
-
-
-def pin_family(pid: int, core: int) -> None:
-    """Moves a running process and its children to one core. Later children inherit it."""
-    for member in family(pid):
-        with suppress(ProcessLookupError):
-            os.sched_setaffinity(member, {core})
+                os.sched_setaffinity(int(status.parent.name), {core})
 
 
 def output_of(command: Command, stdin: str = "") -> str:
