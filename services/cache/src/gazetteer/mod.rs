@@ -1,4 +1,4 @@
-//! The position, names, types and hours of every POI, in an eighth of the memory that their features would take.
+//! The position, names, types and hours of every POI, in a fraction of the memory that their features take.
 //!
 //! Parcels serve a search whose nearest matches are close by. Those of a rare name, or the few places that are open at
 //! night, may be in other cities, and the store needs many statements to find them. The gazetteer names them at once.
