@@ -183,14 +183,12 @@ impl Cache {
 
     /// Whether the cache is full, and lacks most of a selection's parcels.
     pub fn would_displace(&self, selection: &Selection) -> bool {
-        let resident = &self.state.read().resident;
+        if !self.state.read().resident.is_full() {
+            return false;
+        }
         let cells = grid::cover(&selection.region);
-        let is_held = |cell: &&Cell| {
-            resident
-                .peek(selection.layer, **cell)
-                .is_some_and(|parcel| parcel.descriptor.covers(&selection.types))
-        };
-        resident.is_full() && 2 * cells.iter().filter(is_held).count() < cells.len()
+        let is_held = |cell: &&Cell| self.is_complete(selection.layer, **cell, &selection.types);
+        2 * cells.iter().filter(is_held).count() < cells.len()
     }
 
     /// The resident parcels, those most worth keeping first.

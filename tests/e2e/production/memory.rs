@@ -80,6 +80,7 @@ fn resident_size_keeps_its_bound_in_a_crowd() {
 }
 
 /// On data ten times the cache, with so many clients of 10,000-feature pages, and as many that never read theirs.
+#[cfg(target_os = "linux")]
 fn check_resident_size(cache_mebibytes: usize, clients: usize) {
     let all_lines = cache_mebibytes * 105;
     let (_database, node) = notes(all_lines * 100, &format!("{cache_mebibytes}MiB"));
@@ -132,8 +133,7 @@ fn resident_size_keeps_its_bound_while_a_peer_sends_large_excerpts() {
     assert!(peak <= 100);
 }
 
+#[cfg(target_os = "linux")]
 fn peak_mebibytes(node: &Server) -> usize {
-    let status = std::fs::read_to_string(format!("/proc/{}/status", node.process.id())).unwrap();
-    let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).unwrap();
-    peak.trim().trim_end_matches(" kB").parse::<usize>().unwrap() / 1024
+    super::mebibytes(node, "VmHWM:") as usize
 }

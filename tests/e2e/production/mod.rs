@@ -106,3 +106,11 @@ fn asking(node: &Server, target: &str) -> TcpStream {
 fn free_port() -> u16 {
     std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port()
 }
+
+/// A size in the status of the node's process, such as `VmHWM:`.
+#[cfg(target_os = "linux")]
+fn mebibytes(node: &Server, field: &str) -> f64 {
+    let status = std::fs::read_to_string(format!("/proc/{}/status", node.process.id())).unwrap();
+    let value = status.lines().find_map(|line| line.strip_prefix(field)).expect("the node has ended");
+    value.trim().trim_end_matches(" kB").parse::<f64>().unwrap() / 1024.0
+}

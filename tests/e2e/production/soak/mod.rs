@@ -18,6 +18,7 @@ use history::History;
 use town::Town;
 use trouble::{CACHE_MEBIBYTES, Victims};
 
+use super::mebibytes;
 use super::postgres::Postgres;
 use crate::harness::{Extract, Server, await_whole, quadrat, run};
 
@@ -99,12 +100,6 @@ fn resident_sizes(node: &Server, end: Instant) -> Vec<f64> {
         mebibytes(node, "VmRSS:")
     };
     std::iter::repeat_with(sample).take_while(|_| Instant::now() < end).collect()
-}
-
-fn mebibytes(node: &Server, field: &str) -> f64 {
-    let status = std::fs::read_to_string(format!("/proc/{}/status", node.process.id())).unwrap();
-    let value = status.lines().find_map(|line| line.strip_prefix(field)).expect("the node has ended");
-    value.trim().trim_end_matches(" kB").parse::<f64>().unwrap() / 1024.0
 }
 
 fn median(values: &[f64]) -> f64 {
