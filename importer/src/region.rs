@@ -38,6 +38,11 @@ impl Region {
         name.map_or_else(|| name_after(input), |name| Ok(name.to_owned())).and_then(checked)
     }
 
+    /// The size of its extracts' blocks.
+    pub(crate) fn input_bytes(&self) -> u64 {
+        self.extracts.iter().flat_map(Extract::blocks).map(|block| block.bytes).sum()
+    }
+
     /// No one stream of updates fits several extracts.
     pub(crate) fn origin(&self) -> Origin {
         match &self.extracts[..] {

@@ -18,15 +18,22 @@ use crate::scratch::ScratchBuffer;
 use crate::writer::{MESSAGE_BYTES, RegionId};
 use crate::{ImportError, Region, Scratch, buckets, rows};
 
+/// What the copying of a region's objects has found.
+pub(super) struct Copied {
+    pub(super) summary: ReadSummary,
+    pub(super) tallies: Tallies,
+    /// The rows that updates will need. A connection runs one COPY at a time, so they wait on disk for their turn.
+    pub(super) elements: Vec<ScratchBuffer>,
+}
+
 /// Blocks its thread.
-pub(super) fn copy(
+pub(super) fn objects(
     database: &Database,
     connection: &mut PgConnection,
     region: &Region,
     id: RegionId,
     Options { updatable, clip, scratch }: Options,
-) -> Result<(ReadSummary, Tallies), ImportError> {
-    // A connection runs one COPY at a time, so the elements wait on disk for their turn.
+) -> Result<Copied, ImportError> {
     let disk = Scratch::new(Some(0));
     let (element_sender, element_rows) = mpsc::channel();
     let inspect = |block: &Block| {
@@ -54,18 +61,26 @@ pub(super) fn copy(
         sorter.send(send)?;
         Ok(summary)
     })?;
-    if updatable {
-        let step = Step::through(disk.bytes_on_disk(), "Storing elements for updates".into());
-        let statement =
-            format!("COPY quadrat.elements_{id} ({BUCKET_COLUMNS}) FROM STDIN (FORMAT binary, FREEZE)");
-        copy_in(database, connection, &statement, |send| {
-            element_rows.try_iter().try_for_each(|rows: ScratchBuffer| {
-                step.advance(rows.len() as u64);
-                send(&rows.whole()?)
-            })
-        })?;
-    }
-    Ok((summary, tallies))
+    Ok(Copied { summary, tallies, elements: element_rows.try_iter().collect() })
+}
+
+/// Blocks its thread.
+pub(super) fn elements(
+    database: &Database,
+    connection: &mut PgConnection,
+    id: RegionId,
+    elements: Vec<ScratchBuffer>,
+) -> Result<(), ImportError> {
+    let bytes = elements.iter().map(|rows| rows.len() as u64).sum();
+    let step = Step::through(bytes, "Storing elements for updates".into());
+    let statement =
+        format!("COPY quadrat.elements_{id} ({BUCKET_COLUMNS}) FROM STDIN (FORMAT binary, FREEZE)");
+    copy_in(database, connection, &statement, |send| {
+        elements.into_iter().try_for_each(|rows| {
+            step.advance(rows.len() as u64);
+            send(&rows.whole()?)
+        })
+    })
 }
 
 /// Runs a COPY of all that `produce` sends.

@@ -1,9 +1,11 @@
 //! Loads regions into PostGIS, or removes one, in one transaction.
 //!
-//! Each region is copied into a new table that no reader can see. The tables are indexed as
-//! partitions of `quadrat.incoming`, and move to `quadrat.objects` just before the commit.
+//! Each region is copied into a new table that no node reads. The tables are indexed, and become
+//! partitions of `quadrat.objects` just before the commit.
 
+mod builders;
 mod copy;
+mod indexes;
 mod pois;
 mod swap;
 mod tallies;
@@ -11,7 +13,10 @@ mod tallies;
 use quadrat_store::postgis::Database;
 use sqlx::types::chrono::{DateTime, Utc};
 use sqlx::{Executor, PgConnection};
+use tokio::task::block_in_place;
 
+use self::builders::{Builders, SWEEP, Sweeper};
+use self::copy::Copied;
 use self::swap::Swap;
 use self::tallies::Tallies;
 use crate::error::TransactionError;
@@ -50,14 +55,17 @@ pub async fn import(
     options: Options<'_>,
 ) -> Result<Vec<Imported>, ImportError> {
     writer::migrate(database).await?;
-    let connection = &mut database.connect().await?;
+    let mut connection = database.connect().await?;
+    let mut sweeper = Sweeper::default();
     let importing = async {
+        let connection = &mut connection;
         begin(connection).await?;
         let mut imported = Vec::new();
         let mut swap = Swap::default();
         for region in regions {
             let former = retire(connection, &region.name).await?;
-            let (id, report, tallies) = load(database, connection, &region, options).await?;
+            let builders = Builders::connect(database, connection, &region, &mut sweeper).await?;
+            let (id, report, tallies) = load(database, connection, builders, &region, options).await?;
             if report.objects() == 0 && former.is_some_and(|(_, objects)| objects > 0) {
                 let remark = report.warnings().next();
                 return Err(ImportError::NothingToStore { region: region.name, remark }.into());
@@ -74,7 +82,10 @@ pub async fn import(
         swap.commit(connection).await?;
         Ok(imported)
     };
-    importing.await.map_err(|failure: TransactionError| failure.explain(database))
+    let imported = importing.await.map_err(|failure: TransactionError| failure.explain(database));
+    drop(connection);
+    sweeper.finish().await;
+    imported
 }
 
 /// Removes a region. What another region also holds is served from there.
@@ -94,7 +105,10 @@ pub async fn remove(database: &Database, name: &str) -> Result<(), ImportError> 
 
 async fn begin(connection: &mut PgConnection) -> sqlx::Result<()> {
     writer::begin(connection).await?;
-    connection.execute(include_str!("sql/stage.sql")).await.map(drop)
+    connection.execute(SWEEP).await?;
+    // Boxes that hold whatever starts or stops being served. It is dropped before the commit.
+    let touched = "CREATE TABLE quadrat.touched (west float8, south float8, east float8, north float8)";
+    connection.execute(touched).await.map(drop)
 }
 
 /// Returns the id of the region, if there is one, and how many objects it holds.
@@ -106,6 +120,7 @@ async fn retire(connection: &mut PgConnection, name: &str) -> sqlx::Result<Optio
 async fn load(
     database: &Database,
     connection: &mut PgConnection,
+    mut builders: Option<Builders>,
     region: &Region,
     options: Options<'_>,
 ) -> Result<(RegionId, Report, Tallies), TransactionError> {
@@ -118,12 +133,10 @@ async fn load(
         .bind(origin.replication_sequence)
         .fetch_one(&mut *connection)
         .await?;
-    run_on_partition(connection, include_str!("sql/create.sql"), id).await?;
-    if options.updatable {
-        run_on_partition(connection, include_str!("sql/create_elements.sql"), id).await?;
-    }
-    let (ReadSummary { report, newest_edits }, tallies) =
-        tokio::task::block_in_place(|| copy::copy(database, connection, region, id, options))?;
+    let loader = builders.as_mut().map_or(&mut *connection, Builders::first);
+    run_on_partition(loader, include_str!("sql/create.sql"), id).await?;
+    let Copied { summary: ReadSummary { report, newest_edits }, tallies, elements } =
+        block_in_place(|| copy::objects(database, loader, region, id, options))?;
     if options.clip.is_some() && report.objects() == 0 {
         return Err(ImportError::NothingInBox(region.name.clone()).into());
     }
@@ -141,16 +154,20 @@ async fn load(
         .execute(&mut *connection)
         .await?;
 
+    if options.updatable {
+        run_on_partition(connection, include_str!("sql/create_elements.sql"), id).await?;
+        block_in_place(|| copy::elements(database, connection, id, elements))?;
+    }
+
     let _step = Step::begin("Building indexes");
+    let building = indexes::build(connection, builders, id).await?;
     if options.updatable {
         // Nodes do not read the elements, so these need not wait for the swap.
         let attach = "ALTER TABLE quadrat.elements ATTACH PARTITION quadrat.elements_{region} \
             FOR VALUES IN ({region})";
         run_on_partition(connection, attach, id).await?;
     }
-    let index = "ALTER TABLE quadrat.incoming ATTACH PARTITION quadrat.objects_{region} \
-        FOR VALUES IN ({region}); \
-        ANALYZE quadrat.objects_{region};";
-    run_on_partition(connection, index, id).await?;
+    building.finish().await?;
+    run_on_partition(connection, "ANALYZE quadrat.objects_{region}", id).await?;
     Ok((id, report, tallies))
 }

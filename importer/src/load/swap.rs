@@ -1,7 +1,7 @@
 //! Puts the loaded regions in the place of the old ones, holding readers up for only a moment.
 
-use quadrat_store::postgis::writer::{count, lock_out_readers};
-use sqlx::{Executor, PgConnection};
+use quadrat_store::postgis::writer::{count, lock};
+use sqlx::{AssertSqlSafe, Executor, PgConnection};
 
 use super::tallies::Tallies;
 use crate::Report;
@@ -20,6 +20,9 @@ impl Swap {
     /// Chooses the copies that will be served, and counts them.
     pub(super) async fn prepare(&self, connection: &mut PgConnection) -> sqlx::Result<Vec<Conflict>> {
         let _step = Step::begin("Counting and publishing");
+        let view = "CREATE VIEW quadrat.incoming AS SELECT * FROM quadrat.objects WHERE false";
+        let tables = self.for_each_incoming(" UNION ALL SELECT * FROM quadrat.objects_{region}");
+        connection.execute(AssertSqlSafe(format!("{view}{tables}"))).await?;
         let has_neighbours = sqlx::query_scalar("SELECT count(*) > 1 FROM quadrat.regions");
         match &self.incoming[..] {
             [(id, tallies)] if !has_neighbours.fetch_one(&mut *connection).await? => {
@@ -47,24 +50,34 @@ impl Swap {
     }
 
     pub(super) async fn commit(&self, connection: &mut PgConnection) -> sqlx::Result<()> {
-        lock_out_readers(connection, &progress::show).await?;
+        let incoming = self.for_each_incoming(", quadrat.objects_{region}");
+        lock(connection, &format!("quadrat.elements, quadrat.objects{incoming}"), &progress::show).await?;
         for id in &self.outgoing {
             let drop_tables = "DROP TABLE quadrat.objects_{region}; \
                 DROP TABLE IF EXISTS quadrat.elements_{region};";
             run_on_partition(connection, drop_tables, *id).await?;
         }
         for (id, _) in &self.incoming {
-            let attach = "ALTER TABLE quadrat.incoming DETACH PARTITION quadrat.objects_{region}; \
-                ALTER TABLE quadrat.objects ATTACH PARTITION quadrat.objects_{region} \
-                FOR VALUES IN ({region});";
+            let attach = "ALTER TABLE quadrat.objects ATTACH PARTITION quadrat.objects_{region} \
+                FOR VALUES IN ({region})";
             run_on_partition(connection, attach, *id).await?;
         }
         connection.execute(include_str!("sql/commit.sql")).await.map(drop)
     }
 
+    /// SQL that names a region's table, once for each that arrives.
+    fn for_each_incoming(&self, sql: &str) -> String {
+        self.incoming.iter().map(|(id, _)| sql.replace("{region}", &id.to_string())).collect()
+    }
+
     async fn supersede_and_count(&self, connection: &mut PgConnection) -> sqlx::Result<Vec<Conflict>> {
         let incoming: Vec<RegionId> = self.incoming.iter().map(|(id, _)| *id).collect();
-        let supersede = sqlx::query_as(with_ranking(include_str!("sql/supersede.sql"))).bind(&self.outgoing);
+        let arriving = self.for_each_incoming(
+            "arriving_{region} AS (UPDATE quadrat.objects_{region} AS arriving SET superseded = loses \
+            FROM flips WHERE (arriving.key, arriving.region) = (flips.key, flips.region)), ",
+        );
+        let supersede = include_str!("sql/supersede.sql").replace("{arriving}", &arriving);
+        let supersede = sqlx::query_as(with_ranking(&supersede)).bind(&self.outgoing);
         let (mut to_count, conflicts): (Vec<RegionId>, Vec<ConflictRow>) =
             supersede.fetch_one(&mut *connection).await?;
         to_count.extend(&incoming);

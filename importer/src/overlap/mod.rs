@@ -27,7 +27,7 @@ impl From<ConflictRow> for Conflict {
 }
 
 /// Completes a statement that has `{ranking}` in it, so that imports and updates choose alike.
-pub(crate) fn with_ranking(statement: &'static str) -> AssertSqlSafe<String> {
+pub(crate) fn with_ranking(statement: &str) -> AssertSqlSafe<String> {
     AssertSqlSafe(statement.replace("{ranking}", include_str!("ranking.sql")))
 }
 

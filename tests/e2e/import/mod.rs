@@ -4,6 +4,7 @@ mod crashes;
 mod downloads;
 mod history;
 mod inputs;
+mod large;
 mod losses;
 mod migration;
 mod mirrors;

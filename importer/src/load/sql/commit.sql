@@ -1,3 +1,4 @@
 SELECT quadrat.record_change('osm', ARRAY(SELECT DISTINCT ARRAY[west, south, east, north] FROM quadrat.touched ORDER BY 1));
-DROP TABLE quadrat.incoming, quadrat.touched;
+DROP VIEW quadrat.incoming;
+DROP TABLE quadrat.touched;
 COMMIT;

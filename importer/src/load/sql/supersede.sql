@@ -19,10 +19,7 @@ WITH copies AS NOT MATERIALIZED (
     {ranking}
 ), flips AS (
     SELECT key, region, loses FROM ranked WHERE loses <> superseded
-), arriving AS (
-    UPDATE quadrat.incoming SET superseded = loses
-    FROM flips WHERE (incoming.key, incoming.region) = (flips.key, flips.region)
-), staying AS (
+), {arriving} staying AS (
     UPDATE quadrat.objects SET superseded = loses
     FROM flips WHERE (objects.key, objects.region) = (flips.key, flips.region)
     RETURNING objects.region, extent

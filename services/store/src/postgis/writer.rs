@@ -29,6 +29,22 @@ pub async fn begin(connection: &mut PgConnection, progress: Progress<'_>) -> sql
     take_turn(connection, progress).await
 }
 
+/// Begins a transaction that works for the writer whose turn it is.
+pub async fn begin_beside(connection: &mut PgConnection) -> sqlx::Result<()> {
+    connection.execute(BEGIN).await?;
+    connection.execute(include_str!("sql/writing.sql")).await.map(drop)
+}
+
+/// In such a transaction, waits for that writer to end, and then runs a script as the next one and commits.
+/// It is all one message, so the server does that even if the client has gone.
+pub async fn run_after_writer(connection: &mut PgConnection, script: &str) -> sqlx::Result<()> {
+    let message = format!(
+        "SELECT set_config(name, '0', true) FROM pg_settings WHERE name = 'client_connection_check_interval';
+        SELECT pg_advisory_xact_lock({WRITER_LOCK}); {script} COMMIT"
+    );
+    connection.execute(AssertSqlSafe(message)).await.map(drop)
+}
+
 pub(super) async fn take_turn(connection: &mut PgConnection, progress: Progress<'_>) -> sqlx::Result<()> {
     connection.execute(include_str!("sql/writing.sql")).await?;
     let try_lock = sqlx::query_scalar::<_, bool>("SELECT pg_try_advisory_xact_lock($1)");
@@ -45,14 +61,9 @@ pub async fn count(connection: &mut PgConnection, objects: &str, regions: &[i32]
     sqlx::query(statement).bind(regions).execute(connection).await.map(drop)
 }
 
-/// Locks the objects until the commit. New readers queue behind a request for the lock, so each request soon gives
-/// up and is made again.
-pub async fn lock_out_readers(connection: &mut PgConnection, progress: Progress<'_>) -> sqlx::Result<()> {
-    lock(connection, "quadrat.elements, quadrat.objects", progress).await
-}
-
-/// The same for a list of tables and views.
-pub(super) async fn lock(
+/// Locks a list of tables and views until the commit. New readers queue behind a request for the lock, so each request
+/// soon gives up and is made again.
+pub async fn lock(
     connection: &mut PgConnection,
     relations: &str,
     progress: Progress<'_>,
