@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use parking_lot::RwLock;
 use quadrat_model::grid::{self, Cell};
-use quadrat_model::{BBox, Changes, Layer, Selection, Source, TypeSet, Version};
+use quadrat_model::{BBox, Layer, Selection, Source, TypeSet, Version};
 use quadrat_store::{Load, ScanThreads, Store, StoreError};
 
 use crate::ParcelBatch;
@@ -123,8 +123,7 @@ impl Cache {
     pub fn unchanged_since(&self, layer: Layer, place: BBox, since: Version) -> Option<Version> {
         let state = self.state.read();
         let version = state.resident.version(layer.source());
-        let is_spared = |logged: BBox| state.history.spares(layer.source(), since, &logged);
-        (version == since || Changes::logged_places(layer, place).all(is_spared)).then_some(version)
+        (version == since || state.history.spares(layer, since, &place)).then_some(version)
     }
 
     /// Leaves so many bytes of the budget to what else the caller keeps, in place of those that it left before.

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use quadrat_model::{BBox, Changes, Source, Version};
+use quadrat_model::{BBox, Changes, Layer, Source, Version};
 
 /// About 2 MiB. A step counts as two boxes more than it has.
 const MAX_BOXES: usize = 1 << 16;
@@ -51,11 +51,12 @@ impl History {
         None
     }
 
-    /// Whether it reaches back to an earlier version, and no step since then has touched the place.
-    pub(crate) fn spares(&self, source: Source, since: Version, place: &BBox) -> bool {
-        let steps = self.steps.iter().rev().filter(|step| step.source == source);
-        let mut elsewhere =
-            steps.take_while(|step| !step.touched.iter().any(|touched| touched.intersects(place)));
+    /// Whether it reaches back to an earlier version, and no step since then has touched the place in a layer.
+    pub(crate) fn spares(&self, layer: Layer, since: Version, place: &BBox) -> bool {
+        let touches =
+            |logged: &BBox| Changes::place_of(*logged, layer).is_some_and(|it| it.intersects(place));
+        let steps = self.steps.iter().rev().filter(|step| step.source == layer.source());
+        let mut elsewhere = steps.take_while(|step| !step.touched.iter().any(touches));
         elsewhere.any(|step| step.from == since)
     }
 }
@@ -76,9 +77,9 @@ mod tests {
         step(&mut history, Source::Table(0), 2, None);
         step(&mut history, Source::Osm, 3, Some(Vec::new()));
         let spared =
-            |history: &History| [0, 1, 2, 3].map(|since| history.spares(Source::Osm, Version(since), &here));
+            |history: &History| [0, 1, 2, 3].map(|since| history.spares(Layer::Areas, Version(since), &here));
         assert_eq!(spared(&history), [false, false, true, true]);
-        assert!(!history.spares(Source::Table(0), Version(2), &here));
+        assert!(!history.spares(Layer::Table(0), Version(2), &here));
 
         step(&mut history, Source::Table(0), 3, Some(vec![there; MAX_BOXES - 5]));
         assert_eq!(spared(&history), [false, false, false, true]);

@@ -14,26 +14,25 @@ pub(crate) fn parcels<T>(
     layers: &[Layer],
     changes: &Changes,
 ) -> Vec<(Layer, Cell)> {
-    let all = resident.keys().copied().filter(|(layer, _)| layers.contains(layer));
+    layers.iter().flat_map(|layer| in_layer(resident, *layer, changes)).collect()
+}
+
+fn in_layer<T>(resident: &HashMap<(Layer, Cell), T>, layer: Layer, changes: &Changes) -> Vec<(Layer, Cell)> {
+    let all = resident.keys().copied().filter(|key| key.0 == layer);
     let Some(boxes) = &changes.touched else { return all.collect() };
-    let tree = RTree::bulk_load(boxes.iter().map(|bbox| Rectangle::from_aabb(envelope(bbox))).collect());
-    let is_logged = |place: BBox| tree.locate_in_envelope_intersecting(envelope(&place)).next().is_some();
+    let places = boxes.iter().filter_map(|logged| Changes::place_of(*logged, layer));
+    let tree = RTree::bulk_load(places.clone().map(|place| Rectangle::from_aabb(envelope(&place))).collect());
     // The root also holds features that are nowhere.
-    let is_touched = |&(layer, cell): &(Layer, Cell)| {
-        cell == Cell::ROOT || Changes::logged_places(layer, cell.bounds()).any(is_logged)
+    let is_touched = |&(_, cell): &(Layer, Cell)| {
+        cell == Cell::ROOT || tree.locate_in_envelope_intersecting(envelope(&cell.bounds())).next().is_some()
     };
 
-    let mut nearby =
-        layers.iter().flat_map(|&layer| cells_round(boxes, layer).map(move |cell| (layer, cell)));
+    let cells = places.filter(|place| place.intersects(&BBox::WORLD)).flat_map(grid::round);
+    let mut nearby = cells.chain([Cell::ROOT]).map(|cell| (layer, cell));
     let looked_up = nearby.by_ref().take(resident.len()).filter(|key| resident.contains_key(key));
     let found = looked_up.filter(is_touched).collect();
     // Where the boxes have more cells than there are parcels, it is quicker to test each parcel.
     if nearby.next().is_none() { found } else { all.filter(is_touched).collect() }
-}
-
-fn cells_round(logged: &[BBox], layer: Layer) -> impl Iterator<Item = Cell> {
-    let places = logged.iter().flat_map(move |logged| Changes::place_of(*logged, layer));
-    places.filter(|place| place.intersects(&BBox::WORLD)).flat_map(grid::round).chain([Cell::ROOT])
 }
 
 #[cfg(test)]
@@ -66,7 +65,8 @@ mod tests {
             let changes = Changes { version: Version(1), touched: Some(vec![logged]) };
             let found = BTreeSet::from_iter(parcels(&resident, &layers, &changes));
             let expected = resident.keys().copied().filter(|(layer, cell)| {
-                let is_under_it = cell.bounds().intersects(&place) && (!is_route || *layer == Layer::Routes);
+                let is_of_layer = if *layer == Layer::Routes { side > 0.0 } else { !is_route };
+                let is_under_it = cell.bounds().intersects(&place) && is_of_layer;
                 layers.contains(layer) && (is_under_it || *cell == Cell::ROOT)
             });
             assert_eq!(found, expected.collect(), "{logged:?}");

@@ -32,20 +32,20 @@ impl Changes {
     /// and changes with any of its ways, so its box must not count for the other layers.
     pub const ROUTE_OFFSET: f64 = 1000.0;
 
-    /// The place in a layer that a logged box stands for. It may be off the map.
-    pub fn place_of(logged: BBox, layer: Layer) -> impl Iterator<Item = BBox> {
-        let moved = || BBox {
-            west: logged.west - Self::ROUTE_OFFSET,
-            east: logged.east - Self::ROUTE_OFFSET,
-            ..logged
+    /// The place in a layer that a logged box stands for, if any.
+    pub fn place_of(logged: BBox, layer: Layer) -> Option<BBox> {
+        let is_point = logged.west == logged.east && logged.south == logged.north;
+        let place = match layer {
+            // Each of these has two different positions, so no point holds it.
+            Layer::Lines | Layer::Areas | Layer::Routes if is_point => return None,
+            Layer::Routes if logged.west > Self::ROUTE_OFFSET / 2.0 => {
+                // Wider by more than the offset has rounded away.
+                let margin = Self::ROUTE_OFFSET * 4.0 * f64::EPSILON;
+                let west = logged.west - Self::ROUTE_OFFSET - margin;
+                BBox { west, east: logged.east - Self::ROUTE_OFFSET + margin, ..logged }
+            }
+            _ => logged,
         };
-        std::iter::once(logged).chain((layer == Layer::Routes).then(moved))
-    }
-
-    /// Where a logged box touches a place in a layer.
-    pub fn logged_places(layer: Layer, place: BBox) -> impl Iterator<Item = BBox> {
-        let moved =
-            || BBox { west: place.west + Self::ROUTE_OFFSET, east: place.east + Self::ROUTE_OFFSET, ..place };
-        std::iter::once(place).chain((layer == Layer::Routes).then(moved))
+        Some(place)
     }
 }

@@ -74,6 +74,34 @@ fn an_update_reaches_the_tiles_that_it_touches_and_spares_the_others() {
 
 #[needs(tools)]
 #[test]
+fn a_change_of_a_point_spares_the_building_round_it_and_one_of_a_corner_does_not() {
+    let opl = "n1 v1 Tamenity=cafe x10 y50\nn2 v1 x9.9999 y49.9999\nn3 v1 x10.0001 y49.9999\nn4 v1 Tentrance=yes x10 y50.0001
+        w1 v1 Tbuilding=yes Nn2,n3,n4,n2";
+    let database = town(Extract::new("town", opl));
+    let server = database.serve(&[]);
+    let tile = || server.get(&path("buildings", tile_at(16, TOWN)));
+    let items =
+        |id: &str| server.get(&format!("/collections/{id}/items?bbox=9.9999,49.9999,10.0001,50.0001"));
+    let before = tile();
+    assert!(!items("pois").text().contains("Renamed") && items("buildings").text().contains("[10,50.0001]"));
+
+    apply(&database, "n1 v2 Tamenity=cafe,name=Renamed x10 y50");
+    thread::sleep(SECOND);
+    assert!(items("pois").text().contains("Renamed"));
+    assert_eq!(
+        [tile(), items("buildings")].map(|it| it.header("cache-status").to_owned()),
+        ["quadrat; hit"; 2]
+    );
+    assert_eq!(server.metric("tiles_made_total"), 1.0);
+
+    apply(&database, "n4 v2 Tentrance=yes x10 y50.0002");
+    thread::sleep(SECOND);
+    assert!(items("buildings").text().contains("[10,50.0002]"));
+    assert_ne!(tile().header("etag"), before.header("etag"));
+}
+
+#[needs(tools)]
+#[test]
 fn a_change_of_a_long_route_reaches_its_far_end_and_spares_what_else_is_there() {
     let opl = "n1 v1 Tamenity=cafe x10 y50\nn2 v1 x10.1 y50\nn3 v1 x12 y51\nn4 v1 x12.1 y51
         w1 v1 Thighway=primary Nn1,n2\nw2 v1 Thighway=primary Nn3,n4\nr1 v1 Ttype=route,route=bus,name=Old Mw1@,w2@";
