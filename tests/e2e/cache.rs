@@ -79,3 +79,22 @@ fn an_import_reaches_a_warm_node_and_leaves_distant_parcels_alone() {
     assert_eq!(server.json("/collections/pois")["itemCount"], 2);
     assert_eq!(server.get(far).header("cache-status"), "quadrat; hit");
 }
+
+#[needs(tools)]
+#[test]
+fn the_pois_of_a_type_in_a_district_are_loaded_by_one_statement_even_on_the_edges_of_cells() {
+    // The equator and the prime meridian are edges of all cells.
+    let opl = "n1 Tamenity=cafe x0 y0\nn2 Tamenity=cafe x0 y0.03\nn3 Tamenity=cafe x-0.03 y0
+        n4 Tamenity=bank x0 y0\nn5 Tamenity=cafe x0.2 y0";
+    let database = Database::with(Extract::new("null-island", opl));
+    database.sql("CREATE EXTENSION pg_stat_statements");
+    for (bbox, expected) in [("-0.04,-0.04,0,0", ["n1", "n3"]), ("0,0,0.04,0.04", ["n1", "n2"])] {
+        let server = database.serve(&[]);
+        let path = format!("/collections/pois/items?bbox={bbox}&type=amenity.cafe");
+        assert_eq!(
+            observe(&database, &server, &path),
+            ("quadrat; fwd=miss".into(), "1 statements, 2 rows".into())
+        );
+        assert_eq!(ids(&server.features(&path)), expected);
+    }
+}

@@ -3,13 +3,17 @@
 use std::ops::RangeInclusive;
 
 use chrono::DateTime;
-use quadrat_model::Layer;
 use quadrat_model::filter::Lookup;
+use quadrat_model::osm::Term;
+use quadrat_model::{BBox, Layer};
 
 use super::params::{Params, all_of, any_of};
 
 /// In microseconds: wider than the years that can be written, and within those of PostgreSQL.
 const TIMES: RangeInclusive<i64> = -100_000_000_000_000_000..=1_000_000_000_000_000_000;
+
+/// With more cells than this, the spatial index is quicker.
+const MAX_POI_CELLS: usize = 200;
 
 impl Params {
     pub(super) fn lookup(&mut self, layer: Layer, lookup: &Lookup) -> String {
@@ -73,6 +77,13 @@ impl Params {
         let terms = if is_hidden { format!("(SELECT {terms})") } else { terms };
         format!("terms OPERATOR(pg_catalog.{operator}) {terms}")
     }
+}
+
+/// Finds the POIs in the cells round some boxes, unless those are many.
+pub(super) fn of_pois_round(boxes: &[BBox]) -> Option<Lookup> {
+    let cells = boxes.iter().flat_map(|bbox| Term::of_pois_round(bbox).1);
+    let cells: Vec<Lookup> = cells.map(Lookup::Term).take(MAX_POI_CELLS + 1).collect();
+    (cells.len() <= MAX_POI_CELLS).then_some(Lookup::Any(cells))
 }
 
 /// Whether a lookup narrows a layer down, and needs no index for that but the one of terms.

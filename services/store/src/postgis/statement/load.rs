@@ -1,14 +1,19 @@
 //! The statements that fetch all features of some regions and types.
 
+use quadrat_model::filter::Lookup;
 use quadrat_model::{Region, Selection, TypeSet};
 
 use crate::Load;
+use crate::postgis::lookup;
 use crate::postgis::params::{Params, Statement, any_of};
 use crate::postgis::relation::{Demand, Relation};
 
+/// Each POI that is found by its cell is tested against all of the boxes.
+const MAX_BOXES_BY_CELLS: usize = 4;
+
 /// Whether the planner has to choose between the spatial index and that of terms.
 pub(in crate::postgis) fn needs_own_plan(relation: Relation, load: &Load) -> bool {
-    matches!(relation, Relation::Imported { .. }) && !is_spatial(relation, load)
+    matches!(relation, Relation::Imported { .. }) && !is_spatial(relation, load) && !is_by_cells(load)
 }
 
 fn params_for(relation: Relation, load: &Load) -> Params {
@@ -22,6 +27,20 @@ fn is_spatial(relation: Relation, load: &Load) -> bool {
         relation.is_small(region) || is_one_box && relation.are_common(types, Demand::First)
     };
     load.wants.iter().all(is_spatial)
+}
+
+/// Whether the index of terms alone finds the POIs, by their cells and types.
+fn is_by_cells(load: &Load) -> bool {
+    let is_indexed = |types: &TypeSet| *types != TypeSet::All && types.are_stored();
+    load.layer.has_markers()
+        && load.wants.iter().all(|(region, types)| is_indexed(types) && cells_of(region).is_some())
+}
+
+fn cells_of(region: &Region) -> Option<Lookup> {
+    match region {
+        Region::Boxes(boxes) if boxes.len() <= MAX_BOXES_BY_CELLS => lookup::of_pois_round(boxes),
+        _ => None,
+    }
 }
 
 /// The features, with `version` and `too_many`. Where there may well be too many, they are counted first, and then
@@ -74,12 +93,23 @@ pub(in crate::postgis) fn rows(relation: Relation, load: &Load) -> Statement {
 fn wanted(relation: Relation, load: &Load, params: &mut Params) -> String {
     let source = relation.source(params);
     let is_spatial = is_spatial(relation, load);
+    let is_by_cells = !is_spatial && is_by_cells(load);
     let wanted = any_of(load.wants.iter().map(|(region, types)| {
         let is_there = match region {
             // Planning takes as long as reading these. With the boxes as constants and the types out of
             // their index's reach, every plan is the same, and PostgreSQL keeps one.
             Region::Boxes(boxes) if is_spatial => {
                 any_of(boxes.iter().map(|bbox| format!("extent && {}", params.envelope(bbox))))
+            }
+            _ if is_by_cells => {
+                let found = |rules: &_| {
+                    Lookup::all(cells_of(region).into_iter().chain([Lookup::of_types(types, rules)]))
+                };
+                format!(
+                    "{} AND ({}) IS TRUE",
+                    relation.lookup(found, params),
+                    relation.may_meet(region, params)
+                )
             }
             _ => {
                 let lookup = relation.may_have(types, Demand::First, params);

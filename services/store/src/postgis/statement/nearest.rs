@@ -4,7 +4,6 @@
 use quadrat_model::distance::{MAX_RADIUS, MIN_RADIUS};
 use quadrat_model::filter::Lookup;
 use quadrat_model::nearest::Near;
-use quadrat_model::osm::Term;
 use quadrat_model::{BBox, FeatureKey, Query, Region};
 
 use super::{Ranking, exactly, prefiltered};
@@ -35,13 +34,13 @@ pub(in crate::postgis) fn walk(
     ))
 }
 
-/// Up to `max_rows` matches among the POIs with one of the terms `cells`, in the order of their `degrees` from the
+/// Up to `max_rows` matches among the POIs that `cells` finds, in the order of their `degrees` from the
 /// origin on a flat map on which a degree of longitude is `cosine` of one of latitude.
 pub(in crate::postgis) fn in_cells(
     relation: Relation,
     query: &Query,
     near: &Near,
-    cells: Vec<Term>,
+    cells: Lookup,
     cosine: f64,
     max_rows: usize,
 ) -> Statement {
@@ -50,9 +49,7 @@ pub(in crate::postgis) fn in_cells(
     let source = relation.source(&mut params);
     let columns = relation.columns();
     let select_list = relation.select_list();
-    let is_there = Lookup::Any(cells.into_iter().map(Lookup::Term).collect());
-    let by_index =
-        relation.lookup(|rules| Lookup::all([Lookup::of(selection, rules), is_there]), &mut params);
+    let by_index = relation.lookup(|rules| Lookup::all([Lookup::of(selection, rules), cells]), &mut params);
     let exactly = exactly(relation, selection, &mut params);
     let [x, y, cosine] = [near.origin.at().x * cosine, near.origin.at().y, cosine].map(|it| params.value(it));
     params.into_statement(format!(
