@@ -157,7 +157,7 @@ impl TypeSet {
     pub fn mask(&self) -> TypeMask {
         match self {
             Self::All => TypeMask(u32::MAX),
-            Self::Any(types) => TypeMask(types.iter().fold(0, |mask, kind| mask | bit(kind.as_str()))),
+            Self::Any(types) => TypeMask(types.iter().fold(0, |mask, kind| mask | bits(kind.as_str()))),
         }
     }
 }
@@ -169,20 +169,26 @@ pub struct TypeMask(u32);
 impl TypeMask {
     /// The mask of a feature with the named types.
     pub fn of(names: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
-        // Bit 0 is in every feature's mask, so that one without types still matches `TypeSet::All`.
-        Self(names.into_iter().fold(1, |mask, name| mask | bit(name.as_ref()) | bit(key_of(name.as_ref()))))
+        let of_name = |name: &str| bits(name) | bits(key_of(name));
+        // Two bits are in every feature's mask, so that one without types still matches `TypeSet::All`.
+        Self(names.into_iter().fold(0b11, |mask, name| mask | of_name(name.as_ref())))
     }
 
     /// False if the feature is surely not in the set.
     pub fn overlaps(self, other: Self) -> bool {
-        self.0 & other.0 != 0
+        let shared = self.0 & other.0;
+        let without_lowest = shared & shared.wrapping_sub(1);
+        without_lowest != 0
     }
 }
 
-/// Keys have bits apart from those of values, or the cafés could share theirs with every amenity.
-fn bit(name: &str) -> u32 {
+/// Two different ones. Keys have bits apart from those of values, or the cafés could share theirs with every amenity.
+fn bits(name: &str) -> u32 {
     let hash = xxh3_64(name.as_bytes());
-    2 << if name.contains('.') { hash % 20 } else { 20 + hash % 10 }
+    let (start, count) = if name.contains('.') { (2, 20) } else { (22, 10) };
+    let first = hash % count;
+    let second = (first + 1 + (hash >> 32) % (count - 1)) % count;
+    (1 << first | 1 << second) << start
 }
 
 #[cfg(test)]
