@@ -72,10 +72,6 @@ impl Cache {
         cells: &[Cell],
         role: Role,
     ) -> Result<Option<ReadSet>, StoreError> {
-        // It has been tried already for a name or hours.
-        if role == Role::Whole && self.prefers_gazetteer(query, cells) && !is_by_name_or_hours(query) {
-            return Ok(None);
-        }
         match self.get_resident(&query.selection, cells) {
             Some(read_set) => Ok(Some(read_set)),
             None if self.budget == 0 => Ok(None),
@@ -128,6 +124,10 @@ impl Cache {
         cells: &[Cell],
         role: Role,
     ) -> Result<Option<ReadSet>, StoreError> {
+        // It has been tried already for a name or hours.
+        if role == Role::Whole && self.prefers_gazetteer(query, cells) && !is_by_name_or_hours(query) {
+            return Ok(None);
+        }
         let selection = &query.selection;
         if !self.state.read().fills.are_on() {
             return self.get_or_load(selection, cells).await;

@@ -5,6 +5,7 @@
 
 mod block;
 mod search;
+mod signature;
 mod upkeep;
 
 use std::sync::Arc;
@@ -32,7 +33,8 @@ const FETCHED_SHARE: usize = 16;
 const ENTRY_BYTES: usize = 256;
 
 type Blocks = HashMap<Cell, Arc<Block>>;
-type Tree = RTree<GeomWithData<Rectangle<[f64; 2]>, Cell>>;
+type Leaf = GeomWithData<Rectangle<[f64; 2]>, Cell>;
+type Tree = RTree<Leaf>;
 
 /// Never changed once shared. A later one shares the blocks that no change has touched.
 struct Gazetteer {

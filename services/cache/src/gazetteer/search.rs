@@ -12,7 +12,7 @@ use rstar::{RTreeNode, RTreeObject};
 
 use super::block::{Block, Place, Sieve};
 use super::upkeep::load_in;
-use super::{Gazetteer, LAYER, LEVEL};
+use super::{Gazetteer, LAYER, LEVEL, Leaf};
 use crate::{Cache, CacheStatus};
 
 /// A search that needs more is left to the parcels and the store.
@@ -47,7 +47,7 @@ impl Cache {
         self.try_gazetteer(query, near, &sieve).await.ok()?
     }
 
-    /// Whether it is quicker than the parcels of these cells, as a search has gone far or starts where no POI is.
+    /// Whether it is quicker than loading these cells, as a search has gone far or starts where no POI is.
     pub(crate) fn prefers_gazetteer(&self, query: &Query, cells: &[Cell]) -> bool {
         let Order::Nearest(near) = &query.order else { return false };
         let is_far = cells.first().is_some_and(|cell| cell.level < LEVEL);
@@ -162,7 +162,12 @@ impl Gazetteer {
         let mut children = self.tree.root().children();
         let mut steps = 0;
         loop {
-            for child in std::mem::take(&mut children) {
+            let may_have_name = |node: &&RTreeNode<Leaf>| match node {
+                RTreeNode::Leaf(leaf) => self.blocks[&leaf.data].may_have_name(sieve),
+                RTreeNode::Parent(_) => true,
+            };
+            steps += children.len();
+            for child in std::mem::take(&mut children).iter().filter(may_have_name) {
                 let ([west, south], [east, north]) = (child.envelope().lower(), child.envelope().upper());
                 let metres = least_distance(origin, &BBox::new(west, south, east, north));
                 frontier.push(Reverse((metres.to_bits(), nodes.len())));
@@ -177,10 +182,7 @@ impl Gazetteer {
                     continue;
                 }
             };
-            steps += block.sift(sieve, |place| {
-                if origin.least_distance_to(&place.bounds()) > found.reach {
-                    return;
-                }
+            steps += block.sift(sieve, origin, found.reach, |place| {
                 let metres = origin.metres_to(place.at.into());
                 if (passed..=found.reach).contains(&metres) {
                     found.all.push(Candidate { metres, place, block });
@@ -192,6 +194,7 @@ impl Gazetteer {
                         found.reach = found.reach.min(f64::from_bits(*last) + TIE);
                     }
                 }
+                found.reach
             });
             if steps > MAX_STEPS {
                 return None;

@@ -34,8 +34,8 @@ const MAX_IN_BLOCK: usize = 32_768;
 const MAX_MENDED_BOXES: usize = 2048;
 const BOXES_A_STATEMENT: usize = 64;
 
-/// Copying a place takes about as long as so many steps of a query.
-const PLACE_STEPS: usize = 2;
+/// Copying and sorting a place takes about as long as so many steps of a query.
+const PLACE_STEPS: usize = 4;
 
 pub(crate) struct Upkeep {
     pub(super) current: parking_lot::RwLock<Option<Arc<Gazetteer>>>,
