@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use super::{TOWN, decode, path, points_in, read, tile_at};
 use crate::discovery::link;
-use crate::harness::{Database, Server, eventually};
+use crate::harness::{Database, Extract, Server, eventually};
 
 #[needs(tools)]
 #[test]
@@ -118,4 +118,14 @@ fn a_full_tile_is_whole_through_any_node_and_one_too_full_is_thinned() {
         assert_eq!(points_in(&read(&nodes[0], &target)), points);
         assert_eq!(nodes[1].get(&target).header("quadrat-thinned"), "?1");
     }
+}
+
+#[needs(tools)]
+#[test]
+fn tilejson_has_a_centre_unless_the_data_lies_on_both_sides_of_180_degrees() {
+    let opl = "n1 Tamenity=cafe x179 y-17\nn2 Tamenity=cafe x-179 y-17\nn3 Tplace=town x178 y-18";
+    let server = Server::embedded(Extract::new("fiji", opl), &[]);
+    let tilejson = |id: &str| server.json(&format!("/collections/{id}/tiles/WebMercatorQuad?f=tilejson"));
+    assert_eq!(tilejson("places")["center"].as_array().unwrap()[..2], [178.0, -18.0]);
+    assert_eq!(tilejson("pois").get("center"), None);
 }

@@ -247,7 +247,10 @@ impl Tileset<'_> {
         if let Some(BBox { west, south, east, north }) = self.bounds {
             let [south, north] = [south, north].map(|degrees| degrees.clamp(-MAX_LATITUDE, MAX_LATITUDE));
             document["bounds"] = json!([west, south, east, north]);
-            document["center"] = json!([west.midpoint(east), south.midpoint(north), FIRST_VIEW_ZOOM]);
+            // Data on both sides of 180° has the whole world's width, and is nowhere near its middle.
+            if east - west <= 180.0 {
+                document["center"] = json!([west.midpoint(east), south.midpoint(north), FIRST_VIEW_ZOOM]);
+            }
         }
         document
     }
