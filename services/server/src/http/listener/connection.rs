@@ -1,17 +1,15 @@
 //! Serves the requests of one connection.
 
 use std::cell::RefCell;
-use std::convert::Infallible;
-use std::future::poll_fn;
 use std::io;
 use std::net::IpAddr;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::task::Poll;
 
 use axum::body::{Body, HttpBody};
 use axum::http::header::{CONNECTION, CONTENT_ENCODING};
 use axum::http::{HeaderValue, Request, Response};
+use futures_util::TryFutureExt;
 use hyper::body::Incoming;
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
@@ -19,7 +17,6 @@ use hyper_util::rt::TokioIo;
 use hyper_util::server::graceful::Watcher;
 use rustls::AlertDescription::AccessDenied;
 use tokio::net::TcpStream;
-use tokio::runtime::Handle;
 use tower::Service;
 
 use super::activity::{Activity, MeteredSocket, Phase};
@@ -35,9 +32,6 @@ const STREAM_BYTES: usize = BUFFER_BYTES + (32 << 10);
 /// The same with an encoder for gzip, and with one for zstd or brotli.
 const GZIP_STREAM_BYTES: usize = 384 << 10;
 const LARGE_ENCODER_BYTES: usize = 2 << 20;
-
-/// A larger response is sent at once, while it is still in the processor's cache.
-const MAX_DEFERRED_BYTES: u64 = 24 << 10;
 
 /// A connection's place among the port's, which it gives up when it is dropped.
 pub(super) struct Connection {
@@ -101,7 +95,6 @@ impl Connection {
     async fn serve_http1(self, socket: MeteredSocket, has_cluster_key: bool, shutdown: Watcher) {
         // hyper lends a service only immutably, and a clone of all the layers for each request would be costly.
         let stack = RefCell::new(self.stack());
-        let has_one_thread = Handle::current().metrics().num_workers() == 1;
         let connection = Arc::new(self);
         let service = service_fn(move |mut request: Request<Incoming>| {
             if has_cluster_key {
@@ -110,18 +103,10 @@ impl Connection {
             let connection = Arc::clone(&connection);
             connection.activity.enter(Phase::Handling);
             let responding = stack.borrow_mut().call(request.map(Body::new));
-            async move {
-                if has_one_thread {
-                    yield_to_ready_tasks().await;
-                }
-                let mut response = responding.await?;
-                let length = response.body().size_hint().exact();
-                if has_one_thread && length.is_some_and(|length| length <= MAX_DEFERRED_BYTES) {
-                    yield_to_ready_tasks().await;
-                }
+            responding.map_ok(move |mut response| {
                 connection.before_sending(&mut response);
-                Ok::<_, Infallible>(response)
-            }
+                response
+            })
         });
         let http =
             http1::Builder::new().max_buf_size(BUFFER_BYTES).serve_connection(TokioIo::new(socket), service);
@@ -151,18 +136,4 @@ impl Drop for Connection {
         self.port.open.lock().remove(&self.number);
         self.port.runtime.metrics.open_connections.dec();
     }
-}
-
-/// Lets the requests that have arrived all be read, then all be answered, and then all be sent. Answers with no
-/// system call between them gain over 10% in the benchmark. With more threads this would only wake one.
-async fn yield_to_ready_tasks() {
-    let mut has_yielded = false;
-    poll_fn(|context| {
-        if std::mem::replace(&mut has_yielded, true) {
-            return Poll::Ready(());
-        }
-        context.waker().wake_by_ref();
-        Poll::Pending
-    })
-    .await;
 }
