@@ -75,11 +75,13 @@ fn answers_stay_right_and_memory_flat_through_updates_kills_and_restarts() {
         tally.counts.into_iter().for_each(|(kind, count)| *counts.entry(kind).or_default() += count);
         wrong.extend(tally.wrong);
     }
-    let fifths: Vec<f64> = sizes.chunks(sizes.len().div_ceil(5)).map(median).collect();
+    let [fifths, of_files] =
+        sizes.map(|sizes| Vec::from_iter(sizes.chunks(sizes.len().div_ceil(5)).map(median)));
     let (peak, evictions) = (mebibytes(spared, "VmHWM:"), spared.metric("cache_evictions_total"));
     println!("{seconds} s, {updates} updates, {kills} restarts of a node and {restarts} of the database");
     println!("{counts:#?}\n{} wrong", wrong.len());
     println!("The spared node: {evictions} evictions, {fifths:.1?} MiB in each fifth, {peak:.1} MiB at most");
+    println!("Of that, the pages of its own files: {of_files:.1?} MiB");
 
     let log = std::fs::read_to_string(&log).unwrap();
     let first = wrong[..wrong.len().min(20)].join("\n");
@@ -93,13 +95,14 @@ fn answers_stay_right_and_memory_flat_through_updates_kills_and_restarts() {
     assert!(seconds < LONG_ENOUGH_TO_BE_FLAT || fifths[4] <= FLAT * fifths[1]);
 }
 
-/// One for each second.
-fn resident_sizes(node: &Server, end: Instant) -> Vec<f64> {
+/// In all and of files alone, one for each second.
+fn resident_sizes(node: &Server, end: Instant) -> [Vec<f64>; 2] {
     let sample = || {
         thread::sleep(Duration::from_secs(1));
-        mebibytes(node, "VmRSS:")
+        (mebibytes(node, "VmRSS:"), mebibytes(node, "RssFile:"))
     };
-    std::iter::repeat_with(sample).take_while(|_| Instant::now() < end).collect()
+    let (in_all, of_files) = std::iter::repeat_with(sample).take_while(|_| Instant::now() < end).unzip();
+    [in_all, of_files]
 }
 
 fn median(values: &[f64]) -> f64 {
