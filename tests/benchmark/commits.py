@@ -22,6 +22,7 @@ POIS = f"/collections/pois/{BOX}1000"
 TURN_SECONDS = 5
 COMMITS_A_SECOND = 2
 BOXES = 120
+CHANGED_BUILDING = "[{lon}, {lat}, {lon} + 2e-4, {lat} + 1e-4]"
 HITS_A_SECOND = 500
 
 
@@ -50,7 +51,7 @@ def commits(places: Iterator[Place]) -> str:
     """A turn's worth. They only log their boxes, since an updater's work would take the core of the node."""
 
     def commit() -> str:
-        boxes = ", ".join("[{lon}, {lat}, {lon}, {lat}]".format_map(it) for it in islice(places, BOXES))
+        boxes = ", ".join(CHANGED_BUILDING.format_map(it) for it in islice(places, BOXES))
         return (
             f"SELECT quadrat.record_change('osm', ARRAY[{boxes}]); SELECT pg_sleep({1 / COMMITS_A_SECOND});"
         )
