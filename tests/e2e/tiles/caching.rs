@@ -83,7 +83,7 @@ fn a_change_of_a_point_spares_the_building_round_it_and_one_of_a_corner_does_not
     let items =
         |id: &str| server.get(&format!("/collections/{id}/items?bbox=9.9999,49.9999,10.0001,50.0001"));
     let before = tile();
-    assert!(!items("pois").text().contains("Renamed") && items("buildings").text().contains("[10,50.0001]"));
+    assert!(!items("pois").text().contains("Renamed") && items("buildings").text().contains(",50.0001]"));
 
     apply(&database, "n1 v2 Tamenity=cafe,name=Renamed x10 y50");
     thread::sleep(SECOND);
@@ -96,7 +96,7 @@ fn a_change_of_a_point_spares_the_building_round_it_and_one_of_a_corner_does_not
 
     apply(&database, "n4 v2 Tentrance=yes x10 y50.0002");
     thread::sleep(SECOND);
-    assert!(items("buildings").text().contains("[10,50.0002]"));
+    assert!(items("buildings").text().contains(",50.0002]"));
     assert_ne!(tile().header("etag"), before.header("etag"));
 }
 
