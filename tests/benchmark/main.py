@@ -6,11 +6,11 @@ from contextlib import ExitStack
 
 from answers import survey
 from cases import CASES, Case
-from command import HERE, add_extract, build, count, file, parser_for, run
-from processes import LOAD_CORE, SERVER_CORE, BenchmarkError, output_of, pin_family, progress
+from command import add_extract, build, count, file, parser_for, run
+from processes import LOAD_CORE, SERVER_CORE, BenchmarkError, pin_family, progress
 from report import Result, markdown
 from rivals import RIVALS, Rival
-from stage import Stage, node
+from stage import Stage, import_with_plain_tables, node
 
 
 def main() -> None:
@@ -25,10 +25,7 @@ def main() -> None:
     )
 
     progress(f"Importing {options.extract}")
-    output_of([stage.binary, "import", options.extract, "--database-url", stage.database_url])
-    output_of(
-        ["psql", "--no-psqlrc", "--set=ON_ERROR_STOP=1", f"--file={HERE}/plain.sql", stage.database_url]
-    )
+    import_with_plain_tables(stage.binary, options.extract, stage.database_url)
     pin_family(int(os.environ["BENCHMARK_POSTGRES_PID"]), SERVER_CORE)
     os.sched_setaffinity(0, {LOAD_CORE})
 

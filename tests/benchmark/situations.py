@@ -6,17 +6,18 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from itertools import chain, islice, takewhile
 from statistics import fmean
 
-from answers import Survey, fetch
+import answers
+from answers import Survey, fetch, ids_over_sql
 from cases import Case
 from fleet import DEFAULT_CACHE, Fleet
 from load import Endpoint, Turn, send_exactly
 from places import BOX_METRES, lattice, scatter, scatter_over
 from processes import output_of, progress
-from stage import WARMING_REQUESTS, Stage, node, when_warm, with_hits
+from stage import WARMING_REQUESTS, Stage, import_with_plain_tables, node, when_warm, with_hits
 from tiling import tiled
 
 COPIES = 30
@@ -50,14 +51,18 @@ def of_baseline(stage: Stage) -> Stage:
     assert stage.baseline
     url = f"{stage.database_url.rpartition('/')[0]}/baseline"
     output_of(["psql", "--no-psqlrc", stage.database_url], "CREATE DATABASE baseline")
-    output_of([stage.baseline, "import", stage.extract, "--database-url", url])
+    import_with_plain_tables(stage.baseline, stage.extract, url)
     return replace(stage, binary=stage.baseline, database_url=url)
 
 
 @contextmanager
-def baseline(stage: Stage, case: Case, survey: Survey) -> Iterator[Turn]:
-    with node(of_baseline(stage), case) as endpoint:
-        yield when_warm(endpoint, survey)
+def baseline(stage: Stage, case: Case, _: Survey) -> Iterator[Turn]:
+    """Releases differ in which objects are POIs, so it is checked against its own database."""
+    stage = of_baseline(stage)
+    with node(stage, case) as endpoint:
+        own = answers.survey(endpoint)
+        own.check(partial(ids_over_sql, stage.database_url, case.exact_sql or case.sql))
+        yield when_warm(endpoint, own)
 
 
 @contextmanager

@@ -8,9 +8,11 @@ from pathlib import Path
 
 from answers import Survey, ids_over_http
 from cases import Case
+from command import HERE
 from fleet import DEFAULT_CACHE, Fleet
 from load import Endpoint, Turn, send_exactly, sending
 from places import Place, scatter
+from processes import output_of
 
 WARMING_REQUESTS = 10_000
 HIT_SAMPLE_REQUESTS = 2_000
@@ -23,6 +25,11 @@ class Stage:
     extract: Path
     baseline: Path | None = None
     """Another build to compare with."""
+
+
+def import_with_plain_tables(binary: Path, extract: Path, database_url: str) -> None:
+    output_of([binary, "import", extract, "--database-url", database_url])
+    output_of(["psql", "--no-psqlrc", "--set=ON_ERROR_STOP=1", f"--file={HERE}/plain.sql", database_url])
 
 
 @contextmanager
