@@ -1,14 +1,16 @@
 //! Compresses responses with zstd, gzip or brotli, by tower-http. Gzip of GeoJSON has an encoder of its own,
 //! and tiles come with gzip already.
 
+use std::convert::Infallible;
+use std::future::ready;
+
 use axum::body::{Body, Bytes, HttpBody};
 use axum::extract::Request;
 use axum::http::header::{ACCEPT_ENCODING, CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_TYPE};
-use axum::http::{Extensions, HeaderMap, HeaderValue};
+use axum::http::{self, HeaderMap, HeaderValue};
 use axum::response::Response;
-use futures_util::future::Either;
 use futures_util::{FutureExt, TryFutureExt};
-use tower::{Service, ServiceBuilder, service_fn};
+use tower::{Layer, Service, service_fn};
 use tower_http::compression::predicate::SizeAbove;
 use tower_http::compression::{CompressionLayer, CompressionLevel};
 
@@ -23,36 +25,41 @@ const MIN_BYTES: u64 = 1024;
 /// In the path of every tile, whose handler sends gzip by itself.
 const TILE_PATH: &str = "/tiles/WebMercatorQuad/";
 
-/// Marks a response that is left to tower-http.
-#[derive(Clone, Copy, PartialEq)]
-enum BodyKind {
-    InMemory,
-    Streamed,
+pub(super) fn wrap(mut inner: impl Stack) -> impl Stack {
+    service_fn(move |request: Request| {
+        let is_gzip_tile = |codings: &&str| has_gzip(codings) && request.uri().path().contains(TILE_PATH);
+        let codings = best_codings(request.headers()).filter(|codings| !is_gzip_tile(codings));
+        inner.call(request).map_ok(move |response| match codings {
+            Some(codings) => compressed(response, codings),
+            None => response,
+        })
+    })
 }
 
-pub(super) fn wrap(mut inner: impl Stack) -> impl Stack {
-    let fastest = || CompressionLayer::new().quality(CompressionLevel::Fastest);
-    let is_streamed = |_, _, _: &HeaderMap, marks: &Extensions| marks.get() == Some(&BodyKind::Streamed);
-    let mut compressing = ServiceBuilder::new()
-        .map_response(finish_if_in_memory)
-        .layer(fastest().compress_when(SizeAbove::new(MIN_BYTES)))
+fn compressed(mut response: Response, codings: &'static str) -> Response {
+    let Some(length) = response.body().size_hint().exact() else {
         // A stream keeps its encoder for as long as the client takes, and gzip's is the smallest.
-        .layer(fastest().no_zstd().no_br().compress_when(is_streamed))
-        .service(with_geojson_gzip(inner.clone()));
-    service_fn(move |mut request: Request| {
-        if takes_gzip(request.headers()) && request.uri().path().contains(TILE_PATH) {
-            return Either::Left(inner.call(request));
-        }
-        let Some(codings) = best_codings(request.headers()) else { return Either::Left(inner.call(request)) };
-        request.headers_mut().insert(ACCEPT_ENCODING, HeaderValue::from_static(codings));
-        Either::Right(compressing.call(request).boxed())
-    })
+        return by_tower_http(if has_gzip(codings) { "gzip" } else { codings }, response);
+    };
+    if length < MIN_BYTES {
+        return response;
+    }
+    let media_type = response.headers().get(CONTENT_TYPE);
+    if has_gzip(codings) && media_type.is_some_and(|it| it.as_bytes().starts_with(GEOJSON.as_bytes())) {
+        response.headers_mut().remove(CONTENT_LENGTH);
+        response.headers_mut().insert(CONTENT_ENCODING, const { HeaderValue::from_static("gzip") });
+        return response.map(|body| gzip::of_geojson(&read_now(body)).into());
+    }
+    // Compressed at once, it has a length, and a slow client holds no encoder.
+    by_tower_http(codings, response).map(|body| read_now(body).into())
 }
 
 /// The codings that the client likes best, for tower-http to choose from. By itself, it would rank the slower
 /// brotli above gzip, and answer 406 to a client that accepts none.
 fn best_codings(request: &HeaderMap) -> Option<&'static str> {
-    request.get(ACCEPT_ENCODING)?;
+    if request.get(ACCEPT_ENCODING)? == "gzip" && request.get_all(ACCEPT_ENCODING).iter().nth(1).is_none() {
+        return Some("gzip");
+    }
     let weights = ["zstd", "gzip", "br"].map(|coding| weight_of(coding, request));
     let best = weights.into_iter().fold(0.0, f32::max);
     match weights.map(|weight| weight > 0.0 && weight == best) {
@@ -64,12 +71,13 @@ fn best_codings(request: &HeaderMap) -> Option<&'static str> {
     }
 }
 
-/// Whether gzip is among the codings that the client likes best. It holds inside this layer too.
+/// Whether gzip is among the codings that the client likes best.
 pub(in crate::http) fn takes_gzip(request: &HeaderMap) -> bool {
-    match request.get(ACCEPT_ENCODING).map(HeaderValue::as_bytes) {
-        Some(b"gzip" | b"zstd, gzip") => true,
-        _ => best_codings(request).is_some_and(|codings| codings.ends_with("gzip")),
-    }
+    best_codings(request).is_some_and(has_gzip)
+}
+
+fn has_gzip(codings: &str) -> bool {
+    codings.ends_with("gzip")
 }
 
 /// By RFC 9110, section 12.5.3, except that `*` stands only for gzip, which every client can read.
@@ -90,37 +98,16 @@ fn weight_of(coding: &str, request: &HeaderMap) -> f32 {
     of_wildcard
 }
 
-/// Compresses GeoJSON that is in memory, and marks the other responses that are worth compressing.
-fn with_geojson_gzip(mut inner: impl Stack) -> impl Stack {
-    service_fn(move |request: Request| {
-        let takes_gzip = takes_gzip(request.headers());
-        inner.call(request).map_ok(move |mut response| {
-            let Some(length) = response.body().size_hint().exact() else {
-                response.extensions_mut().insert(BodyKind::Streamed);
-                return response;
-            };
-            if length < MIN_BYTES {
-                return response;
-            }
-            let media_type = response.headers().get(CONTENT_TYPE);
-            if takes_gzip && media_type.is_some_and(|it| it.as_bytes().starts_with(GEOJSON.as_bytes())) {
-                response.headers_mut().remove(CONTENT_LENGTH);
-                response.headers_mut().insert(CONTENT_ENCODING, const { HeaderValue::from_static("gzip") });
-                return response.map(|body| gzip::of_geojson(&read_now(body)).into());
-            }
-            response.extensions_mut().insert(BodyKind::InMemory);
-            response
-        })
-    })
-}
-
-/// Compresses a body that is in memory at once. It then has a length, and a slow client holds no encoder.
-fn finish_if_in_memory<B>(response: Response<B>) -> Response
-where
-    B: HttpBody<Data = Bytes, Error: Into<axum::BoxError>> + Send + 'static,
-{
-    let is_in_memory = response.extensions().get() == Some(&BodyKind::InMemory);
-    response.map(Body::new).map(|body| if is_in_memory { read_now(body).into() } else { body })
+/// Passes a finished response through its layer, so that the others are spared that.
+fn by_tower_http(codings: &'static str, response: Response) -> Response {
+    let layer =
+        CompressionLayer::new().quality(CompressionLevel::Fastest).compress_when(SizeAbove::new(MIN_BYTES));
+    let giving =
+        service_fn(|request: http::Request<Response>| ready(Ok::<_, Infallible>(request.into_body())));
+    let mut request = http::Request::new(response);
+    request.headers_mut().insert(ACCEPT_ENCODING, HeaderValue::from_static(codings));
+    let Ok(response) = layer.layer(giving).call(request).now_or_never().expect("the response is ready");
+    response.map(Body::new)
 }
 
 fn read_now(body: Body) -> Bytes {
