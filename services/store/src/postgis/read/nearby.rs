@@ -17,9 +17,8 @@ use crate::postgis::{lookup, statement};
 /// A kind that fewer than one POI in this many has is collected sooner than a walk meets enough of it.
 const RARE_KIND: usize = 16;
 
-/// A radius in metres and the rows to take beyond the page: for a town centre, and for a suburb. From afar the flat map
-/// leaves the order of more rows in doubt.
-const CELL_SEARCHES: [(f64, usize); 2] = [(800.0, 3), (2800.0, 16)];
+/// In metres: for a town centre, and for a suburb.
+const CELL_RADII: [f64; 2] = [800.0, 2800.0];
 
 /// No degree on the flat map of some cells is shorter on the ground.
 const METRES_A_DEGREE: f64 = 0.999 * METRES_NORTH;
@@ -42,10 +41,10 @@ impl Reader<'_, '_> {
             return Ok(true);
         }
         if is_rare_kind || are_pois && !search.is_full() && selection.has_indexed_filter() {
-            for (metres, spare_rows) in CELL_SEARCHES {
+            for metres in CELL_RADII {
                 let metres = metres.min(search.horizon() * 1.02);
                 *search = Search::exhaustive(query, near);
-                if self.collect_in_cells(query, near, metres, spare_rows, search).await? {
+                if self.collect_in_cells(query, near, metres, search).await? {
                     return Ok(true);
                 }
             }
@@ -59,7 +58,6 @@ impl Reader<'_, '_> {
         query: &Query,
         near: &Near,
         metres: f64,
-        spare_rows: usize,
         search: &mut Search<'_>,
     ) -> Result<bool, Stop> {
         // Across 180° a flat map will not do, and round a pole there are too many cells.
@@ -73,7 +71,7 @@ impl Reader<'_, '_> {
         let to_edges =
             [(x - block.west) * cosine, (block.east - x) * cosine, y - block.south, block.north - y];
         let covered = METRES_A_DEGREE * to_edges.into_iter().fold(f64::INFINITY, f64::min);
-        let max_rows = query.reach() + query.reach() / 16 + spare_rows;
+        let max_rows = query.reach() + query.reach() / 16 + 3;
         let statement = statement::nearest::in_cells(self.relation, query, near, cells, cosine, max_rows);
         let within_horizon = self.offer_rows(statement, METRES_A_DEGREE, search, |_| true).await?;
         Ok(within_horizon < max_rows && search.horizon() < covered)
